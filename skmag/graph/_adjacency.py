@@ -1,0 +1,60 @@
+"""A mixed graph on the integers 0 to p - 1, the form that the algorithms work on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+Neighbours = Sequence[Sequence[int]]
+
+
+class Adjacency(NamedTuple):
+    """For each node, the nodes at the other end of each kind of edge."""
+
+    parents: list[list[int]]
+    children: list[list[int]]
+    spouses: list[list[int]]
+    neighbors: list[list[int]]
+
+
+def reachable(starts: Iterable[int], neighbours: Neighbours) -> set[int]:
+    """Return `starts` and all that they lead to."""
+    seen = set(starts)
+    stack = list(seen)
+    while stack:
+        for other in neighbours[stack.pop()]:
+            if other not in seen:
+                seen.add(other)
+                stack.append(other)
+    return seen
+
+
+def topological_order(adjacency: Adjacency) -> list[int]:
+    """List parents before children, leaving out the nodes on or below a directed cycle."""
+    waiting = [len(parents) for parents in adjacency.parents]
+    order = [node for node, count in enumerate(waiting) if not count]
+    for node in order:
+        for child in adjacency.children[node]:
+            waiting[child] -= 1
+            if not waiting[child]:
+                order.append(child)
+    return order
+
+
+def ancestor_masks(adjacency: Adjacency, order: Sequence[int]) -> list[int]:
+    """Return each node's ancestors, itself included, as the bits of an integer."""
+    masks = [0] * len(adjacency.parents)
+    for node in order:
+        mask = 1 << node
+        for parent in adjacency.parents[node]:
+            mask |= masks[parent]
+        masks[node] = mask
+    return masks
+
+
+def bits(mask: int) -> Iterator[int]:
+    """Yield the positions of the set bits, lowest first."""
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest

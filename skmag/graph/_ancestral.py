@@ -1,0 +1,159 @@
+"""Whether a mixed graph is ancestral, and whether it is maximal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import networkx as nx
+
+from skmag.graph._adjacency import Adjacency, ancestor_masks, bits, topological_order
+from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._text import format_name, format_path
+
+
+def is_ancestral(g: MixedGraph) -> bool:
+    """Tell whether a graph is ancestral.
+
+    It is when no node is an ancestor of its own parent or spouse, and no node has both an
+    undirected edge and an arrowhead.
+
+    Parameters
+    ----------
+    g : MixedGraph
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> from skmag.graph import MixedGraph, is_ancestral
+    >>> is_ancestral(MixedGraph.from_string("a -> b <-> c"))
+    True
+    >>> is_ancestral(MixedGraph.from_string("a -> b -> c; a <-> c"))
+    False
+    """
+    return ancestral_fault(g) is None
+
+
+def is_maximal(g: MixedGraph) -> bool:
+    """Tell whether every missing edge of an ancestral graph stands for an independence.
+
+    Parameters
+    ----------
+    g : MixedGraph
+        Must be ancestral.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> from skmag.graph import MixedGraph, is_maximal
+    >>> is_maximal(MixedGraph.from_string("a <-> b <-> c <-> d; b -> d; c -> a"))
+    False
+    """
+    check_ancestral(g)
+    return next(inseparable_pairs(g._adjacency), None) is None
+
+
+def check_mixed_graph(g: object) -> None:
+    """Refuse anything but a MixedGraph."""
+    if not isinstance(g, MixedGraph):
+        raise TypeError(
+            f"Expected a MixedGraph, not {type(g).__name__}. Make one with MixedGraph(...) or "
+            "MixedGraph.from_string(text), or from a PAG with pag_to_mag(pag)."
+        )
+
+
+def check_ancestral(g: MixedGraph) -> None:
+    """Raise a ValueError that shows why a graph is not ancestral."""
+    fault = ancestral_fault(g)
+    if fault is not None:
+        raise ValueError(f"The graph is not ancestral: {fault}")
+
+
+def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | None:
+    """Describe one reason why a graph is not ancestral, with a remedy; None if it is."""
+    check_mixed_graph(g)
+    adjacency, nodes = g._adjacency, g.nodes
+    order = topological_order(adjacency)
+    if len(order) < len(nodes):
+        return (
+            f"it has the directed cycle {format_path(_cycle(g, order), '->')}. "
+            "Remove or reverse one of these edges."
+        )
+    for node, parents, spouses, neighbors in zip(
+        nodes, adjacency.parents, adjacency.spouses, adjacency.neighbors
+    ):
+        if neighbors and (parents or spouses):
+            other, symbol = (parents[0], "->") if parents else (spouses[0], "<->")
+            return (
+                f"{node!r} has both an arrowhead and an undirected edge, in "
+                f"{format_path((nodes[other], node), symbol)} -- "
+                f"{format_name(nodes[neighbors[0]])}. "
+                "Direct the undirected edge, make it bidirected, or remove one of the two."
+            )
+    for j, spouses in enumerate(adjacency.spouses):
+        for i in set(spouses).intersection(adjacency.parents[j]) if spouses else ():
+            pair = nodes[i], nodes[j]
+            return (
+                f"it has both {format_path(pair, '->')} and {format_path(pair, '<->')}, "
+                "a bow. Keep one of the two."
+            )
+    if bow_free_suffices:
+        return None
+    ancestors = ancestor_masks(adjacency, order)
+    for j, spouses in enumerate(adjacency.spouses):
+        for i in spouses:
+            if ancestors[j] >> i & 1:
+                pair = nodes[i], nodes[j]
+                return (
+                    f"{format_path(pair, '<->')} joins {nodes[j]!r} to its ancestor, by the path "
+                    f"{format_path(nx.shortest_path(g.directed, *pair), '->')}. Remove one of "
+                    "these edges, or fit the graph as drawn with require_ancestral=False."
+                )
+    return None
+
+
+def _cycle(g: MixedGraph, acyclic: list[int]) -> list[object]:
+    """Walk up from a node that the topological order left out until the walk meets itself."""
+    rest = set(range(len(g.nodes))).difference(acyclic)
+    step_of: dict[int, int] = {}
+    node = min(rest)
+    while node not in step_of:
+        step_of[node] = len(step_of)
+        node = next(parent for parent in g._adjacency.parents[node] if parent in rest)
+    return [g.nodes[i] for i in (node, *reversed(list(step_of)[step_of[node] :]))]
+
+
+def inseparable_pairs(adjacency: Adjacency) -> Iterator[tuple[int, int]]:
+    """Yield the non-adjacent pairs of an ancestral graph that an inducing path joins.
+
+    Such a path is bidirected throughout and runs through ancestors of its ends, so each end is a
+    spouse of an ancestor of the other. Only the pairs that pass that test are searched.
+    """
+    order = topological_order(adjacency)
+    ancestors = ancestor_masks(adjacency, order)
+    spouses = [sum(1 << other for other in others) for others in adjacency.spouses]
+    spouses_above = [0] * len(order)
+    for node in order:
+        for parent in adjacency.parents[node]:
+            spouses_above[node] |= spouses_above[parent] | spouses[parent]
+    for b, candidates in enumerate(spouses_above):
+        if not spouses[b]:
+            continue
+        for a in bits(candidates & ~spouses[b] & ~ancestors[b] & ((1 << b) - 1)):
+            if not spouses_above[a] >> b & 1 or ancestors[a] >> b & 1:
+                continue
+            allowed = ancestors[a] | ancestors[b]
+            reached = frontier = 1 << a
+            while frontier and not reached >> b & 1:
+                step = 0
+                for node in bits(frontier):
+                    step |= spouses[node]
+                frontier = step & allowed & ~reached
+                reached |= frontier
+            if reached >> b & 1:
+                yield a, b

@@ -1,0 +1,401 @@
+"""The MixedGraph value type."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import networkx as nx
+
+from skmag.graph._adjacency import Adjacency, reachable
+from skmag.graph._labels import Node, plain_label, show_labels, unknown_node
+from skmag.graph._text import Edge, format_path, format_statements, parse_text
+
+Pairs: TypeAlias = "Iterable[Iterable[Node]] | nx.Graph"
+
+_KINDS = {"--": "undirected", "->": "directed", "<->": "bidirected"}
+_STATE_VERSION = 1
+
+
+class MixedGraph:
+    """An immutable graph with undirected, directed and bidirected edges.
+
+    Graphs are equal when their sets of nodes and edges are. A graph need not be ancestral: it may
+    hold a cycle, or both ``a -> b`` and ``a <-> b``. Fitting checks.
+
+    Parameters
+    ----------
+    nodes : iterable of str or int, default=None
+        Nodes to list first. The ends of the edges are added to them.
+    undirected, directed, bidirected : iterable of pairs or networkx graph, default=()
+        The edges ``a -- b``, ``a -> b`` and ``a <-> b``.
+
+    Examples
+    --------
+    >>> from skmag import MixedGraph
+    >>> graph = MixedGraph(directed=[("a", "b"), ("d", "c")], bidirected=[("b", "c")])
+    >>> graph == MixedGraph.from_string("a -> b <-> c <- d")
+    True
+    >>> print(graph.with_edges("a -- d"))
+    a -- d; a -> b; d -> c; b <-> c
+    """
+
+    def __init__(
+        self,
+        nodes: Iterable[Node] | None = None,
+        *,
+        undirected: Pairs = (),
+        directed: Pairs = (),
+        bidirected: Pairs = (),
+    ) -> None:
+        if isinstance(nodes, str):
+            raise ValueError("nodes must be a list. For graph text use MixedGraph.from_string.")
+        if isinstance(nodes, nx.Graph):
+            raise ValueError(
+                "Pass a networkx graph as undirected=, directed= or bidirected=, "
+                "to say what its edges mean."
+            )
+        index: dict[Node, int] = {}
+        for node in () if nodes is None else nodes:
+            index.setdefault(plain_label(node), len(index))
+        edges: dict[Edge, None] = {}
+        for symbol, pairs in zip(_KINDS, (undirected, directed, bidirected)):
+            if isinstance(pairs, nx.Graph):
+                for node in pairs:
+                    index.setdefault(plain_label(node), len(index))
+            for a, b in _checked_pairs(pairs, symbol):
+                index.setdefault(a, len(index))
+                index.setdefault(b, len(index))
+                if symbol == "->" or (b, symbol, a) not in edges:
+                    edges[a, symbol, b] = None
+        self._index = index
+        self._nodes = tuple(index)
+        self._edges = tuple(edges)
+
+    @classmethod
+    def from_string(cls, text: str) -> MixedGraph:
+        """Parse graph text.
+
+        Parameters
+        ----------
+        text : str
+            Chains of ``->``, ``<-``, ``<->`` and ``--``, split by ``;`` or line ends. ``#`` starts
+            a comment, quotes protect awkward names, and bare digits are integer nodes.
+
+        Returns
+        -------
+        MixedGraph
+
+        Examples
+        --------
+        >>> MixedGraph.from_string('0 -> "wind speed" <-> rain; alone').nodes
+        (0, 'wind speed', 'rain', 'alone')
+        """
+        return cls._from_edges(*parse_text(text))
+
+    @classmethod
+    def _from_edges(cls, nodes: Iterable[Node], edges: Iterable[Edge]) -> MixedGraph:
+        pairs: dict[str, list[tuple[Node, Node]]] = {kind: [] for kind in _KINDS.values()}
+        for a, symbol, b in edges:
+            pairs[_KINDS[symbol]].append((a, b))
+        return cls(nodes, **pairs)
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """The nodes, in the order in which they were first given."""
+        return self._nodes
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        """The edges as ``(a, kind, b)``, where kind is ``"--"``, ``"->"`` or ``"<->"``."""
+        return self._edges
+
+    @property
+    def undirected(self) -> nx.Graph:
+        """All nodes and the undirected edges, as a frozen networkx graph."""
+        return self._networkx["--"]
+
+    @property
+    def directed(self) -> nx.DiGraph:
+        """All nodes and the directed edges, as a frozen networkx graph."""
+        return self._networkx["->"]
+
+    @property
+    def bidirected(self) -> nx.Graph:
+        """All nodes and the bidirected edges, as a frozen networkx graph."""
+        return self._networkx["<->"]
+
+    @property
+    def undirected_part(self) -> frozenset[Node]:
+        """The nodes with no arrowhead at them: un_G."""
+        parents, _, spouses, _ = self._adjacency
+        return self._labels(i for i in range(len(parents)) if not (parents[i] or spouses[i]))
+
+    @property
+    def directed_bidirected_part(self) -> frozenset[Node]:
+        """The ends of the directed and bidirected edges: db_G."""
+        return frozenset(end for a, kind, b in self._edges if kind != "--" for end in (a, b))
+
+    def parents(self, node: Node) -> frozenset[Node]:
+        """Return each ``a`` with ``a -> node``."""
+        return self._labels(self._adjacency.parents[self._position(node)])
+
+    def children(self, node: Node) -> frozenset[Node]:
+        """Return each ``b`` with ``node -> b``."""
+        return self._labels(self._adjacency.children[self._position(node)])
+
+    def spouses(self, node: Node) -> frozenset[Node]:
+        """Return each ``b`` with ``node <-> b``."""
+        return self._labels(self._adjacency.spouses[self._position(node)])
+
+    def neighbors(self, node: Node) -> frozenset[Node]:
+        """Return each ``b`` with ``node -- b``."""
+        return self._labels(self._adjacency.neighbors[self._position(node)])
+
+    def ancestors(self, node: Node) -> frozenset[Node]:
+        """Return the nodes with a directed path to `node`, and `node` itself."""
+        return self._labels(reachable([self._position(node)], self._adjacency.parents))
+
+    def districts(self) -> list[frozenset[Node]]:
+        """Split the nodes into the components of the bidirected edges.
+
+        Returns
+        -------
+        list of frozenset
+            In the order of their first nodes. A node with no spouse is a district alone.
+
+        Examples
+        --------
+        >>> [sorted(d) for d in MixedGraph.from_string("a -> b <-> c").districts()]
+        [['a'], ['b', 'c']]
+        """
+        return [frozenset(district) for district in nx.connected_components(self.bidirected)]
+
+    def with_edges(
+        self,
+        text: str = "",
+        *,
+        undirected: Pairs = (),
+        directed: Pairs = (),
+        bidirected: Pairs = (),
+    ) -> MixedGraph:
+        """Return a graph with more edges, and with any nodes that they bring.
+
+        Parameters
+        ----------
+        text : str, default=""
+            Edges as graph text.
+        undirected, directed, bidirected : iterable of pairs or networkx graph, default=()
+            Edges as in the constructor.
+
+        Returns
+        -------
+        MixedGraph
+
+        Examples
+        --------
+        >>> print(MixedGraph.from_string("a -> b").with_edges(bidirected=[("b", "c")]))
+        a -> b; b <-> c
+        """
+        nodes, edges = _gather(text, undirected, directed, bidirected)
+        return self._from_edges([*self._nodes, *nodes], [*self._edges, *edges])
+
+    def without_edges(
+        self,
+        text: str = "",
+        *,
+        undirected: Pairs = (),
+        directed: Pairs = (),
+        bidirected: Pairs = (),
+    ) -> MixedGraph:
+        """Return a graph with the same nodes and fewer edges.
+
+        Parameters
+        ----------
+        text : str, default=""
+            Edges as graph text. Each must be in the graph.
+        undirected, directed, bidirected : iterable of pairs or networkx graph, default=()
+            Edges as in the constructor. Each must be in the graph.
+
+        Returns
+        -------
+        MixedGraph
+
+        Examples
+        --------
+        >>> print(MixedGraph.from_string("a -> b <-> c").without_edges("c <-> b"))
+        a -> b; c
+        """
+        dropped = set()
+        for edge in _gather(text, undirected, directed, bidirected)[1]:
+            if _edge_key(edge) not in self._edge_keys:
+                raise ValueError(
+                    f"The graph has no edge {format_path(edge[::2], edge[1])} to remove. "
+                    "Check its kind and direction against graph.edges."
+                )
+            dropped.add(_edge_key(edge))
+        return self._from_edges(
+            self._nodes, (e for e in self._edges if _edge_key(e) not in dropped)
+        )
+
+    def subgraph(self, nodes: Iterable[Node]) -> MixedGraph:
+        """Return the graph on some of the nodes, with the edges among them.
+
+        Parameters
+        ----------
+        nodes : iterable of str or int
+            The nodes to keep.
+
+        Returns
+        -------
+        MixedGraph
+
+        Examples
+        --------
+        >>> print(MixedGraph.from_string("a -> b -> c").subgraph(["b", "c"]))
+        b -> c
+        """
+        kept = self._labels(map(self._position, nodes))
+        return self._from_edges(
+            (node for node in self._nodes if node in kept),
+            (edge for edge in self._edges if edge[0] in kept and edge[2] in kept),
+        )
+
+    def relabel(self, mapping: Mapping[Any, Node] | Callable[[Any], Node]) -> MixedGraph:
+        """Return the same graph under other names.
+
+        Parameters
+        ----------
+        mapping : mapping or callable
+            From old names to new. A node that a mapping leaves out keeps its name.
+
+        Returns
+        -------
+        MixedGraph
+
+        Examples
+        --------
+        >>> print(MixedGraph.from_string("0 -> 1").relabel({0: "rain"}))
+        rain -> 1
+        """
+        new = {
+            node: mapping(node) if callable(mapping) else mapping.get(node, node)
+            for node in self._nodes
+        }
+        owners: dict[Node, Node] = {}
+        for node, name in new.items():
+            if owners.setdefault(plain_label(name), node) != node:
+                raise ValueError(
+                    f"The nodes {show_labels([owners[name], node])} would both be named {name!r}. "
+                    "Give each node its own name."
+                )
+        return self._from_edges(
+            new.values(), ((new[a], kind, new[b]) for a, kind, b in self._edges)
+        )
+
+    def _position(self, node: Node) -> int:
+        try:
+            return self._index[node]
+        except (KeyError, TypeError):
+            raise unknown_node(node, self._nodes) from None
+
+    def _labels(self, positions: Iterable[int]) -> frozenset[Node]:
+        return frozenset(self._nodes[position] for position in positions)
+
+    @cached_property
+    def _adjacency(self) -> Adjacency:
+        """The edges by positions in `nodes`. Shared by all callers: never change it."""
+        parents, children, spouses, neighbors = adjacency = Adjacency(
+            *([[] for _ in self._nodes] for _ in range(4))
+        )
+        lists = {"->": (children, parents), "<->": (spouses, spouses), "--": (neighbors, neighbors)}
+        for a, kind, b in self._edges:
+            i, j = self._index[a], self._index[b]
+            forward, backward = lists[kind]
+            forward[i].append(j)
+            backward[j].append(i)
+        return adjacency
+
+    @cached_property
+    def _networkx(self) -> dict[str, nx.Graph]:
+        graphs = {"--": nx.Graph(), "->": nx.DiGraph(), "<->": nx.Graph()}
+        for symbol, graph in graphs.items():
+            graph.add_nodes_from(self._nodes)
+            graph.add_edges_from((a, b) for a, kind, b in self._edges if kind == symbol)
+            nx.freeze(graph)
+        return graphs
+
+    @cached_property
+    def _edge_keys(self) -> frozenset[Any]:
+        return frozenset(map(_edge_key, self._edges))
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((frozenset(self._nodes), self._edge_keys))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, MixedGraph):
+            return NotImplemented
+        return self._index.keys() == other._index.keys() and self._edge_keys == other._edge_keys
+
+    def __str__(self) -> str:
+        return "; ".join(format_statements(self._nodes, self._edges))
+
+    def __repr__(self) -> str:
+        return f"MixedGraph.from_string({str(self)!r})"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> MixedGraph:
+        # Immutable, so sklearn's clone can share it and what has been worked out about it.
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Nodes and edges alone: the caches would change joblib.hash as they fill.
+        return {"version": _STATE_VERSION, "nodes": self._nodes, "edges": self._edges}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > _STATE_VERSION:
+            raise ValueError("This graph was stored by a newer skmag. Upgrade skmag to open it.")
+        self._nodes = tuple(state["nodes"])
+        self._edges = tuple(map(tuple, state["edges"]))
+        self._index = {node: position for position, node in enumerate(self._nodes)}
+
+
+def _edge_key(edge: Edge) -> Any:
+    a, kind, b = edge
+    return edge if kind == "->" else (kind, frozenset((a, b)))
+
+
+def _gather(
+    text: str, undirected: Pairs, directed: Pairs, bidirected: Pairs
+) -> tuple[list[Node], list[Edge]]:
+    nodes, edges = parse_text(text)
+    listed = MixedGraph(undirected=undirected, directed=directed, bidirected=bidirected)
+    return [*nodes, *listed.nodes], [*edges, *listed.edges]
+
+
+def _checked_pairs(pairs: Any, symbol: str) -> Iterable[tuple[Node, Node]]:
+    kind = _KINDS[symbol]
+    if isinstance(pairs, nx.Graph):
+        if pairs.is_directed() != (symbol == "->"):
+            needed = "nx.DiGraph" if symbol == "->" else "nx.Graph"
+            raise ValueError(f"{kind}= takes an {needed} or pairs, not a {type(pairs).__name__}.")
+        # Not pairs.edges, which caches a view on the user's graph and so changes its hash.
+        pairs = [(a, b) for a, others in pairs.adjacency() for b in others]
+    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+        raise ValueError(f"{kind}= takes pairs of nodes, such as [('a', 'b')], not {pairs!r}.")
+    for pair in pairs:
+        ordered = symbol != "->" or not isinstance(pair, set | frozenset)
+        ends = tuple(pair) if isinstance(pair, Iterable) and not isinstance(pair, str) else ()
+        if len(ends) != 2 or not ordered:
+            raise ValueError(f"{kind}= takes pairs of nodes, such as [('a', 'b')]. Found {pair!r}.")
+        a, b = plain_label(ends[0]), plain_label(ends[1])
+        if a == b:
+            raise ValueError(
+                f"{format_path((a, b), symbol)} joins {a!r} to itself. Remove the self-loop: "
+                "every node has a free variance already."
+            )
+        yield a, b

@@ -1,0 +1,151 @@
+"""The text syntax of graphs: ``a -> b <-> c; d -- e``."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+
+from skmag.graph._labels import Node
+
+Edge = tuple[Node, str, Node]
+
+MAX_TEXT_LENGTH = 20_000_000
+MAX_NAME_LENGTH = 1_000
+
+# Each spelling gives (symbol, whether the two nodes swap).
+_SPELLINGS = {
+    "->": ("->", False),
+    "-->": ("->", False),
+    "<-": ("->", True),
+    "<--": ("->", True),
+    "<->": ("<->", False),
+    "--": ("--", False),
+    "---": ("--", False),
+    "o->": ("o->", False),
+    "<-o": ("o->", True),
+    "o-o": ("o-o", False),
+    "--o": ("--o", False),
+    "o--": ("--o", True),
+}
+CIRCLE_SYMBOLS = frozenset({"o->", "o-o", "--o"})
+
+_BARE = r"[\w.][\w.\u0300-\u036f]*+"
+_BLANK = re.compile(r"[^\S\r\n]*+(?:#[^\r\n]*+)?")
+_NAME = re.compile(
+    rf"""-[0-9]++(?![\w.])|{_BARE}|"(?:[^"\\\r\n]|\\[^\r\n])*+"|'(?:[^'\\\r\n]|\\[^\r\n])*+'"""
+)
+# A trailing "o" is a circle only where a name follows; otherwise it begins the next name.
+_EDGE = re.compile(r"""[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."']|-[0-9])|["']))?""")
+_BARE_NAME = re.compile(_BARE)
+_INTEGER = re.compile(r"-?[0-9]+")
+_ESCAPE = re.compile(r"""\\(["'\\nr])""")
+_LINE_END = re.compile(r"\r\n|\r|\n")
+
+
+def parse_text(text: str, *, circles: bool = False) -> tuple[list[Node], list[Edge]]:
+    """Return the nodes and the ``(a, symbol, b)`` edges of a text, in order of appearance."""
+    if not isinstance(text, str):
+        raise ValueError(f"Graph text must be a string, not {type(text).__name__}.")
+    if len(text) > MAX_TEXT_LENGTH:
+        raise ValueError(
+            f"The graph text has {len(text):,} characters and the limit is {MAX_TEXT_LENGTH:,}. "
+            "Build so large a graph from lists of edges."
+        )
+    text = text.removeprefix("\ufeff")
+    nodes: dict[Node, None] = {}
+    edges: list[Edge] = []
+    position = _skip_blank(text, 0)
+    while position < len(text):
+        if text[position] in ";\r\n":
+            position = _skip_blank(text, position + 1)
+            continue
+        left, position = _read_name(text, position)
+        nodes[left] = None
+        while position < len(text) and text[position] not in ";\r\n":
+            symbol, swapped, after_edge = _read_edge(text, position, circles)
+            right, after_name = _read_name(text, after_edge)
+            if right == left:
+                raise _syntax_error(
+                    text, position, f"{left!r} has an edge to itself. Remove the self-loop"
+                )
+            nodes[right] = None
+            edges.append((right, symbol, left) if swapped else (left, symbol, right))
+            left, position = right, after_name
+    return list(nodes), edges
+
+
+def _skip_blank(text: str, position: int) -> int:
+    blank = _BLANK.match(text, position)
+    return blank.end() if blank else position
+
+
+def _read_name(text: str, position: int) -> tuple[Node, int]:
+    match = _NAME.match(text, position)
+    if match is None:
+        if text[position : position + 1] in ("'", '"'):
+            raise _syntax_error(text, position, "this quote is never closed. Close it on this line")
+        raise _syntax_error(
+            text, position, "expected the name of a node. Put quotes around a name with symbols"
+        )
+    token = match.group()
+    name = token
+    if token[0] in "\"'":
+        name = _ESCAPE.sub(lambda m: {"n": "\n", "r": "\r"}.get(m[1], m[1]), token[1:-1])
+    if len(name) > MAX_NAME_LENGTH:
+        raise _syntax_error(
+            text, position, f"a name may have at most {MAX_NAME_LENGTH:,} characters. Shorten it"
+        )
+    return int(token) if _INTEGER.fullmatch(token) else name, _skip_blank(text, match.end())
+
+
+def _read_edge(text: str, position: int, circles: bool) -> tuple[str, bool, int]:
+    match = _EDGE.match(text, position)
+    if match is None or match.group() not in _SPELLINGS:
+        raise _syntax_error(
+            text,
+            position,
+            "expected an edge (->, <-, <-> or --), a ';' or the end of the line. "
+            "Put quotes around a name with spaces or symbols",
+        )
+    symbol, swapped = _SPELLINGS[match.group()]
+    if symbol in CIRCLE_SYMBOLS and not circles:
+        raise _syntax_error(
+            text, position, "only a PAG has circle marks. Read this text with PAG.from_string"
+        )
+    return symbol, swapped, _skip_blank(text, match.end())
+
+
+def _syntax_error(text: str, position: int, problem: str) -> ValueError:
+    earlier = _LINE_END.split(text[:position])
+    before = earlier[-1][-40:].expandtabs(1)
+    after = _LINE_END.split(text[position : position + 40])[0]
+    return ValueError(
+        f"Cannot read the graph at line {len(earlier)}, column {len(earlier[-1]) + 1}: {problem}.\n"
+        f"    {before}{after}\n    {' ' * len(before)}^"
+    )
+
+
+def format_name(node: Node) -> str:
+    """Write a label so that it parses back, if it is a string or an integer."""
+    if isinstance(node, int):
+        return str(node)
+    name = str(node)
+    if _BARE_NAME.fullmatch(name) and not _INTEGER.fullmatch(name):
+        return name
+    for raw, escaped in (("\\", "\\\\"), ('"', '\\"'), ("\n", "\\n"), ("\r", "\\r")):
+        name = name.replace(raw, escaped)
+    return f'"{name}"'
+
+
+def format_path(nodes: Iterable[Node], symbol: str) -> str:
+    """Write nodes joined by one kind of edge."""
+    return f" {symbol} ".join(map(format_name, nodes))
+
+
+def format_statements(nodes: Iterable[Node], edges: Iterable[Edge]) -> Iterator[str]:
+    """Yield one statement an edge, then one for each node that has no edge."""
+    joined = set()
+    for a, symbol, b in edges:
+        joined.update((a, b))
+        yield format_path((a, b), symbol)
+    yield from (format_name(node) for node in nodes if node not in joined)
