@@ -306,9 +306,8 @@ class MixedGraph:
     @cached_property
     def _adjacency(self) -> Adjacency:
         """The edges by positions in `nodes`. Shared by all callers: never change it."""
-        parents, children, spouses, neighbors = adjacency = Adjacency(
-            *([[] for _ in self._nodes] for _ in range(4))
-        )
+        empty: list[list[list[int]]] = [[[] for _ in self._nodes] for _ in range(4)]
+        parents, children, spouses, neighbors = adjacency = Adjacency(*empty)
         lists = {"->": (children, parents), "<->": (spouses, spouses), "--": (neighbors, neighbors)}
         for a, kind, b in self._edges:
             i, j = self._index[a], self._index[b]

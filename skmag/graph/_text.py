@@ -144,7 +144,7 @@ def format_path(nodes: Iterable[Node], symbol: str) -> str:
 
 def format_statements(nodes: Iterable[Node], edges: Iterable[Edge]) -> Iterator[str]:
     """Yield one statement an edge, then one for each node that has no edge."""
-    joined = set()
+    joined: set[Node] = set()
     for a, symbol, b in edges:
         joined.update((a, b))
         yield format_path((a, b), symbol)
