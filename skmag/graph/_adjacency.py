@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 Neighbours = Sequence[Sequence[int]]
@@ -58,3 +58,39 @@ def bits(mask: int) -> Iterator[int]:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
         mask ^= lowest
+
+
+def walk(
+    adjacency: Adjacency,
+    starts: Iterable[int],
+    *,
+    noncollider_open: Callable[[int], bool],
+    collider_open: Callable[[int], bool],
+    leave_by_tail: bool = True,
+) -> tuple[set[int], set[int]]:
+    """Return the nodes that open walks reach at a tail, and those they reach at an arrowhead.
+
+    Each edge is followed at most twice in each direction. Without `leave_by_tail`, the first edge
+    of a walk has an arrowhead at its start.
+    """
+    parents, children, spouses, neighbors = adjacency
+    by_tail: set[int] = set()
+    by_head: set[int] = set()
+    # Each entry is a node, and whether a walk may leave it by a tail and by an arrowhead.
+    stack = [(node, leave_by_tail, True) for node in starts]
+    while stack:
+        node, tail_exit, head_exit = stack.pop()
+        exits = [(neighbors, children)] if tail_exit else []
+        if head_exit:
+            exits.append((parents, spouses))
+        for to_tails, to_heads in exits:
+            for other in to_tails[node]:
+                if other not in by_tail:
+                    by_tail.add(other)
+                    if noncollider_open(other):
+                        stack.append((other, True, True))
+            for other in to_heads[node]:
+                if other not in by_head:
+                    by_head.add(other)
+                    stack.append((other, noncollider_open(other), collider_open(other)))
+    return by_tail, by_head

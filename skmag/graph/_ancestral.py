@@ -74,8 +74,15 @@ def check_ancestral(g: MixedGraph) -> None:
         raise ValueError(f"The graph is not ancestral: {fault}")
 
 
-def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | None:
-    """Describe one reason why a graph is not ancestral, with a remedy; None if it is."""
+def check_separation_defined(g: MixedGraph) -> None:
+    """Refuse a graph without m-separation. A bidirected edge may join any two nodes."""
+    fault = _structural_fault(g)
+    if fault is not None:
+        raise ValueError(f"The graph is not ancestral: {fault}")
+
+
+def _structural_fault(g: MixedGraph) -> str | None:
+    """Describe a directed cycle, or an arrowhead that meets an undirected edge."""
     check_mixed_graph(g)
     adjacency, nodes = g._adjacency, g.nodes
     order = topological_order(adjacency)
@@ -95,6 +102,15 @@ def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | 
                 f"{format_name(nodes[neighbors[0]])}. "
                 "Direct the undirected edge, make it bidirected, or remove one of the two."
             )
+    return None
+
+
+def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | None:
+    """Describe one reason why a graph is not ancestral, with a remedy; None if it is."""
+    fault = _structural_fault(g)
+    if fault is not None:
+        return fault
+    adjacency, nodes = g._adjacency, g.nodes
     for j, spouses in enumerate(adjacency.spouses):
         for i in set(spouses).intersection(adjacency.parents[j]) if spouses else ():
             pair = nodes[i], nodes[j]
@@ -104,7 +120,7 @@ def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | 
             )
     if bow_free_suffices:
         return None
-    ancestors = ancestor_masks(adjacency, order)
+    ancestors = ancestor_masks(adjacency, topological_order(adjacency))
     for j, spouses in enumerate(adjacency.spouses):
         for i in spouses:
             if ancestors[j] >> i & 1:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import networkx as nx
 
 from skmag.graph._adjacency import Adjacency, reachable
-from skmag.graph._labels import Node, plain_label, show_labels, unknown_node
-from skmag.graph._text import Edge, format_path, format_statements, parse_text
+from skmag.graph._labels import Node, plain_label
+from skmag.graph._text import Edge, format_path, parse_text
+from skmag.graph._value import GraphValue, edge_key
 
 Pairs: TypeAlias = "Iterable[Iterable[Node]] | nx.Graph"
 
 _KINDS = {"--": "undirected", "->": "directed", "<->": "bidirected"}
-_STATE_VERSION = 1
 
 
-class MixedGraph:
+class MixedGraph(GraphValue):
     """An immutable graph with undirected, directed and bidirected edges.
 
     Graphs are equal when their sets of nodes and edges are. A graph need not be ancestral: it may
@@ -100,16 +100,6 @@ class MixedGraph:
         for a, symbol, b in edges:
             pairs[_KINDS[symbol]].append((a, b))
         return cls(nodes, **pairs)
-
-    @property
-    def nodes(self) -> tuple[Node, ...]:
-        """The nodes, in the order in which they were first given."""
-        return self._nodes
-
-    @property
-    def edges(self) -> tuple[Edge, ...]:
-        """The edges as ``(a, kind, b)``, where kind is ``"--"``, ``"->"`` or ``"<->"``."""
-        return self._edges
 
     @property
     def undirected(self) -> nx.Graph:
@@ -229,15 +219,13 @@ class MixedGraph:
         """
         dropped = set()
         for edge in _gather(text, undirected, directed, bidirected)[1]:
-            if _edge_key(edge) not in self._edge_keys:
+            if edge_key(edge) not in self._edge_keys:
                 raise ValueError(
                     f"The graph has no edge {format_path(edge[::2], edge[1])} to remove. "
                     "Check its kind and direction against graph.edges."
                 )
-            dropped.add(_edge_key(edge))
-        return self._from_edges(
-            self._nodes, (e for e in self._edges if _edge_key(e) not in dropped)
-        )
+            dropped.add(edge_key(edge))
+        return self._from_edges(self._nodes, (e for e in self._edges if edge_key(e) not in dropped))
 
     def subgraph(self, nodes: Iterable[Node]) -> MixedGraph:
         """Return the graph on some of the nodes, with the edges among them.
@@ -262,47 +250,6 @@ class MixedGraph:
             (edge for edge in self._edges if edge[0] in kept and edge[2] in kept),
         )
 
-    def relabel(self, mapping: Mapping[Any, Node] | Callable[[Any], Node]) -> MixedGraph:
-        """Return the same graph under other names.
-
-        Parameters
-        ----------
-        mapping : mapping or callable
-            From old names to new. A node that a mapping leaves out keeps its name.
-
-        Returns
-        -------
-        MixedGraph
-
-        Examples
-        --------
-        >>> print(MixedGraph.from_string("0 -> 1").relabel({0: "rain"}))
-        rain -> 1
-        """
-        new = {
-            node: mapping(node) if callable(mapping) else mapping.get(node, node)
-            for node in self._nodes
-        }
-        owners: dict[Node, Node] = {}
-        for node, name in new.items():
-            if owners.setdefault(plain_label(name), node) != node:
-                raise ValueError(
-                    f"The nodes {show_labels([owners[name], node])} would both be named {name!r}. "
-                    "Give each node its own name."
-                )
-        return self._from_edges(
-            new.values(), ((new[a], kind, new[b]) for a, kind, b in self._edges)
-        )
-
-    def _position(self, node: Node) -> int:
-        try:
-            return self._index[node]
-        except (KeyError, TypeError):
-            raise unknown_node(node, self._nodes) from None
-
-    def _labels(self, positions: Iterable[int]) -> frozenset[Node]:
-        return frozenset(self._nodes[position] for position in positions)
-
     @cached_property
     def _adjacency(self) -> Adjacency:
         """The edges by positions in `nodes`. Shared by all callers: never change it."""
@@ -324,48 +271,6 @@ class MixedGraph:
             graph.add_edges_from((a, b) for a, kind, b in self._edges if kind == symbol)
             nx.freeze(graph)
         return graphs
-
-    @cached_property
-    def _edge_keys(self) -> frozenset[Any]:
-        return frozenset(map(_edge_key, self._edges))
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((frozenset(self._nodes), self._edge_keys))
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, MixedGraph):
-            return NotImplemented
-        return self._index.keys() == other._index.keys() and self._edge_keys == other._edge_keys
-
-    def __str__(self) -> str:
-        return "; ".join(format_statements(self._nodes, self._edges))
-
-    def __repr__(self) -> str:
-        return f"MixedGraph.from_string({str(self)!r})"
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> MixedGraph:
-        # Immutable, so sklearn's clone can share it and what has been worked out about it.
-        return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Nodes and edges alone: the caches would change joblib.hash as they fill.
-        return {"version": _STATE_VERSION, "nodes": self._nodes, "edges": self._edges}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > _STATE_VERSION:
-            raise ValueError("This graph was stored by a newer skmag. Upgrade skmag to open it.")
-        self._nodes = tuple(state["nodes"])
-        self._edges = tuple(map(tuple, state["edges"]))
-        self._index = {node: position for position, node in enumerate(self._nodes)}
-
-
-def _edge_key(edge: Edge) -> Any:
-    a, kind, b = edge
-    return edge if kind == "->" else (kind, frozenset((a, b)))
 
 
 def _gather(

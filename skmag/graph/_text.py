@@ -11,9 +11,10 @@ Edge = tuple[Node, str, Node]
 
 MAX_TEXT_LENGTH = 20_000_000
 MAX_NAME_LENGTH = 1_000
+_MOST_EDGES_SHOWN = 20
 
 # Each spelling gives (symbol, whether the two nodes swap).
-_SPELLINGS = {
+SPELLINGS = {
     "->": ("->", False),
     "-->": ("->", False),
     "<-": ("->", True),
@@ -100,14 +101,14 @@ def _read_name(text: str, position: int) -> tuple[Node, int]:
 
 def _read_edge(text: str, position: int, circles: bool) -> tuple[str, bool, int]:
     match = _EDGE.match(text, position)
-    if match is None or match.group() not in _SPELLINGS:
+    if match is None or match.group() not in SPELLINGS:
         raise _syntax_error(
             text,
             position,
             "expected an edge (->, <-, <-> or --), a ';' or the end of the line. "
             "Put quotes around a name with spaces or symbols",
         )
-    symbol, swapped = _SPELLINGS[match.group()]
+    symbol, swapped = SPELLINGS[match.group()]
     if symbol in CIRCLE_SYMBOLS and not circles:
         raise _syntax_error(
             text, position, "only a PAG has circle marks. Read this text with PAG.from_string"
@@ -149,3 +150,11 @@ def format_statements(nodes: Iterable[Node], edges: Iterable[Edge]) -> Iterator[
         joined.update((a, b))
         yield format_path((a, b), symbol)
     yield from (format_name(node) for node in nodes if node not in joined)
+
+
+def show_edges(edges: Iterable[Edge]) -> str:
+    """Write edges for a message, cutting a long list short."""
+    listed = list(edges)
+    shown = "; ".join(format_statements((), listed[:_MOST_EDGES_SHOWN]))
+    hidden = len(listed) - _MOST_EDGES_SHOWN
+    return f"{shown} and {hidden} more" if hidden > 0 else shown

@@ -1,0 +1,100 @@
+"""The PAG value type."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from skmag.graph._labels import Node, plain_label
+from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text
+from skmag.graph._value import GraphValue, edge_key
+
+
+class PAG(GraphValue):
+    """An immutable partial ancestral graph: what Markov-equivalent graphs have in common.
+
+    Each end of an edge is an arrowhead, a tail, or a circle where the graphs differ. A PAG can
+    hold marks that no ancestral graph has, as FCI returns them on finite data; `pag_to_mag` checks.
+
+    Parameters
+    ----------
+    nodes : iterable of str or int, default=None
+        Nodes to list first. The ends of the edges are added to them.
+    edges : iterable of (a, symbol, b), default=()
+        At most one edge for a pair of nodes. The symbols are ``->``, ``<->``, ``--``, ``o->``,
+        ``o-o`` and ``--o``, or their mirror images.
+
+    Examples
+    --------
+    >>> from skmag.graph import PAG
+    >>> pag = PAG(edges=[("a", "o->", "b"), ("c", "o->", "b")])
+    >>> pag == PAG.from_string("a o-> b <-o c")
+    True
+    >>> print(pag)
+    a o-> b; c o-> b
+    """
+
+    def __init__(self, nodes: Iterable[Node] | None = None, edges: Iterable[Edge] = ()) -> None:
+        if isinstance(nodes, str) or isinstance(edges, str):
+            raise ValueError("nodes and edges must be lists. For graph text use PAG.from_string.")
+        if isinstance(nodes, GraphValue):
+            raise ValueError("nodes must be a list. For the PAG of a graph use mag_to_pag(graph).")
+        index: dict[Node, int] = {}
+        for node in () if nodes is None else nodes:
+            index.setdefault(plain_label(node), len(index))
+        edge_of: dict[frozenset[Node], Edge] = {}
+        for edge in map(_checked_edge, edges):
+            ends = edge[::2]
+            for node in ends:
+                index.setdefault(node, len(index))
+            first = edge_of.setdefault(frozenset(ends), edge)
+            if edge_key(first) != edge_key(edge):
+                raise ValueError(
+                    f"A PAG has one edge for a pair of nodes, and this one has both "
+                    f"{format_path(first[::2], first[1])} and {format_path(ends, edge[1])}. "
+                    "Keep one of the two."
+                )
+        self._index = index
+        self._nodes = tuple(index)
+        self._edges = tuple(edge_of.values())
+
+    @classmethod
+    def from_string(cls, text: str) -> PAG:
+        """Parse graph text that may have circle marks.
+
+        Parameters
+        ----------
+        text : str
+            As for `MixedGraph.from_string`, with ``o->``, ``<-o``, ``o-o``, ``--o`` and ``o--``
+            as well. Leave a space between a circle and a name.
+
+        Returns
+        -------
+        PAG
+
+        Examples
+        --------
+        >>> PAG.from_string("a o-o b <-o c").edges
+        (('a', 'o-o', 'b'), ('c', 'o->', 'b'))
+        """
+        return cls(*parse_text(text, circles=True))
+
+    @classmethod
+    def _from_edges(cls, nodes: Iterable[Node], edges: Iterable[Edge]) -> PAG:
+        return cls(nodes, edges)
+
+
+def _checked_edge(edge: Any) -> Edge:
+    parts = tuple(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else ()
+    if len(parts) != 3 or not isinstance(parts[1], str) or parts[1] not in SPELLINGS:
+        raise ValueError(
+            "edges= takes triples such as ('a', 'o->', 'b'), with one of ->, <->, --, o->, o-o "
+            f"and --o in the middle. Found {edge!r}."
+        )
+    a, b = plain_label(parts[0]), plain_label(parts[2])
+    symbol, swapped = SPELLINGS[parts[1]]
+    if a == b:
+        raise ValueError(
+            f"{format_path((a, b), symbol)} joins {a!r} to itself. Remove the self-loop."
+        )
+    return (b, symbol, a) if swapped else (a, symbol, b)
