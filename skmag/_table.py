@@ -1,0 +1,239 @@
+"""The table that the functions of a fitted model return."""
+
+from __future__ import annotations
+
+import html
+import math
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any, overload
+
+import numpy as np
+
+from skmag.graph._labels import near_match, show_labels
+
+_MOST_ROWS = 60
+_ROWS_AT_EACH_END = 15
+_MOST_CHARACTERS = 60
+_MISSING = "-"
+
+
+class Table:
+    """Named columns of equal length, with notes.
+
+    ``table["name"]`` is a column, as an array. ``table[3]`` is a row, as a dict, and iterating
+    yields the rows. A slice, a mask or an array of row numbers gives a table of those rows, and a
+    list of names a table of those columns.
+
+    In print, a missing figure is a dash, and long tables and cells are cut. `to_string` shows all.
+
+    Parameters
+    ----------
+    columns : mapping from str to sequence
+        The values are copied. An array keeps its dtype, and a list of numbers or of booleans gets
+        NumPy's. Text and all else is held as objects, so labels of mixed types stay as they are.
+    notes : sequence of str, default=()
+        Lines to show beneath the table.
+
+    Examples
+    --------
+    >>> table = Table({"node": ["rain", 7], "z": [4.5, float("nan")]}, notes=["7 is constant."])
+    >>> table
+    node      z
+    rain  4.500
+    7         -
+    7 is constant.
+    >>> table[table["z"] > 2][0]
+    {'node': 'rain', 'z': 4.5}
+    """
+
+    def __init__(self, columns: Mapping[str, Iterable[Any]], *, notes: Sequence[str] = ()) -> None:
+        self._columns = {name: _as_column(name, values) for name, values in columns.items()}
+        self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
+        lengths = {name: len(values) for name, values in self._columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"The columns must be equally long, but have the lengths {lengths}.")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns."""
+        return tuple(self._columns)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The lines beneath the table."""
+        return self._notes
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns.values()), ()))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (self[row] for row in range(len(self)))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    @overload
+    def __getitem__(self, key: str) -> np.ndarray: ...
+
+    @overload
+    def __getitem__(self, key: int | np.integer) -> dict[str, Any]: ...
+
+    @overload
+    def __getitem__(self, key: slice | np.ndarray | list[Any]) -> Table: ...
+
+    def __getitem__(self, key: Any) -> np.ndarray | dict[str, Any] | Table:
+        if isinstance(key, str):
+            return self._column(key)
+        if isinstance(key, int | np.integer) and not isinstance(key, bool):
+            if not -len(self) <= key < len(self):
+                raise IndexError(f"There is no row {key} in a table of {len(self)} rows.")
+            return {name: values.item(int(key)) for name, values in self._columns.items()}
+        if isinstance(key, list) and key and all(isinstance(name, str) for name in key):
+            return Table({name: self._column(name) for name in key}, notes=self._notes)
+        rows = key if isinstance(key, slice) else _as_rows(key)
+        return Table({name: v[rows] for name, v in self._columns.items()}, notes=self._notes)
+
+    def _column(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            match = near_match(name, self._columns)
+            hint = "" if match is None else f" Did you mean {match!r}?"
+            raise KeyError(f"No column {name!r} among {show_labels(self._columns)}.{hint}")
+        return self._columns[name]
+
+    def to_pandas(self) -> Any:
+        """Return a copy as a pandas DataFrame, with the notes in ``attrs["notes"]``."""
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_pandas() needs pandas: pip install pandas") from error
+        frame = pd.DataFrame(self._columns, copy=True)
+        frame.attrs["notes"] = self._notes
+        return frame
+
+    def to_string(self) -> str:
+        """Return the table as aligned text, with no row or cell cut."""
+        return self._text(cut=False)
+
+    def __repr__(self) -> str:
+        return self._text(cut=True)
+
+    def _text(self, *, cut: bool) -> str:
+        rows, footer = self._cells(cut=cut)
+        widths = [max(map(_width, cells)) for cells in zip(*rows)]
+        numeric = [_is_numeric(values) for values in self._columns.values()]
+        lines = ["  ".join(map(_pad, row, widths, numeric)).rstrip() for row in rows]
+        return "\n".join([*lines, *footer])
+
+    def _repr_html_(self) -> str:
+        rows, footer = self._cells(cut=True)
+        sides = ["right" if _is_numeric(values) else "left" for values in self._columns.values()]
+
+        def line(tag: str, row: Sequence[str]) -> str:
+            cells = (
+                f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+                for cell, side in zip(row, sides)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        head = "".join(line("th", row) for row in rows[:1])
+        body = "\n".join(line("td", row) for row in rows[1:])
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in footer)
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>\n</table>{notes}</div>"
+        )
+
+    def _cells(self, *, cut: bool) -> tuple[list[tuple[str, ...]], list[str]]:
+        """Return the header and the rows as text, and the lines that go beneath."""
+        hidden = len(self) - 2 * _ROWS_AT_EACH_END if cut and len(self) > _MOST_ROWS else 0
+        shown = np.r_[:_ROWS_AT_EACH_END, -_ROWS_AT_EACH_END:0] if hidden else slice(None)
+        columns = []
+        for name, values in self._columns.items():
+            cells = [_format(value, name) for value in values[shown].tolist()]
+            if hidden:
+                cells.insert(_ROWS_AT_EACH_END, "...")
+            columns.append([one_line(name), *(map(_shorten, cells) if cut else cells)])
+        footer = [] if len(self) else ["(no rows)"]
+        if hidden:
+            footer.append(f"({hidden} of {len(self)} rows not shown; to_string() shows all)")
+        return list(zip(*columns)), [*footer, *map(one_line, self._notes)]
+
+
+def one_line(value: object) -> str:
+    """Return a value as text, with line breaks and other control characters spelled out."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def format_number(value: float) -> str:
+    """Show three decimals where they are informative, an exponent elsewhere, and NaN as a dash."""
+    if math.isnan(value):
+        return _MISSING
+    if value == 0:
+        return "0.000"
+    return f"{value:.3f}" if 1e-3 <= abs(value) < 1e9 else f"{value:.2e}"
+
+
+def _format(value: Any, column: str) -> str:
+    if value is None:
+        return _MISSING
+    if not isinstance(value, float | np.floating):
+        return one_line(value)
+    if column == "df" and float(value).is_integer():
+        # A count that is held as a float only so that it can be missing.
+        return str(int(value))
+    if value == 0 and column.startswith("p_"):
+        # A p-value is zero only by underflow.
+        return "<1e-300"
+    return format_number(float(value))
+
+
+def _as_column(name: str, values: Iterable[Any]) -> np.ndarray:
+    if isinstance(values, np.ndarray):
+        if values.ndim != 1:
+            raise ValueError(f"Column {name!r} must have one dimension, not shape {values.shape}.")
+        return values.astype(object) if values.dtype.kind == "U" else values.copy()
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"Column {name!r} must be a sequence of values, not {values!r}.")
+    listed = list(values)
+    if all(isinstance(value, Real | np.bool_) for value in listed):
+        return np.array(listed)
+    return np.fromiter(listed, object, len(listed))
+
+
+def _as_rows(key: Any) -> np.ndarray:
+    rows = np.asarray(key)
+    if isinstance(key, tuple) or rows.ndim != 1 or (rows.size and rows.dtype.kind not in "biu"):
+        raise TypeError(
+            "Index a table by a column name, a list of names, a row number, a slice, a mask or "
+            f"an array of row numbers, not {key!r}."
+        )
+    return rows if rows.size else rows.astype(int)
+
+
+def _is_numeric(values: np.ndarray) -> bool:
+    return values.dtype.kind in "iuf"
+
+
+def _shorten(text: str) -> str:
+    if len(text) <= _MOST_CHARACTERS:
+        return text
+    kept = _MOST_CHARACTERS - len("... (+999 characters)")
+    return f"{text[:kept]}... (+{len(text) - kept} characters)"
+
+
+def _width(text: str) -> int:
+    """Count the cells that text takes in a terminal."""
+    if text.isascii():
+        return len(text)
+    spacing = (c for c in text if not unicodedata.combining(c))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)
+
+
+def _pad(text: str, width: int, right: bool) -> str:
+    padding = " " * (width - _width(text))
+    return padding + text if right else text + padding
