@@ -17,6 +17,18 @@ class Adjacency(NamedTuple):
     neighbors: list[list[int]]
 
 
+def adjacency_of(n_nodes: int, edges: Iterable[tuple[int, str, int]]) -> Adjacency:
+    """Sort ``(a, symbol, b)`` edges into the lists of their ends."""
+    empty: list[list[list[int]]] = [[[] for _ in range(n_nodes)] for _ in range(4)]
+    parents, children, spouses, neighbors = adjacency = Adjacency(*empty)
+    lists = {"->": (children, parents), "<->": (spouses, spouses), "--": (neighbors, neighbors)}
+    for a, symbol, b in edges:
+        forward, backward = lists[symbol]
+        forward[a].append(b)
+        backward[b].append(a)
+    return adjacency
+
+
 def reachable(starts: Iterable[int], neighbours: Neighbours) -> set[int]:
     """Return `starts` and all that they lead to."""
     seen = set(starts)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from skmag.graph._adjacency import Adjacency, reachable
+from skmag.graph._adjacency import Adjacency, adjacency_of, reachable
 from skmag.graph._labels import Node, plain_label
 from skmag.graph._text import Edge, format_path, parse_text
 from skmag.graph._value import GraphValue, edge_key
@@ -253,15 +253,8 @@ class MixedGraph(GraphValue):
     @cached_property
     def _adjacency(self) -> Adjacency:
         """The edges by positions in `nodes`. Shared by all callers: never change it."""
-        empty: list[list[list[int]]] = [[[] for _ in self._nodes] for _ in range(4)]
-        parents, children, spouses, neighbors = adjacency = Adjacency(*empty)
-        lists = {"->": (children, parents), "<->": (spouses, spouses), "--": (neighbors, neighbors)}
-        for a, kind, b in self._edges:
-            i, j = self._index[a], self._index[b]
-            forward, backward = lists[kind]
-            forward[i].append(j)
-            backward[j].append(i)
-        return adjacency
+        index = self._index
+        return adjacency_of(len(index), ((index[a], kind, index[b]) for a, kind, b in self._edges))
 
     @cached_property
     def _networkx(self) -> dict[str, nx.Graph]:

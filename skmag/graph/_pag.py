@@ -3,11 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 from skmag.graph._labels import Node, plain_label
 from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text
 from skmag.graph._value import GraphValue, edge_key
+
+TAIL, HEAD, CIRCLE = "-", ">", "o"
+
+# The marks at a and at b of the edge (a, symbol, b).
+MARKS = {
+    "--": (TAIL, TAIL),
+    "->": (TAIL, HEAD),
+    "<->": (HEAD, HEAD),
+    "o->": (CIRCLE, HEAD),
+    "o-o": (CIRCLE, CIRCLE),
+    "--o": (TAIL, CIRCLE),
+}
+_SYMBOLS = {marks: symbol for symbol, marks in MARKS.items()}
+
+End = TypeVar("End", bound=Node)
 
 
 class PAG(GraphValue):
@@ -82,6 +97,13 @@ class PAG(GraphValue):
     @classmethod
     def _from_edges(cls, nodes: Iterable[Node], edges: Iterable[Edge]) -> PAG:
         return cls(nodes, edges)
+
+
+def marked_edge(a: End, mark_at_a: str, mark_at_b: str, b: End) -> tuple[End, str, End]:
+    """Return the ``(a, symbol, b)`` or ``(b, symbol, a)`` that has these marks."""
+    if (mark_at_a, mark_at_b) in _SYMBOLS:
+        return a, _SYMBOLS[mark_at_a, mark_at_b], b
+    return b, _SYMBOLS[mark_at_b, mark_at_a], a
 
 
 def _checked_edge(edge: Any) -> Edge:

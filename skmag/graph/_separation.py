@@ -1,0 +1,190 @@
+"""M-separation: the independencies that a graph states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import combinations
+
+from skmag.graph._adjacency import Adjacency, reachable, walk
+from skmag.graph._ancestral import check_separation_defined
+from skmag.graph._labels import Node, label_order, show_labels
+from skmag.graph._mixed_graph import MixedGraph
+
+
+def is_m_separator(
+    g: MixedGraph, x: Node | Iterable[Node], y: Node | Iterable[Node], z: Node | Iterable[Node]
+) -> bool:
+    """Tell whether `z` m-separates `x` from `y`, in time linear in the size of the graph.
+
+    It does when each path between them has a non-collider in `z`, or a collider that is no
+    ancestor of `z`. Then `x` and `y` are independent given `z` in every model of the graph.
+
+    Parameters
+    ----------
+    g : MixedGraph
+        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+    x, y, z : node or iterable of nodes
+        Three disjoint sets. `z` may be empty.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> from skmag.graph import MixedGraph, is_m_separator
+    >>> g = MixedGraph.from_string("a -> b -> d; b <-> c")
+    >>> is_m_separator(g, "a", "c", set()), is_m_separator(g, "a", "c", {"d"})
+    (True, False)
+    """
+    check_separation_defined(g)
+    sources, targets, given = _disjoint_positions(g, x=x, y=y, z=z)
+    # A walk can go down from a collider to its descendant in z and come back.
+    reached = walk(
+        g._adjacency,
+        sources,
+        noncollider_open=lambda node: node not in given,
+        collider_open=given.__contains__,
+    )
+    return all(map(targets.isdisjoint, reached))
+
+
+def find_minimal_m_separator(
+    g: MixedGraph,
+    x: Node | Iterable[Node],
+    y: Node | Iterable[Node],
+    *,
+    included: Node | Iterable[Node] | None = None,
+    restricted: Node | Iterable[Node] | None = None,
+) -> set[Node] | None:
+    """Find a set that m-separates `x` from `y` and has no node to spare, in linear time.
+
+    No proper subset of the result separates, though another set may be smaller. The method is
+    that of van der Zander and Liskiewicz (2019).
+
+    Parameters
+    ----------
+    g : MixedGraph
+        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+    x, y : node or iterable of nodes
+        Two disjoint sets.
+    included : node or iterable of nodes, default=None
+        Nodes that the separator must have.
+    restricted : node or iterable of nodes, default=None
+        The nodes that the separator may have. By default, all.
+
+    Returns
+    -------
+    set or None
+        None if no set separates. The empty set is a separator, so test with ``is None``.
+
+    Examples
+    --------
+    >>> from skmag.graph import MixedGraph, find_minimal_m_separator
+    >>> g = MixedGraph.from_string("a -> b -> d; b <-> c")
+    >>> find_minimal_m_separator(g, "a", "d")
+    {'b'}
+    >>> find_minimal_m_separator(g, "a", "c")
+    set()
+    >>> print(find_minimal_m_separator(g, "a", "c", included="d"))
+    None
+    """
+    check_separation_defined(g)
+    sources, targets, required = _disjoint_positions(
+        g, x=x, y=y, included=() if included is None else included
+    )
+    anterior = reachable(sources | targets | required, _anterior_steps(g._adjacency))
+    allowed = anterior if restricted is None else g._positions(restricted)
+    if not required <= allowed:
+        raise ValueError(
+            f"included has {show_labels(g.nodes[i] for i in sorted(required - allowed))}, which "
+            "restricted leaves out. Add to restricted every node of included."
+        )
+    found = _minimal_separator(g._adjacency, sources, targets, anterior, allowed, required)
+    return None if found is None else set(g._labels(found))
+
+
+def implied_independencies(g: MixedGraph) -> list[tuple[Node, Node, frozenset[Node]]]:
+    """List one conditional independence for each missing edge.
+
+    In a graph that is not maximal, some missing edges stand for no independence. Those pairs,
+    which `to_maximal` joins, are left out.
+
+    Parameters
+    ----------
+    g : MixedGraph
+        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+
+    Returns
+    -------
+    list of (a, b, separator)
+        `a` and `b` are independent given `separator`, a frozenset with no node to spare. The list
+        is sorted by the names of `a` and `b`.
+
+    Examples
+    --------
+    >>> from skmag.graph import MixedGraph, implied_independencies
+    >>> implied_independencies(MixedGraph.from_string("a -> b -> c"))
+    [('a', 'c', frozenset({'b'}))]
+    """
+    check_separation_defined(g)
+    adjacency, nodes = g._adjacency, g.nodes
+    steps = _anterior_steps(adjacency)
+    anteriors = [reachable([node], steps) for node in range(len(nodes))]
+    adjacent = [set().union(*lists) for lists in zip(*adjacency)]
+    independencies = []
+    for a, b in combinations(sorted(range(len(nodes)), key=lambda i: label_order(nodes[i])), 2):
+        if b not in adjacent[a]:
+            anterior = anteriors[a] | anteriors[b]
+            found = _minimal_separator(adjacency, {a}, {b}, anterior, anterior, set())
+            if found is not None:
+                independencies.append((nodes[a], nodes[b], g._labels(found)))
+    return independencies
+
+
+def _disjoint_positions(g: MixedGraph, **arguments: Node | Iterable[Node]) -> list[set[int]]:
+    sets = {name: g._positions(nodes) for name, nodes in arguments.items()}
+    for first, second in combinations(sets, 2):
+        if shared := sets[first] & sets[second]:
+            raise ValueError(
+                f"{first} and {second} both have "
+                f"{show_labels(g.nodes[i] for i in sorted(shared))}. Give a node in one only."
+            )
+    return list(sets.values())
+
+
+def _anterior_steps(adjacency: Adjacency) -> list[list[int]]:
+    return [parents + others for parents, others in zip(adjacency.parents, adjacency.neighbors)]
+
+
+def _minimal_separator(
+    adjacency: Adjacency,
+    sources: set[int],
+    targets: set[int],
+    anterior: set[int],
+    allowed: set[int],
+    required: set[int],
+) -> set[int] | None:
+    """Keep the allowed nodes that the sources reach, and of those the ones that the targets reach.
+
+    If any set separates, then so do all the allowed nodes of the anterior set. Within that set a
+    collider blocks nothing.
+    """
+    for starts, ends in ((sources, targets), (targets, sources)):
+        reached = _boundary(adjacency, starts, anterior, allowed)
+        if not reached.isdisjoint(ends):
+            return None
+        allowed = (reached & allowed) - starts | required
+    return allowed
+
+
+def _boundary(
+    adjacency: Adjacency, starts: set[int], anterior: set[int], blocking: set[int]
+) -> set[int]:
+    by_tail, by_head = walk(
+        adjacency,
+        starts,
+        noncollider_open=lambda node: node in anterior and node not in blocking,
+        collider_open=anterior.__contains__,
+    )
+    return (by_tail | by_head) & anterior
