@@ -117,9 +117,9 @@ def _by_column(graph: MixedGraph | str) -> MixedGraph:
 
 
 def _checked_range(weight_range: Any) -> tuple[float, float]:
-    if not np.iterable(weight_range) or len(weight_range) != 2:
+    if not np.iterable(weight_range) or len(sizes := list(weight_range)) != 2:
         raise ValueError(f"weight_range must be a pair such as (0.3, 0.9), not {weight_range!r}.")
-    low, high = (check_number("Each size in weight_range", size) for size in weight_range)
+    low, high = (check_number("Each size in weight_range", size) for size in sizes)
     if low > high:
         raise ValueError(f"weight_range must give the smaller size first, not {weight_range!r}.")
     return low, high
@@ -141,7 +141,8 @@ class _RandomModel:
             for node in topological_order(adjacency)
             if parents[node]
         ]
-        pairs = sorted(sorted((a, b)) for a, kind, b in graph.edges if kind != "->")  # type: ignore[type-var]
+        joined = (a + b for a, b in zip(adjacency.spouses, adjacency.neighbors))
+        pairs = [(i, j) for i, others in enumerate(joined) for j in sorted(others) if i < j]
         self._root = _dominant_root(len(parents), np.reshape(pairs, (-1, 2)), weights(len(pairs)))
         # No node has both kinds of symmetric edge, so one matrix holds Omega and Lambda.
         self._symmetric = self._root @ self._root.T

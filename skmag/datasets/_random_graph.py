@@ -155,7 +155,8 @@ def _draw_bidirected(
     """Draw bidirected edges that keep the graph ancestral and maximal; None if too few fit."""
     if not count:
         return []
-    adjacency = Adjacency(*([[] for _ in range(n_nodes)] for _ in range(4)))
+    empty: list[list[list[int]]] = [[[] for _ in range(n_nodes)] for _ in range(4)]
+    adjacency = Adjacency(*empty)
     for i, j in directed:
         adjacency.parents[j].append(i)
         adjacency.children[i].append(j)

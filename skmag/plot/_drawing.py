@@ -1,0 +1,121 @@
+"""Nodes, edges and labels as matplotlib artists.
+
+This module imports matplotlib: import it only inside a function.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import BoxStyle
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+
+from skmag.plot._artists import ScaledPatch, ScaledText, text_width
+from skmag.plot._layers import Link
+from skmag.plot._layout import CORNER_RADIUS, Box, Layout, lay_out
+from skmag.plot._matplotlib import BLUE, INK, VERMILION, new_axes
+from skmag.plot._routing import MARK_LENGTH
+
+_ENDS = {
+    "->": ("tail", "arrow"),
+    "<->": ("arrow", "arrow"),
+    "--": ("tail", "tail"),
+    "o->": ("circle", "arrow"),
+    "o-o": ("circle", "circle"),
+    "--o": ("tail", "circle"),
+}
+_COLOURS = {"<->": VERMILION, "--": BLUE}
+_NODE_FILL = "#f1f3f5"
+_NODE_FONT, _NODE_HEIGHT, _NODE_PADDING = 11.0, 24.0, 9.0
+_LABEL_FONT, _LABEL_HEIGHT, _LABEL_PADDING = 9.0, 12.0, 2.0
+# Hinting can make text at a low resolution wider than its outline.
+_HINTING_ALLOWANCE = 1.08
+_LINE_WIDTH = 1.1
+_ARROW_HALF_WIDTH = 3.0
+_CIRCLE_RADIUS = 3.0
+_MARGIN = 6.0
+_LARGEST_SCALE = 1.3
+_LARGEST_FIGURE_INCHES = 24.0
+
+
+def draw_graph(
+    ax: Axes | None,
+    names: Sequence[str],
+    edges: Sequence[tuple[int, str, int]],
+    labels: Sequence[str],
+    caption: str,
+) -> Axes:
+    """Draw named nodes and the edges between their positions. An empty label is none."""
+    layout = lay_out(
+        [(max(_NODE_HEIGHT, _width(n, _NODE_FONT, _NODE_PADDING)), _NODE_HEIGHT) for n in names],
+        [Link(a, b, downward=len(set(_ENDS[kind])) == 2) for a, kind, b in edges],
+        [(_width(s, _LABEL_FONT, _LABEL_PADDING), _LABEL_HEIGHT) if s else (0, 0) for s in labels],
+    )
+    ax = _frame(ax, layout, caption)
+    for k, (name, box) in enumerate(zip(names, layout.nodes)):
+        outline = _outline(box, CORNER_RADIUS)
+        ScaledPatch(ax, outline, 0.9, fc=_NODE_FILL, ec="#555555", zorder=2, gid=f"node-{k}")
+        ScaledText(ax, box.x, box.y, name, _NODE_FONT, color=INK, zorder=4, gid=f"name-{k}")
+    for k, ((_, kind, _), line) in enumerate(zip(edges, layout.routes)):
+        colour = _COLOURS.get(kind, INK)
+        _draw_edge(ax, line, _ENDS[kind], colour, k)
+        if labels[k]:
+            box = layout.labels[k]
+            ScaledPatch(ax, _outline(box, 3), 0, fc="white", ec="none", zorder=3)
+            ScaledText(
+                ax, box.x, box.y, labels[k], _LABEL_FONT, color=colour, zorder=4, gid=f"label-{k}"
+            )
+    return ax
+
+
+def _width(text: str, font: float, padding: float) -> float:
+    return _HINTING_ALLOWANCE * text_width(text, font) + 2 * padding
+
+
+def _frame(ax: Axes | None, layout: Layout, caption: str) -> Axes:
+    """Fit the axes around the layout, and put the caption beneath it."""
+    width = max(layout.width, _width(caption, _LABEL_FONT, 0)) + 2 * _MARGIN
+    caption_height = 2 * _LABEL_HEIGHT if caption else 0.0
+    height = layout.height + caption_height + 2 * _MARGIN
+    if ax is None:
+        inches = min(_LARGEST_SCALE / 72, _LARGEST_FIGURE_INCHES / max(width, height))
+        ax = new_axes(max(1.0, width * inches), max(1.0, height * inches))
+    # A small graph gets blank space around it rather than huge nodes.
+    room = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    width = max(width, room.width * 72 / ax.figure.dpi / _LARGEST_SCALE)
+    height = max(height, room.height * 72 / ax.figure.dpi / _LARGEST_SCALE)
+    x, y = layout.width / 2, (layout.height + caption_height) / 2
+    ax.set(xlim=(x - width / 2, x + width / 2), ylim=(y + height / 2, y - height / 2), aspect=1)
+    ax.set_axis_off()
+    if caption:
+        y = layout.height + caption_height - _LABEL_HEIGHT / 2
+        ScaledText(ax, x, y, caption, _LABEL_FONT, color="#666666", gid="caption")
+    return ax
+
+
+def _outline(box: Box, radius: float) -> Path:
+    left, top = box.x - box.width / 2, box.y - box.height / 2
+    return BoxStyle.Round(pad=0, rounding_size=radius)(left, top, box.width, box.height, 1)
+
+
+def _draw_edge(ax: Axes, line: np.ndarray, ends: tuple[str, str], colour: str, k: int) -> None:
+    shaft = line.copy()
+    for mark, side, tip, inner in zip(ends, ("start", "end"), (0, -1), (1, -2)):
+        if mark == "tail":
+            continue
+        dx, dy = (line[inner] - line[tip]) / np.linalg.norm(line[inner] - line[tip])
+        along_edge = Affine2D.from_values(dx, dy, -dy, dx, *line[tip])
+        if mark == "arrow":
+            half, back = _ARROW_HALF_WIDTH, MARK_LENGTH
+            shape = Path([(1, 0), (back, half), (back, -half), (1, 0)], closed=True)
+        else:
+            shape = Path.circle((_CIRCLE_RADIUS + 1.5, 0), _CIRCLE_RADIUS)
+        fill, rim = (colour, 0.5) if mark == "arrow" else ("white", _LINE_WIDTH)
+        gid = f"{mark}-{k}-{side}"
+        ScaledPatch(ax, shape.transformed(along_edge), rim, fc=fill, ec=colour, zorder=3, gid=gid)
+        # The line stops under the mark, or it would blunt an arrow's point.
+        shaft[tip] = along_edge.transform((MARK_LENGTH - 2, 0))
+    ScaledPatch(ax, Path(shaft), _LINE_WIDTH, fill=False, ec=colour, zorder=1, gid=f"edge-{k}")
