@@ -99,7 +99,7 @@ def plot_comparison(
     ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel=_AXIS_LABELS[criterion])
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    for row, remark in zip(rows, remarks):
+    for row, remark in enumerate(remarks):
         ax.text(1.02, row, remark, transform=ax.get_yaxis_transform(), va="center", **PLAIN_TEXT)
     if len(shown) < len(values):
         unscored = np.isnan(values).sum()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -87,7 +88,7 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_frame_on(False)
     if len(names) <= _MOST_ANNOTATED:
         font = min(0.29, 0.055 * size)
-        for row, column in zip(*np.tril_indices(size)):
+        for column, row in combinations_with_replacement(range(size), 2):
             value = residuals[row, column]
             colour = "white" if abs(value) > 0.6 * limit else INK
             ScaledText(ax, column, row, two_decimals(value), font, color=colour)
