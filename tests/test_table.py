@@ -1,0 +1,118 @@
+import pickle
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from skmag import MixedGraph
+from skmag._table import Table
+
+
+@pytest.fixture
+def table():
+    columns = {
+        "node": ["rain", 7, ("a", 1)],
+        "estimate": [-0.4712, np.nan, 1234.5],
+        "df": [1.0, np.nan, 12.0],
+        "p_value": [0.0, 0.25, 3.2e-12],
+        "converged": [True, False, True],
+    }
+    return Table(columns, notes=["7 has no estimate."])
+
+
+def test_print(table):
+    assert str(table).splitlines() == [
+        "node      estimate  df   p_value  converged",
+        "rain        -0.471   1   <1e-300  True",
+        "7                -   -     0.250  False",
+        "('a', 1)  1234.500  12  3.20e-12  True",
+        "7 has no estimate.",
+    ]
+
+
+def test_labels_stay_as_they_are():
+    graph = MixedGraph.from_string("a -> b")
+    columns = {"mixed": [1, "1"], "pairs": [(1, 2), (3, 4)], "graphs": [graph, graph]}
+    table = Table(columns)
+    for name, values in columns.items():
+        assert table[name].shape == (2,)
+        assert table[name].tolist() == values
+
+
+def test_input_is_copied():
+    values = np.array([1.0, 2.0])
+    Table({"x": values})["x"][0] = 9
+    assert values[0] == 1
+
+
+@pytest.mark.parametrize("rows", [slice(0, 3, 2), [0, 2], np.array([0, -1]), [True, False, True]])
+def test_select_rows(table, rows):
+    assert table[rows]["node"].tolist() == ["rain", ("a", 1)]
+    assert table[rows].notes == table.notes
+
+
+def test_rows_and_columns(table):
+    assert table[np.int64(-1)]["node"] == ("a", 1)
+    assert [row["converged"] for row in table] == [True, False, True]
+    assert table[0]["converged"] is True
+    assert table[["df", "node"]].columns == ("df", "node")
+    assert "df" in table and "z" not in table
+    assert len(table[[]]) == 0
+    assert "(no rows)" in str(table[[]])
+
+
+def test_bad_keys(table):
+    with pytest.raises(KeyError, match="Did you mean 'p_value'"):
+        table["pvalue"]
+    with pytest.raises(IndexError, match="no row 3"):
+        table[3]
+    for key in (1.5, (0, 1), True, None):
+        with pytest.raises(TypeError, match="Index a table by"):
+            table[key]
+
+
+@pytest.mark.parametrize("bad", [[1], np.eye(2), "ab", 3])
+def test_bad_columns(bad):
+    with pytest.raises(ValueError, match="'b'"):
+        Table({"a": [1, 2], "b": bad})
+
+
+def test_long_tables_and_cells_are_cut_with_a_count():
+    table = Table({"k": range(1000), "text": ["x" * 139] * 1000})
+    lines = str(table).splitlines()
+    assert [line.split()[0] for line in lines[15:18]] == ["14", "...", "985"]
+    assert lines[1].endswith(" " + "x" * 39 + "... (+100 characters)")
+    assert "970 of 1000 rows" in lines[-1]
+    assert table.to_string().count("x" * 139) == 1000
+
+
+def test_names_cannot_break_lines_or_alignment():
+    table = Table({"name": ["a\nb", "\x1b[0m", "\u96e8"], "k": [1, 2, 3]}, notes=["c\rd"])
+    expected = ["name     k", "a\\nb     1", "\\x1b[0m  2", "\u96e8       3", "c\\rd"]
+    assert str(table).splitlines() == expected
+
+
+def test_html_keeps_text_as_text():
+    text = "<b>x</b> & y"
+    root = ElementTree.fromstring(Table({text: [text]}, notes=[text])._repr_html_())
+    assert [root.find(f".//{tag}").text for tag in ("th", "td", "p")] == [text] * 3
+
+
+def test_pickle(table):
+    assert str(pickle.loads(pickle.dumps(table))) == str(table)
+
+
+def test_to_pandas(table):
+    pytest.importorskip("pandas")
+    frame = table.to_pandas()
+    assert tuple(frame.columns) == table.columns
+    assert frame["node"].tolist() == ["rain", 7, ("a", 1)]
+    frame.loc[0, "df"] = 5
+    assert table["df"][0] == 1
+
+
+def test_without_pandas(table, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="needs pandas"):
+        table.to_pandas()
