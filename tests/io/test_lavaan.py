@@ -1,0 +1,126 @@
+import pytest
+
+from skmag.graph import PAG, MixedGraph, is_markov_equivalent
+from skmag.io import format_graph, parse_graph
+
+G = MixedGraph.from_string
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Y ~ M; M ~ X; X ~ 0*Y", "X -> M -> Y"),
+        ("y + z ~ a + b", "a -> y <- b; a -> z <- b"),
+        ("a ~~ b + c; d ~~ d; e ~ 1", "b <-> a <-> c; d; e"),
+        ("y ~ a + # it's\n  b\n  + c ! ~ d\nz +\n w ~ y", "a -> y; b -> y; c -> y -> z; y -> w"),
+        ("y ~ NA*a + start(-.5)*b + p*c + 0.0*d + (0.3)?e", "a -> y; b -> y; c -> y; d; e -> y"),
+        ("y ~ label('p')*a + start(1)*a + \"q\"*start(2)*b", "a -> y <- b"),
+        ("m ~ a*x; y ~ b*m\nab := a *\n b\nz ~ y; t := (a\n+ b)", "x -> m -> y -> z"),
+        ("é.1 ~ x_2", "x_2 -> é.1"),
+    ],
+)
+def test_as_written(text, expected):
+    assert parse_graph(text, sem_covariances=False) == G(expected)
+
+
+# The covariances that lavaan 0.6.14 adds in sem().
+@pytest.mark.parametrize(
+    ("text", "added"),
+    [
+        ("y1 ~ x1; y2 ~ x2; m ~ x1; y3 ~ m", "y1 <-> y2 <-> y3 <-> y1; x1 <-> x2"),
+        ("y ~ x1 + x2 + x3; x1 ~~ x1", "x2 <-> x3"),
+        ("y ~ x1 + x2 + x3; x1 ~~ x2", ""),
+        ("y ~ x1 + x2 + x3; x1 ~ 1", "x2 <-> x3"),
+        ("y1 + y2 ~ x; y1 ~~ a", "y1 <-> y2"),
+        ("y1 + y2 ~ x; y2 ~~ 0*y1", ""),
+        ("y ~ 0*x1 + x2; z ~ 0*w", "y <-> z; x1 <-> x2 <-> w <-> x1"),
+        ("Y ~ M; M ~ X; X ~ 0*Y", ""),
+    ],
+)
+def test_as_sem_reads_it(text, added):
+    written = parse_graph(text, sem_covariances=False)
+    assert parse_graph(text, sem_covariances=True) == written.with_edges(added)
+    if added:
+        with pytest.warns(UserWarning, match=r"sem\(\) would add") as caught:
+            assert parse_graph(text) == written
+        assert caught[0].filename == __file__
+    else:
+        assert parse_graph(text) == written
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("f =~ a + b", "'=~' defines a latent"),
+        ("f <~ a + b", "'<~' defines a composite"),
+        ("y | t1", "thresholds"),
+        ("y ~*~ y", "scaling factor"),
+        ("p == q", "equality constraint"),
+        ("p + 2*q > 0", "inequality constraint"),
+        ("0 < p", "inequality constraint"),
+        ("y ~ a:b", "interaction"),
+        ("group: 1", "group"),
+        ("y ~ 0.5*a", "constant '0.5'"),
+        ("y ~ -1*a", "constant '-1'"),
+        ("y ~~ 1*y", "constant '1'"),
+        ("y ~~ 0*y", "fixed at 0"),
+        ("y ~ 0*1", "fixed at 0"),
+        ("y ~ p*a + p*b", "repeated label 'p'"),
+        ("y + z ~ p*a", "repeated label 'p'"),
+        ("y ~~ p*y; z ~~ p*z", "repeated label 'p'"),
+        ("y ~ equal('z~a')*a", r"equal\(\)"),
+        ("y ~ c(p, q)*a", r"c\(\)"),
+        ("y ~~ a; a ~~ 0*y", "both free and fixed"),
+        ("y ~ y", "itself"),
+        ("y ~ wind speed", "found 'speed'"),
+        ("y ~ a +", "the end of the text"),
+        ("stray", "expected ~ or ~~"),
+        ("model <- 'y ~ a'", "R code"),
+    ],
+)
+def test_other_models_are_refused_by_name(text, message):
+    with pytest.raises(ValueError, match=f"line 2.*{message}"):
+        parse_graph(f"u ~ v\n{text}")
+
+
+def test_limits_on_expansion():
+    left, right = (" + ".join(f"{side}{i}" for i in range(1500)) for side in "ab")
+    with pytest.raises(ValueError, match="over 1,000,000 terms"):
+        parse_graph(f"{left} ~ {right}")
+    with pytest.raises(ValueError, match="over 1,000,000 edges"):
+        parse_graph(f"y ~ {right}", sem_covariances=True)
+
+
+def test_written_text_rules_out_what_sem_would_add():
+    assert format_graph(G("a -> b; d -> c; e"), "lavaan").splitlines() == [
+        "b ~ a",
+        "c ~ d",
+        "a ~~ a",
+        "a ~~ 0*d",
+        "b ~~ b",
+        "b ~~ 0*c",
+        "d ~~ d",
+        "c ~~ c",
+        "e ~~ e",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("graph", "member"),
+    [
+        (G("a -- c -- b; c -> d <-> e"), "a <- c -> b; c -> d <-> e"),
+        (PAG.from_string("a o-> b <-> c <-o d"), "a -> b <-> c <- d"),
+    ],
+)
+def test_what_lavaan_lacks_is_written_as_the_same_model(graph, member):
+    text = format_graph(graph, "lavaan")
+    assert text.startswith("#")
+    assert is_markov_equivalent(parse_graph(text), G(member))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("a -- b -- c -- d -- a", "no chord"), ("a -> b -- c", "'b' has both")]
+)
+def test_undirected_edges_that_lavaan_cannot_express(text, message):
+    with pytest.raises(ValueError, match=message):
+        format_graph(G(text), "lavaan")
