@@ -30,7 +30,7 @@ class Kind(Enum):
 
     COLLIDER = "a collider at {} that the PAG does not have"
     UNDIRECTED = "an arrowhead at {} together with an undirected edge"
-    CYCLE = "an arrowhead at {} from a node that it leads to (a cycle)"
+    CYCLE = "an arrowhead at {} from its own descendant"
     INDUCING_PATH = "an inducing path between {}, so that no set separates them"
 
 

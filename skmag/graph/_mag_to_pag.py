@@ -37,8 +37,7 @@ def mag_to_pag(g: MixedGraph) -> PAG:
     a o-> c; b o-> c; c -> d
     """
     g = to_maximal(g)
-    marks = _Marks(g._adjacency)
-    _orient_arrowheads(marks, g._adjacency)
+    marks = shared_arrowheads(g._adjacency)
     _orient_selection(marks, g._adjacency)
     _orient_tails(marks, g._adjacency)
     edges = []
@@ -79,24 +78,28 @@ class _Marks:
         return not all(nodes <= self.closed[node] for node in nodes)
 
 
-def _orient_arrowheads(marks: _Marks, mag: Adjacency) -> None:
-    """Apply R0 to R4, looking again only near the marks that have changed."""
+def shared_arrowheads(mag: Adjacency) -> _Marks:
+    """Apply R0 to R4, which find every arrowhead that the class of a MAG shares."""
+    marks = _Marks(mag)
     for node, (parents, spouses) in enumerate(zip(mag.parents, mag.spouses)):
         into = {*parents, *spouses}
         for other in into:
             if not into <= marks.closed[other]:
                 marks.put(HEAD, node, other)
     while marks.changed:
+        # A new mark matters only to the rules at its own and the adjacent nodes.
         near: set[int] = set().union(*(marks.closed[node] for node in marks.changed))
         marks.changed = set()
         for node in near:
-            _apply_local_rules(marks, node)
-            _apply_discriminating_rule(marks, mag, node)
+            if marks.heads[node]:
+                _apply_local_rules(marks, node)
+                _apply_discriminating_rule(marks, mag, node)
+    return marks
 
 
 def _apply_local_rules(marks: _Marks, node: int) -> None:
     heads = marks.heads[node]
-    for other in list(marks.circles[node]) if heads else ():
+    for other in list(marks.circles[node]):
         if not heads <= marks.closed[other]:  # R1
             marks.direct(node, other)
         elif any(  # R2
@@ -110,6 +113,8 @@ def _apply_local_rules(marks: _Marks, node: int) -> None:
 def _apply_discriminating_rule(marks: _Marks, mag: Adjacency, end: int) -> None:
     """Apply R4 to the discriminating paths that end at a node."""
     parents = marks.parents(end)
+    if not parents:
+        return
     colliders = [node for node in parents if not marks.heads[node] <= marks.closed[end]]
     unvisited = parents.difference(colliders)
     for collider in colliders:

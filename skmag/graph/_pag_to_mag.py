@@ -46,7 +46,8 @@ def pag_to_mag(pag: PAG, *, repair: bool = False) -> MixedGraph:
     repair : bool, default=False
         What to do if no MAG has these marks, as often happens when FCI runs on finite data. False
         raises. True keeps the adjacencies, gives up marks until the rest fit together, and warns
-        with a list of the changes. It gives up nothing that could be put back alone.
+        with a list of the changes. It trusts unshielded non-colliders most, then arrowheads, then
+        tails, and never makes an undirected edge of one that had an arrowhead.
 
     Returns
     -------
@@ -148,11 +149,17 @@ class _MarkSearch:
                 self._forbid(fault, noncolliders[-1])
             else:
                 self._forbid(fault)
-        if not repair:
+        if repair:
+            # A repair may move an arrowhead, but not claim selection by taking it away.
+            for a, b in ends:
+                if given[a][b] == HEAD:
+                    self.solver.add([self.head[a, b], self.head[b, a]])
+        else:
             for literal in heads + tails:
                 self.solver.add([literal])
         directed = [self._is_directed(a, b) for a, b in ends if a < b]
         guessed = [self._literal(a, b, guess[a][b]) for a, b in ends]
+        # Of all orders, this one gave the repaired output of FCI the best fit in simulations.
         self.wishes = noncolliders + heads + tails + directed + guessed
 
     def run(self) -> Marks:
