@@ -79,7 +79,9 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
     if ax is None:
         inches = min(max(0.45 * size, 2.6), 7.5) + max(text_width(n, 10) for n in names) / 72
         ax = new_axes(inches + 1.3, inches + 0.3)
-    image = ax.imshow(residuals, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="upper", aspect=1)
+    image = ax.imshow(
+        residuals, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="upper", aspect="auto"
+    )
     ax.figure.colorbar(image, ax=ax, label="Correlation: sample - fitted", shrink=0.85)
     ax.set_xticks(ticks, [names[k] for k in ticks], rotation=90, **PLAIN_TEXT)
     ax.set_yticks(ticks, [names[k + 1] for k in ticks], **PLAIN_TEXT)

@@ -1,0 +1,192 @@
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skmag import AncestralGraphCovariance, MixedGraph
+from skmag.datasets import load_moth, make_ancestral_data, make_ancestral_graph
+from skmag.graph import PAG
+from skmag.plot import plot_comparison, plot_graph, plot_residuals
+from tests.plot.geometry import artists, crossings, faults, node_boxes, pixels, read_edges
+
+# The signalling network of Sachs and others (2005).
+SACHS = MixedGraph(
+    directed=nx.DiGraph(
+        {
+            "pip3": ["plc", "pip2", "akt"],
+            "plc": ["pip2", "pkc"],
+            "pip2": ["pkc"],
+            "pkc": ["pka", "raf", "mek", "p38", "jnk"],
+            "pka": ["raf", "mek", "erk", "akt", "p38", "jnk"],
+            "raf": ["mek"],
+            "mek": ["erk"],
+            "erk": ["akt"],
+        }
+    )
+)
+MARKS = {"-": "tail", "<": "arrow", ">": "arrow", "o": "circle"}
+
+
+def ends(a, kind, b):
+    return frozenset([(str(a), MARKS[kind[0]]), (str(b), MARKS[kind[-1]])])
+
+
+def fit(graph):
+    X = make_ancestral_data(graph, 200, random_state=0)
+    return AncestralGraphCovariance(graph, feature_names=list(map(str, graph.nodes))).fit(X)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        load_moth().graph,
+        SACHS,
+        MixedGraph(bidirected=nx.complete_graph(5)),
+        *(make_ancestral_graph(p, undirected_fraction=0.3, random_state=p) for p in (9, 14, 30)),
+    ],
+    ids=["moth", "sachs", "complete", "9", "14", "30"],
+)
+def test_nothing_overlaps_and_arrows_run_down(ax, graph):
+    graph = graph.relabel(str)
+    assert plot_graph(fit(graph), ax=ax) is ax
+    assert faults(ax) == []
+    assert len(artists(ax, "label")) == len(graph.edges)
+    nodes = node_boxes(ax)
+    assert all(nodes[a].ymin > nodes[b].ymax for a, b in graph.directed.edges)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        PAG.from_string("a o-> b <-> c <-o d; c -> e; a o-o f --o g -- h; b -> e; alone"),
+        MixedGraph.from_string("a -> b -> c -> a; a <-> b; a -- b; c -> d -> c; 0 <-> 1 -> 0"),
+        MixedGraph.from_string("alone"),
+        MixedGraph(),
+    ],
+)
+def test_the_picture_reads_back_as_the_graph(ax, graph):
+    plot_graph(str(graph), ax=ax)
+    assert faults(ax) == []
+    assert read_edges(ax) == {ends(*edge): None for edge in graph.edges}
+    assert set(node_boxes(ax)) == set(map(str, graph.nodes))
+
+
+def test_the_measurements_notice_faults(ax):
+    plot_graph("a -> b -> c; a -> c", ax=ax)
+    first, second = list(artists(ax, "node").values())[:2]
+    first.set_path(second.get_path())
+    artists(ax, "edge")["0"].get_path().vertices[:, 1] += 20
+    assert {"boxes overlap", "edge 0 runs through node 1"} <= set(faults(ax))
+
+
+def test_text_follows_the_size_of_the_figure(pyplot, moth_model):
+    ax = plot_graph(moth_model)
+    assert faults(ax) == []
+    for inches in (1.5, 9):
+        ax.figure.set_size_inches(inches, inches)
+        assert faults(ax) == []
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [nx.bfs_tree(nx.balanced_tree(2, 3), 0), nx.ladder_graph(4), "a -> z <- b -> y <- c -> x"],
+)
+def test_simple_graphs_have_no_crossings(ax, graph):
+    assert crossings(plot_graph(graph, ax=ax)) == 0
+
+
+def test_equal_graphs_give_the_same_picture(ax):
+    def picture(text):
+        ax.clear()
+        plot_graph(text, ax=ax)
+        return [pixels(edge).vertices.tolist() for edge in artists(ax, "edge").values()]
+
+    assert picture("a -> b <-> c; a -> d <-> c") == picture("c <-> d; c <-> b <- a -> d")
+
+
+def test_estimates_of_the_moth_model(ax, moth_model):
+    assert read_edges(plot_graph(moth_model, ax=ax)) == {
+        ends("wind", "--", "rain"): "-0.050",
+        ends("rain", "->", "cloud"): "-0.47",
+        ends("cloud", "->", "moth"): "-0.38",
+        ends("max", "<->", "cloud"): "-0.016",
+        ends("max", "<->", "moth"): "0.23",
+    }
+
+
+@pytest.mark.parametrize(
+    ("standardized", "expected"),
+    [(False, ["500", "3.0e-05", "-0.056"]), (True, ["0.50", "0.30", "0.80"])],
+)
+def test_estimates_follow_columns_and_units(ax, standardized, expected):
+    correlations = np.eye(6)
+    correlations[[0, 2, 4, 1, 3, 5], [1, 3, 5, 0, 2, 4]] = [0.5, 0.3, 0.8] * 2
+    deviations = np.array([1000, 1, 0.01, 0.01, 4, 10])
+    model = AncestralGraphCovariance("e -- f; c <-> d; a -> b", feature_names=list("bacdef"))
+    model.fit_covariance(correlations * np.outer(deviations, deviations), 50)
+    drawn = read_edges(plot_graph(model, ax=ax, standardized=standardized))
+    edges = [("a", "->", "b"), ("c", "<->", "d"), ("e", "--", "f")]
+    assert [drawn[ends(*edge)] for edge in edges] == expected
+    assert artists(ax, "caption")[""].get_text().startswith("Stand" if standardized else "Unstand")
+
+
+def test_estimates_can_be_left_out(ax, moth_model):
+    assert set(read_edges(plot_graph(moth_model, ax=ax, estimates=False)).values()) == {None}
+
+
+def test_search_over_a_pipeline(ax):
+    pipeline = make_pipeline(StandardScaler(), AncestralGraphCovariance())
+    search = GridSearchCV(pipeline, {"ancestralgraphcovariance__graph": ["0; 1", "0 -> 1"]}, cv=2)
+    X = make_ancestral_data("0 -> 1", 200, random_state=0)
+    expected = f"{np.corrcoef(X.T)[0, 1]:.2f}"
+    assert read_edges(plot_graph(search.fit(X), ax=ax)) == {ends(0, "->", 1): expected}
+
+
+def test_a_fit_that_did_not_converge_shows_no_figures(ax):
+    graph = "0 <-> 1 <-> 2 <-> 3 <-> 0"
+    X = make_ancestral_data(graph, 30, random_state=0)
+    with pytest.warns(ConvergenceWarning):
+        model = AncestralGraphCovariance(graph, solver="icf", max_iter=1).fit(X)
+    plot_graph(model, ax=ax)
+    assert not artists(ax, "label")
+    assert "did not converge" in artists(ax, "caption")[""].get_text()
+    with pytest.raises(ValueError, match="did not converge"):
+        plot_residuals(model, ax=ax)
+
+
+def test_names_stay_text(ax):
+    plot_graph(MixedGraph(directed=[("$x^$", "a\nb"), ("$x^$", "w" * 500 + "_1")]), ax=ax)
+    assert faults(ax) == []
+    assert set(node_boxes(ax)) == {"$x^$", "a\\nb", "w" * 19 + "..." + "w" * 16 + "_1"}
+
+
+def test_bad_input_opens_no_figure(pyplot):
+    with pytest.raises(NotFittedError):
+        plot_graph(AncestralGraphCovariance("a -> b"))
+    with pytest.raises(TypeError, match="not ndarray"):
+        plot_graph(np.eye(2))
+    with pytest.raises(TypeError, match="one matplotlib Axes"):
+        plot_graph("a -> b", ax=[])
+    with pytest.raises(ValueError, match="itself"):
+        plot_graph("a -> a")
+    with pytest.raises(ValueError, match="501 nodes"):
+        plot_graph(MixedGraph(range(501)))
+    assert pyplot.get_fignums() == []
+
+
+@pytest.mark.parametrize("plot", [plot_graph, plot_residuals, plot_comparison])
+def test_without_matplotlib(monkeypatch, plot):
+    monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
+    with pytest.raises(ImportError, match="'plot' extra"):
+        plot("a -> b")
+
+
+def test_import_leaves_matplotlib_alone():
+    code = "import sys, skmag.plot; sys.exit('matplotlib' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
