@@ -1,6 +1,8 @@
 """Covariance estimation under Gaussian ancestral graphs."""
 
+from skmag._covariance import AncestralGraphCovariance
+from skmag._show_versions import show_versions
 from skmag._version import __version__
-from skmag.graph import MixedGraph
+from skmag.graph import PAG, MixedGraph
 
-__all__ = ["MixedGraph", "__version__"]
+__all__ = ["PAG", "AncestralGraphCovariance", "MixedGraph", "__version__", "show_versions"]

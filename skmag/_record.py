@@ -1,0 +1,32 @@
+"""What a fitted model keeps beside its public attributes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from skmag._inputs import Labels
+from skmag._moments import Moments
+from skmag._solvers._dense import Array
+from skmag.graph._labels import Node
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """The facts of one fit, which a later `set_params` does not change.
+
+    Pickled models hold this class and `Moments`. Keep their names and fields, and give a new field
+    a default.
+    """
+
+    nodes: tuple[Node, ...]  # the node of each column
+    labels: Labels  # the name of each column, if they had names
+    moments: Moments
+    sample_covariance: Array  # about location_, with the divisor n, never shrunk
+    assume_centered: bool
+    n_parameters: int  # with the means, if they were estimated
+    log_det: float  # of covariance_
+    saturated_log_likelihood: float  # NaN for a singular sample
+
+    @property
+    def n_samples(self) -> float:
+        return self.moments.n

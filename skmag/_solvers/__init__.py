@@ -1,0 +1,22 @@
+"""The likelihood's independent blocks and their fits, on the scale of correlations.
+
+Everything here works on arrays and column numbers, and knows no labels.
+"""
+
+from skmag._solvers._assemble import Assembler, Matrices
+from skmag._solvers._blocks import Block, split
+from skmag._solvers._routes import block_objective, fit_block
+from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
+
+__all__ = [
+    "Assembler",
+    "Block",
+    "BlockFit",
+    "Matrices",
+    "NoMaximum",
+    "Sample",
+    "Settings",
+    "block_objective",
+    "fit_block",
+    "split",
+]

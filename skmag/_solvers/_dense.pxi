@@ -1,0 +1,182 @@
+# Dense linear algebra on row-major arrays. Short loops are inline, since a call of BLAS costs more.
+
+cdef enum:
+    SHORT_VECTOR = 48
+    SMALL_MATRIX = 64
+    TILE = 32
+    WORK_BETWEEN_SIGNALS = 20000000
+
+
+cdef inline int allow_interrupt(double* work, double more) except -1 nogil:
+    """Let Ctrl-C through once enough arithmetic has been done to hide the cost of the GIL."""
+    work[0] += more
+    if work[0] > WORK_BETWEEN_SIGNALS:
+        work[0] = 0
+        with gil:
+            PyErr_CheckSignals()
+    return 0
+
+
+cdef inline double dot(const double* x, const double* y, index n) noexcept nogil:
+    cdef int length = <int>n, one = 1
+    cdef index i = 0
+    cdef double a = 0, b = 0, c = 0, d = 0
+    if n > SHORT_VECTOR:
+        return ddot(&length, <double*>x, &one, <double*>y, &one)
+    while i + 4 <= n:
+        a += x[i] * y[i]
+        b += x[i + 1] * y[i + 1]
+        c += x[i + 2] * y[i + 2]
+        d += x[i + 3] * y[i + 3]
+        i += 4
+    while i < n:
+        a += x[i] * y[i]
+        i += 1
+    return (a + c) + (b + d)
+
+
+cdef inline void add_scaled(double* y, double a, const double* x, index n) noexcept nogil:
+    cdef int length = <int>n, one = 1
+    cdef index i
+    if n > SHORT_VECTOR:
+        daxpy(&length, &a, <double*>x, &one, y, &one)
+    else:
+        for i in range(n):
+            y[i] += a * x[i]
+
+
+cdef inline void copy(double* y, const double* x, index n) noexcept nogil:
+    memcpy(y, x, n * sizeof(double))
+
+
+cdef inline void clear(double* x, index n) noexcept nogil:
+    memset(x, 0, n * sizeof(double))
+
+
+cdef inline double* carve(double** space, index n) noexcept nogil:
+    """Take the next n numbers of a workspace."""
+    space[0] += n
+    return space[0] - n
+
+
+cdef void multiply(
+    double* out, const double* a, const double* b, index n, index inner, index m, bint update
+) noexcept nogil:
+    """Set out (n, m) to a' b, or add that to it, for a (inner, n) and b (inner, m)."""
+    cdef int n_ = <int>n, inner_ = <int>inner, m_ = <int>m
+    cdef double one = 1, keep = update
+    dgemm("N", "T", &m_, &n_, &inner_, &one, <double*>b, &m_, <double*>a, &n_, &keep, out, &m_)
+
+
+cdef void gram(double* out, const double* rows, index n, index length) noexcept nogil:
+    """Fill the lower triangle of out with the inner products of n rows."""
+    cdef int n_ = <int>n, length_ = <int>length
+    cdef double one = 1, zero = 0
+    cdef index i, j
+    if n > 12:
+        dsyrk("U", "T", &n_, &length_, &one, <double*>rows, &length_, &zero, out, &n_)
+        return
+    for i in range(n):
+        for j in range(i + 1):
+            out[i * n + j] = dot(rows + i * length, rows + j * length, length)
+
+
+cdef bint cholesky(double* a, index n) noexcept nogil:
+    """Overwrite the lower triangle with its factor. False if it is not positive definite."""
+    cdef int n_ = <int>n, info
+    cdef index i, j
+    cdef double pivot
+    if n > SMALL_MATRIX:
+        dpotrf("U", &n_, a, &n_, &info)
+        return info == 0 and a[n * n - 1] > 0
+    for j in range(n):
+        pivot = a[j * n + j] - dot(a + j * n, a + j * n, j)
+        if not pivot > 0:
+            return False
+        a[j * n + j] = pivot = sqrt(pivot)
+        pivot = 1 / pivot
+        for i in range(j + 1, n):
+            a[i * n + j] = (a[i * n + j] - dot(a + i * n, a + j * n, j)) * pivot
+    return True
+
+
+cdef double factor_log_det(const double* factor, index n) noexcept nogil:
+    cdef double total = 0
+    cdef index i
+    for i in range(n):
+        total += log(factor[i * n + i])
+    return 2 * total
+
+
+cdef inline void solve(const double* factor, double* x, index n) noexcept nogil:
+    cdef index i
+    for i in range(n):
+        x[i] = (x[i] - dot(factor + i * n, x, i)) / factor[i * n + i]
+    for i in range(n - 1, -1, -1):
+        x[i] /= factor[i * n + i]
+        add_scaled(x, -x[i], factor + i * n, i)
+
+
+cdef void mirror(double* a, index n) noexcept nogil:
+    """Copy the lower triangle to the upper, tile by tile to stay in the cache."""
+    cdef index tile_i, tile_j, i, j
+    for tile_i in range((n + TILE - 1) // TILE):
+        for tile_j in range(tile_i + 1):
+            for j in range(tile_j * TILE, min(n, (tile_j + 1) * TILE)):
+                for i in range(max(j + 1, tile_i * TILE), min(n, (tile_i + 1) * TILE)):
+                    a[j * n + i] = a[i * n + j]
+
+
+cdef void invert(double* a, index n) noexcept nogil:
+    """Overwrite a Cholesky factor with the inverse of the matrix that it factors."""
+    cdef int n_ = <int>n, info
+    cdef index i, j
+    cdef double column[SMALL_MATRIX]
+    cdef double pivot
+    if n > SMALL_MATRIX:
+        dpotri("U", &n_, a, &n_, &info)
+        mirror(a, n)
+        return
+    for j in range(n - 1, -1, -1):
+        pivot = 1 / a[j * n + j]
+        for i in range(j + 1, n):
+            column[i] = a[i * n + j] * pivot
+        for i in range(j + 1, n):
+            a[i * n + j] = a[j * n + i] = -dot(a + i * n + j + 1, column + j + 1, n - j - 1)
+        a[j * n + j] = pivot * pivot - dot(a + j * n + j + 1, column + j + 1, n - j - 1)
+
+
+def symmetrize(double[:, ::1] matrix):
+    mirror(&matrix[0, 0], matrix.shape[0])
+
+
+def scatter(double[:, ::1] matrix, const index[::1] nodes, const double[:, ::1] block):
+    cdef index i, j
+    for i in range(nodes.shape[0]):
+        for j in range(nodes.shape[0]):
+            matrix[nodes[i], nodes[j]] = block[i, j]
+
+
+def transform(
+    double[:, ::1] matrix,
+    const index[::1] targets,
+    const index[::1] sources,
+    const double[::1] weights,
+    const double[::1] scale,
+):
+    cdef index p = matrix.shape[0], n_steps = targets.shape[0], step, i, j
+    cdef double work = 0
+    cdef double* row
+    with nogil:
+        for step in range(n_steps):
+            add_scaled(&matrix[targets[step], 0], weights[step], &matrix[sources[step], 0], p)
+            allow_interrupt(&work, p)
+        for i in range(p):
+            row = &matrix[i, 0]
+            for step in range(n_steps):
+                row[targets[step]] += weights[step] * row[sources[step]]
+            for j in range(p):
+                row[j] *= scale[i] * scale[j]
+            allow_interrupt(&work, n_steps)
+        if n_steps:
+            mirror(&matrix[0, 0], p)

@@ -1,0 +1,103 @@
+"""A non-chordal undirected block, by regressing each node on its neighbours.
+
+This is IPF's dual (Hastie, Tibshirani and Friedman, Algorithm 17.1): it keeps the covariance equal
+to the sample's on the edges and drives the precision to zero off them, at O(size * degree) a node.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from skmag._solvers._blocks import Block
+from skmag._solvers._dense import Array, submatrix
+from skmag._solvers._ipf import check_cliques
+from skmag._solvers._kernel import kernel
+from skmag._solvers._newton import MOST_PARAMETERS, evaluate, fit_newton
+from skmag._solvers._patterns import clique_cover
+from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
+
+_RELAXATION = 1.4
+_SLOW_SWEEPS = 200
+_LEAST_VARIANCE = 1e-9
+
+
+class _Completion:
+    """A positive definite matrix that equals the sample on the edges."""
+
+    def __init__(self, block: Block, S: Array, ridge: float) -> None:
+        self.block, self.S, self.W = block, S, S.copy()
+        np.fill_diagonal(self.W, 1 + ridge)
+        self.first, self.neighbours = block.packed_links
+        self.slopes, self.variances = np.zeros(len(self.neighbours)), np.ones(len(S))
+
+    def sweep(self, relaxation: float, floor: float = 0.0) -> float:
+        state = self.slopes, self.variances
+        return kernel().complete(
+            self.W, self.S, self.first, self.neighbours, *state, floor, relaxation
+        )
+
+    def precision(self) -> Array:
+        """Return the parameters that the last regressions give, each link the mean of its two."""
+        owners = np.repeat(np.arange(len(self.S)), np.diff(self.first))
+        entries = -self.slopes / self.variances[owners]
+        lower = owners > self.neighbours
+        by_column = np.argsort(self.neighbours[~lower], kind="stable")
+        return np.concatenate(
+            [1 / self.variances, (entries[lower] + entries[~lower][by_column]) / 2]
+        )
+
+
+def fit_nodewise(block: Block, sample: Sample, settings: Settings) -> BlockFit:
+    """Sweep until the gradient vanishes. Newton's method finishes a small block that is slow."""
+    S = submatrix(sample.correlation, block.layout.variables)
+    small = len(block.layout.rows) <= MOST_PARAMETERS
+    completion: _Completion | None
+    if sample.factor is not None:
+        completion = _Completion(block, S, ridge=0)
+    else:
+        check_cliques(block, sample, clique_cover(block.linked))
+        completion = _regular_completion(block, S)
+    fit, n_iter = None, 0
+    if completion is not None:
+        limit = min(settings.max_iter, _SLOW_SWEEPS) if small else settings.max_iter
+        fit, n_iter = _converge(completion, settings.tol, limit)
+    elif not small:
+        raise NoMaximum(block.nodes)
+    fit = (fit or evaluate(block, S, block.diagonal_start))._replace(n_iter=n_iter)
+    if fit.error < settings.tol or not small:
+        return fit
+    return fit_newton(block, S, fit, settings, bounded=completion is not None)
+
+
+def _converge(completion: _Completion, tol: float, limit: int) -> tuple[BlockFit | None, int]:
+    fit, threshold = None, tol / 4
+    for n_iter in range(1, limit + 1):
+        change = completion.sweep(1.0 if n_iter == 1 else _RELAXATION)
+        # The gradient costs an inverse, so it waits until the sweeps have settled.
+        if change < threshold or change == np.inf or n_iter == limit:
+            try:
+                fit = evaluate(completion.block, completion.S, completion.precision())
+            except LinAlgError:
+                fit = None
+            if change in (0, np.inf) or (fit and fit.error < tol):
+                break
+            threshold = change * (min(0.5, tol / fit.error / 2) if fit else 0.1)
+    return fit, n_iter
+
+
+def _regular_completion(block: Block, S: Array) -> _Completion | None:
+    """Find a start for a singular sample, which exists exactly when the maximum does.
+
+    It begins at S + I, and lowers the diagonal as far as a floor on each node's residual variance
+    allows, while the floor falls.
+    """
+    completion = _Completion(block, S, ridge=1)
+    floor = 1.0
+    while floor > _LEAST_VARIANCE:
+        floor *= 0.9
+        if completion.sweep(_RELAXATION, floor) == np.inf:
+            break
+        if completion.W.diagonal().max() <= 1:
+            return completion
+    return None

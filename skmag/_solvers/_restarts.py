@@ -1,0 +1,127 @@
+"""Further starts for a district whose likelihood may have several maxima."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy import linalg, special
+
+from skmag._solvers._blocks import Block
+from skmag._solvers._dense import (
+    Array,
+    Indices,
+    cholesky,
+    factor_log_det,
+    submatrix,
+    symmetric,
+)
+from skmag._solvers._icf import residual_map
+from skmag._solvers._types import BlockFit, Sample, Settings
+
+Climb = Callable[[Block, Array, Array, Indices, Settings], BlockFit]
+
+# Misfit, in deviance a row, beyond what chance gives, from which a district is restarted.
+_SUSPECT_MISFIT = 0.5
+# With fewer rows than this for each parameter of a node, chance alone makes several maxima.
+_FEW_ROWS = 4
+_STARTS_A_MAXIMUM = 20
+_MOST_STARTS = 400
+# A start that is still behind after this many sweeps is given up.
+_TRIAL_SWEEPS = 300
+# Bounds the automatic starts of a large district, in units of nodes^2 * variables * sweeps.
+_WORK = 2e9
+
+
+def restart(
+    best: BlockFit,
+    climb: Climb,
+    block: Block,
+    sample: Sample,
+    root: Array,
+    log_det: float,
+    settings: Settings,
+) -> BlockFit:
+    """Return the best of the first fit and those from as many random starts as are called for."""
+    automatic = settings.n_init is None
+    if settings.n_init == 1 or (automatic and not _is_suspect(best, block, sample, log_det)):
+        return best
+    resolution = max(1e-7, 100 * settings.tol**2)
+    maxima = [best.objective] if best.error < settings.tol else []
+    trial_settings = settings._replace(max_iter=min(settings.max_iter, _TRIAL_SWEEPS))
+    sweeps = 0
+    for count, (start, order) in enumerate(_random_starts(block, sample, settings.seed), 2):
+        fit = climb(block, root, start, order, trial_settings)
+        ahead = fit.objective < best.objective - resolution / 10
+        if ahead and fit.error >= settings.tol and fit.n_iter < settings.max_iter:
+            rest = settings._replace(max_iter=settings.max_iter - fit.n_iter)
+            further = climb(block, root, fit.parameters, order, rest)
+            fit = further._replace(n_iter=fit.n_iter + further.n_iter)
+        converged = fit.error < settings.tol
+        if converged and all(abs(fit.objective - known) > resolution for known in maxima):
+            maxima.append(fit.objective)
+        level = fit.objective < best.objective + resolution / 10
+        if ahead or (level and converged and best.error >= settings.tol):
+            best = fit
+        sweeps += fit.n_iter
+        wanted = settings.n_init or min(_MOST_STARTS, _STARTS_A_MAXIMUM * (len(maxima) + 1))
+        spent = automatic and sweeps * len(block.nodes) ** 2 * len(root) > _WORK
+        if count >= wanted or spent:
+            break
+    others = sorted(known for known in maxima if known > best.objective + resolution / 2)
+    return best._replace(maxima=(best.objective, *others))
+
+
+def _is_suspect(fit: BlockFit, block: Block, sample: Sample, log_det: float) -> bool:
+    n = sample.n_samples
+    if n < _FEW_ROWS * block.largest_regression:
+        return True
+    upstream = len(block.layout.variables) - len(block.nodes) - len(block.downstream)
+    chance = _chance_misfit(n, len(block.nodes), upstream, len(fit.parameters))
+    return misfit(fit, block, sample, log_det) > chance + _SUSPECT_MISFIT
+
+
+def misfit(fit: BlockFit, block: Block, sample: Sample, log_det: float) -> float:
+    """Return the district's deviance a row, given the log determinant of S on its variables.
+
+    The model says that the residuals have the zeros of Omega, and are independent of every
+    outside parent that does not descend from the district. This measures both.
+    """
+    variables, size = block.layout.variables, len(block.nodes)
+    upstream = variables[size:]
+    if block.downstream:
+        kept = [i for i, node in enumerate(variables.tolist()) if node not in block.downstream]
+        to_kept = residual_map(block, fit.parameters)[kept]
+        joint = to_kept @ submatrix(sample.correlation, variables) @ to_kept.T
+        log_det = np.linalg.slogdet(joint)[1]
+        upstream = variables[kept[size:]]
+    if len(upstream) > 1:
+        log_det -= factor_log_det(cholesky(submatrix(sample.correlation, upstream)))
+    return fit.log_det - log_det
+
+
+@lru_cache(maxsize=1024)
+def _chance_misfit(n: float, size: int, upstream: int, n_parameters: int) -> float:
+    """Three standard deviations above the mean misfit of a true model, by Bartlett's formula."""
+    half_df = np.maximum(n - 1 - upstream - np.arange(size), 1) / 2
+    mean = np.sum(np.log(n / 2) - special.digamma(half_df)) - (n_parameters + size) / n
+    variance = np.sum(special.zeta(2, half_df)) - 2 * size / n
+    return float(mean + 3 * np.sqrt(max(variance, 0)))
+
+
+def _random_starts(block: Block, sample: Sample, seed: int) -> Iterator[tuple[Array, Indices]]:
+    """Yield standard normal parameters, Omega made positive definite, and an order of the nodes."""
+    variables, rows, columns, m = block.layout
+    size = len(block.nodes)
+    # Draws are dealt out in an order that the data set, so the order of the columns is no matter.
+    rank = sample.strength[variables].argsort(kind="stable").argsort()
+    ends = rank[rows], rank[columns]
+    dealt = np.lexsort((np.minimum(*ends), np.maximum(*ends))).argsort()
+    nodes = rank[:size].argsort()
+    rng = np.random.default_rng(seed)
+    while True:
+        start = rng.standard_normal(len(rows))[dealt]
+        omega = symmetric(size, rows[m:], columns[m:], start[m:])
+        start[m : m + size] += 0.05 - linalg.lapack.dsyevd(omega, compute_v=0)[0][0]
+        yield start, rng.permutation(nodes)

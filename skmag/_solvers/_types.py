@@ -1,0 +1,91 @@
+"""What a block's fit is given, and what it gives back."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skmag._solvers._dense import (
+    Array,
+    Indices,
+    cholesky,
+    factor_log_det,
+    regular_factor,
+    submatrix,
+)
+
+
+class Settings(NamedTuple):
+    """How to fit. `n_init` is None to let each district's misfit decide."""
+
+    plain: bool = False
+    n_init: int | None = None
+    tol: float = 1e-6
+    max_iter: int = 10_000
+    seed: int = 0
+
+
+class BlockFit(NamedTuple):
+    """A fitted block.
+
+    Its share of the log-likelihood is ``-n / 2 * objective``, apart from the constant.
+    """
+
+    parameters: Array  # in the order of the block's layout
+    inverse: Array  # of Omega for a district, of Lambda for an undirected block
+    objective: float
+    log_det: float  # its share of the log determinant of the covariance
+    n_iter: int = 1
+    error: float = 0.0  # the fit has converged if this is below tol
+    maxima: tuple[float, ...] = ()  # after restarts, the objective at each maximum, best first
+
+
+class NoMaximum(ValueError):
+    """The likelihood of the block on `nodes` is unbounded.
+
+    `collinear` is a smallest set of its variables on which the sample is singular. It is empty
+    when the cause is the undirected block as a whole.
+    """
+
+    def __init__(self, nodes: tuple[int, ...], collinear: tuple[int, ...] = ()) -> None:
+        super().__init__(nodes, collinear)
+        self.nodes, self.collinear = nodes, collinear
+
+
+class Sample:
+    """A correlation matrix, which may be singular, and the number of rows behind it."""
+
+    def __init__(self, correlation: Array, n_samples: float) -> None:
+        self.correlation, self.n_samples = correlation, n_samples
+        self.factor = regular_factor(correlation)
+        self.log_det = np.nan if self.factor is None else factor_log_det(self.factor)
+
+    @cached_property
+    def strength(self) -> Array:
+        """A key that orders the variables by the data, and so in the same way in any column order."""
+        return np.rint(np.einsum("ij,ij->i", self.correlation, self.correlation) * 1e8)
+
+    def root(self, nodes: tuple[int, ...], variables: Indices) -> tuple[Array, float]:
+        """Return an R whose R R' is the correlation of `variables`, and its log determinant."""
+        if self.factor is not None and len(variables) == len(self.factor):
+            return self.factor.take(variables, axis=0), self.log_det
+        part = submatrix(self.correlation, variables)
+        factor = regular_factor(part) if self.factor is None else cholesky(part)
+        if factor is None:
+            raise NoMaximum(nodes, tuple(variables[_collinear(part)].tolist()))
+        return factor, factor_log_det(factor)
+
+
+def _collinear(singular: Array) -> Indices:
+    """Find the first variable that those before it determine, and the ones that it needs."""
+    regular, failing = 1, len(singular)
+    while failing - regular > 1:
+        middle = (regular + failing) // 2
+        if regular_factor(singular[:middle, :middle]) is None:
+            failing = middle
+        else:
+            regular = middle
+    slopes = np.abs(np.linalg.solve(singular[:regular, :regular], singular[:regular, regular]))
+    return np.append(np.flatnonzero(slopes > 1e-6 * slopes.max()), regular)
