@@ -41,6 +41,8 @@ def delimiter_of(line: str) -> str:
 
 def split_cells(number: int, line: str, delimiter: str) -> Row:
     """Split a line, without the empty cells at its end."""
+    if line.count('"') % 2:
+        raise line_error(number, "a quote is never closed. Keep each cell on one line.")
     if delimiter == " ":
         cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
     else:

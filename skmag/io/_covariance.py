@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from numbers import Integral
 
@@ -17,6 +18,7 @@ from skmag.io._names import read_name
 
 MAX_FILE_BYTES = 100_000_000
 MAX_VARIABLES = 5_000
+_MAX_LINE_LENGTH = 200 * MAX_VARIABLES
 # On the scale of correlations. It admits a matrix that was computed in single precision.
 _SYMMETRY_TOLERANCE = 1e-6
 
@@ -90,7 +92,7 @@ def _filled_lines(text: str) -> list[_Line]:
     for number, line in enumerate(text.split("\n"), 1):
         if _FILLED_LINE.search(line) and (lines or not _PREAMBLE.match(line)):
             lines.append((number, line))
-            if len(lines) > MAX_VARIABLES + 2:
+            if len(lines) > MAX_VARIABLES + 2 or len(line) > _MAX_LINE_LENGTH:
                 raise _too_large(number)
     return lines
 
@@ -111,12 +113,15 @@ def _read_table(heading: _Line, body: list[_Line]) -> tuple[list[Node], NDArray[
     header = split_cells(*heading, delimiter)
     if delimiter == "\t" and len(header.cells) < size == len(heading[1].split()):
         header = split_cells(*heading, " ")
+    if len(header.cells) > MAX_VARIABLES + 1:
+        raise _too_large(header.line)
     delimiter = _row_delimiter(delimiter, body)
     rows = []
     for number, line in body:
-        if line.count(delimiter) > 100 * MAX_VARIABLES:
-            raise _too_large(number)
         rows.append(split_cells(number, line, delimiter))
+        if len(rows[-1].cells) > MAX_VARIABLES + 1:
+            raise _too_large(number)
+    header, *rows = _tidy_columns([header, *rows])
     names, rows = _labelled(header, rows)
     nodes = [read_name(name, header.line) for name in names]
     return nodes, _symmetric(nodes, rows, to_numbers(rows, delimiter))
@@ -137,34 +142,47 @@ def _row_delimiter(of_names: str, body: list[_Line]) -> str:
     return "," if len(words) < len(body) or ", " in last else " "
 
 
+def _tidy_columns(table: list[Row]) -> list[Row]:
+    """Drop the columns that are wholly empty, and bring a column of row labels to the front."""
+    header, *rows = table
+    width = max(len(row.cells) for row in table)
+    filled = [j for j in range(width) if any(j < len(cells) and cells[j] for _, cells in table)]
+    names = set(header.cells)
+    for j in filled:
+        if all(
+            j < len(cells) and cells[j] in names and not is_number(cells[j]) for _, cells in rows
+        ):
+            filled.sort(key=lambda other: other != j)
+            break
+    if filled == list(range(width)):
+        return table
+    tidy = []
+    for line, cells in table:
+        moved = [cells[j] if j < len(cells) else "" for j in filled]
+        while moved and not moved[-1]:
+            moved.pop()
+        tidy.append(Row(line, moved))
+    return tidy
+
+
+def _folded(name: str) -> str:
+    """Return a name without the differences that retyping brings."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
 def _labelled(header: Row, rows: list[Row]) -> tuple[list[str], list[Row]]:
     """Return the names, and the rows in their order, without any labels that they begin with."""
     size, names = len(rows), header.cells
     labels = [row.cells[0] if row.cells else "" for row in rows]
-    has_corner = len(names) == size + 1 and (
-        not names[0] or set(labels) == set(names[1:]) or not all(map(is_number, labels))
+    has_corner = names[:1] == [""] or (
+        len(names) == size + 1
+        and (set(labels) == set(names[1:]) or not all(map(is_number, labels)))
     )
-    if has_corner:
-        names = names[1:]
-    if names and all(is_number(name) for name in names) and not all(map(str.isdigit, names)):
-        raise line_error(
-            header.line, "expected the names of the variables and found numbers. Add the names."
-        )
-    if len(names) != size:
-        raise line_error(
-            header.line,
-            f"it has {len(names)} names ({show_labels(name[:40] for name in names)}) and {size} "
-            "rows follow. Give one line of names and a row for each, with no title or footer.",
-        )
-    if "" in names:
-        raise line_error(header.line, f"variable {names.index('') + 1} has no name. Name it.")
-    if repeated := [name for name, times in Counter(names).items() if times > 1]:
-        raise line_error(
-            header.line, f"several variables are named {show_labels(repeated)}. Rename them."
-        )
+    names = names[1:] if has_corner else names
+    _check_header(Row(header.line, names), size)
     is_labelled = (
         has_corner
-        or (labels[0] in names and not is_number(labels[0]))
+        or (_folded(labels[0]) in map(_folded, names) and not is_number(labels[0]))
         or (len(rows[-1].cells) > size and set(labels) == set(names))
     )
     if not is_labelled:
@@ -172,17 +190,33 @@ def _labelled(header: Row, rows: list[Row]) -> tuple[list[str], list[Row]]:
     if labels in ([str(i + start) for i in range(size)] for start in (0, 1)):
         # Row numbers, from pandas or R, unless they are the names in another order.
         labels = labels if set(labels) == set(names) else names
-    row_of: dict[str, Row] = {}
-    known = set(names)
+    key = _folded if len(set(map(_folded, names))) == size else str
+    row_of: dict[str, Row | None] = dict.fromkeys(map(key, names))
     for label, row in zip(labels, rows):
-        if label in row_of or label not in known:
+        if row_of.get(key(label), row) is not None:
             raise line_error(
                 row.line,
                 f"the row label {excerpt(label)} is repeated or is not a column's. "
                 f"The columns are {show_labels(names)}: give each one row.",
             )
-        row_of[label] = Row(row.line, row.cells[1:])
-    return names, [row_of[name] for name in names]
+        row_of[key(label)] = Row(row.line, row.cells[1:])
+    return names, [row for row in row_of.values() if row]
+
+
+def _check_header(header: Row, size: int) -> None:
+    line, names = header
+    if names and all(map(is_number, names)) and not all(map(str.isdigit, names)):
+        raise line_error(line, "expected the names of the variables and found numbers. Add them.")
+    if len(names) != size:
+        raise line_error(
+            line,
+            f"it has {len(names)} names ({show_labels(name[:40] for name in names)}) and {size} "
+            "rows follow. Give one line of names and a row for each, with no title or footer.",
+        )
+    if "" in names:
+        raise line_error(line, f"variable {names.index('') + 1} has no name. Name it.")
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise line_error(line, f"several variables are named {show_labels(repeated)}. Rename them.")
 
 
 def _symmetric(

@@ -24,7 +24,8 @@ _BYTE_ORDER_MARKS = (
 )
 _LINE_END = re.compile("\r{1,2}\n|[\r\v\f\x85\u2028\u2029]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
-_ACCENT = re.compile(r"[^\x00-\x7f]\w{0,20}")
+# A run of high bytes is another script, and the pairs are UTF-8 in a file that is partly not.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def line_error(line: int, problem: str) -> ValueError:
@@ -68,15 +69,14 @@ def read_text(path: FilePath, encoding: str | None, max_bytes: int) -> str:
         return _decode(data, known)
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError:
-        text = _decode(data, "cp1252")
-    accent = _ACCENT.search(text)
-    if accent and not _CONTROL.search(text.rstrip("\x00\x1a")):
-        word = re.findall(r"\w*\Z", text[max(accent.start() - 20, 0) : accent.start()])[0]
-        word += accent.group()
+    except UnicodeDecodeError as error:
+        first = error.start
+    text = _decode(data, "utf-8" if _NOT_WESTERN.search(data) else "cp1252")
+    if not _CONTROL.search(text.rstrip("\x00\x1a")):
         warnings.warn(
             f"{os.fspath(path)!r} is not UTF-8, and was read as Windows-1252, in which it has "
-            f"{word!r}. Name its code page, as in encoding='cp1252' or encoding='cp1251'.",
+            f"{text[max(first - 12, 0) : first + 12]!r}. Name its code page, as in "
+            "encoding='cp1252' or encoding='cp1250'.",
             UnicodeWarning,
             stacklevel=3,
         )
@@ -108,7 +108,7 @@ def _decode(data: bytes, encoding: str) -> str:
         raise line_error(
             _LINE_END.sub("\n", before).count("\n") + 1,
             f"it is not {encoding} text. Save the file as UTF-8, or name its code page with "
-            "encoding=.",
+            "a keyword such as encoding='cp1251'.",
         ) from None
 
 

@@ -95,8 +95,8 @@ def read_graph(
     format, undirected, sem_covariances : default=None
         As in `parse_graph`. The format is recognised from the contents, not from the suffix.
     encoding : str, default=None
-        The encoding of a file with no byte-order mark. None reads UTF-8 and UTF-16, and anything
-        else as Windows-1252, with a UnicodeWarning.
+        The encoding of a file with no byte-order mark. None reads UTF-8 and UTF-16, and what looks
+        like Windows-1252 with a UnicodeWarning.
 
     Returns
     -------

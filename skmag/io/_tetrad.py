@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from skmag.graph import PAG
@@ -34,6 +35,10 @@ def parse_tetrad(text: str) -> Drawing:
     sections = _sections(text)
     drawing = Drawing()
     names = dict(_declared_nodes(sections["nodes"], drawing))
+    for words, node in list(names.items()):
+        # An accent may be one character in the list and two in an edge.
+        for form in ("NFC", "NFD"):
+            names.setdefault(unicodedata.normalize(form, words), node)
     for number, line in sections["edges"]:
         drawing.add_edge(_edge(line, number, names), number)
     for _, line in sections["attributes"]:
@@ -112,7 +117,7 @@ def _edge(line: str, number: int, names: dict[str, Node]) -> Edge:
         right = " ".join(words)
     for name in (left, right):
         if name not in names:
-            unknown = unknown_node(name[:MAX_NAME_LENGTH], names)
+            unknown = unknown_node(name[:MAX_NAME_LENGTH], dict.fromkeys(names.values()))
             raise line_error(
                 number, f"{unknown} Give one edge a line, and list its ends under 'Graph Nodes:'."
             )

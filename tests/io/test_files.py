@@ -43,12 +43,15 @@ def test_files_as_people_save_them(path, save):
 
 def test_code_pages(path):
     path.write_bytes(TEXTS[1].encode("cp1252"))
-    with pytest.warns(UnicodeWarning, match="Windows-1252.*'température'"):
+    with pytest.warns(UnicodeWarning, match="Windows-1252.*température"):
         assert read_graph(path) == GRAPH
-    path.write_bytes("\n" + "южный -> b".encode("cp1251"))
+    path.write_bytes(b"\n" + "южный -> b".encode("cp1251"))
     assert read_graph(path, encoding="cp1251").nodes == ("южный", "b")
     with pytest.raises(ValueError, match=r"line 2.*not utf-8"):
-        read_graph(path, encoding="utf-8")
+        read_graph(path)
+    path.write_bytes("é -> ".encode() + "è".encode("cp1252"))
+    with pytest.raises(ValueError, match=r"line 1.*not utf-8"):
+        read_graph(path)
     with pytest.raises(ValueError, match="not a text encoding"):
         read_graph(path, encoding="klingon")
 

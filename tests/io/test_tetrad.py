@@ -55,6 +55,10 @@ def test_names():
     assert graph == G('"wind speed" -> "é, 2"; "007" -> 7 -> dd')
 
 
+def test_an_accent_may_be_composed_in_one_place_and_not_in_another():
+    assert parse_graph(tetrad("\xe9;b", "e\u0301 --> b")) == G("\xe9 -> b")
+
+
 def test_figure_1_with_its_marks_reads_as_figure_2():
     edges = ["0 --> s", "1 --> s", "1 --> 2", "2 --> 4", "u --> 2", "u --> 3", "v --> 3", "v --> 4"]
     graph = parse_graph(tetrad("0;1;2;3;4;(u);(v);[s]", *edges))
