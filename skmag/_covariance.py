@@ -254,6 +254,6 @@ class AncestralGraphCovariance(FittedGaussian):
         self.n_features_in_ = p
         if frame is not None and all(isinstance(label, str) for label in frame):
             self.feature_names_in_ = np.array(frame, dtype=object)
-        else:
-            vars(self).pop("feature_names_in_", None)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self

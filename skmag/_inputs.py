@@ -52,7 +52,7 @@ def as_rows(X: Any) -> tuple[np.ndarray, Labels]:
         if X.dtype.kind in _NUMERIC_KINDS:
             return np.asarray(X), None
     elif isinstance(X, np.ma.MaskedArray):
-        return as_rows(X.astype(np.float64).filled(np.nan))
+        return as_rows(np.ma.filled(X.astype(np.float64), np.nan))
     labels = frame_labels(X)
     if labels is not None and hasattr(X, "dtypes"):
         X = _frame_values(X, labels)
@@ -155,7 +155,8 @@ def given_moments(matrix: np.ndarray, n_samples: Any, location: Any, labels: Lab
             f"A covariance matrix is square, but this has shape {matrix.shape}. "
             "To fit rows of data, use fit(X)."
         )
-    if isinstance(n_samples, bool) or not isinstance(n_samples, Real) or not 0 < n_samples < np.inf:
+    real = isinstance(n_samples, Real) and not isinstance(n_samples, bool)
+    if not (real and 0 < float(n_samples) < np.inf):
         raise ValueError(
             f"n_samples must be the positive number of rows behind the matrix, not {n_samples!r}."
         )
@@ -184,7 +185,7 @@ def _check_covariance(covariance: Array, rounding: float, labels: Labels) -> Non
         raise ValueError(
             "This is not a covariance matrix, as it is not symmetric: for "
             f"{show_columns([i, j], labels)} it has both {covariance[i, j]:.8g} and "
-            f"{covariance[j, i]:.8g}. Fill in both triangles, with rows in the order of the columns."
+            f"{covariance[j, i]:.8g}. Fill in both triangles, with rows and columns in one order."
         )
     np.fill_diagonal(correlation, 1 + rounding)
     try:

@@ -57,7 +57,7 @@ class CompleteGraph(MixedGraph):
         return tuple((a, "--", b) for a, b in combinations(self._nodes, 2))
 
     @classmethod
-    def _from_edges(cls, nodes: Iterable[Node], edges: Iterable[Edge]) -> MixedGraph:
+    def _from_edges(cls, nodes: Iterable[Node], edges: Iterable[Edge]) -> Any:
         return MixedGraph._from_edges(nodes, edges)
 
     def __repr__(self) -> str:

@@ -114,7 +114,8 @@ class Problem:
             cause = f"{show_columns(collinear, self.labels)} are collinear"
             remedy = "Drop one of them, remove edges between them"
         last = "raise shrinkage" if self.shrinkage else SHRINKAGE_REMEDY
-        return f"The likelihood has no maximum in {self.describe(block)}: {cause}. {remedy}, or {last}."
+        where = self.describe(block)
+        return f"The likelihood has no maximum in {where}: {cause}. {remedy}, or {last}."
 
 
 def _shrinkage_amount(shrinkage: float | str | None, correlation: Array, n: float) -> float:

@@ -24,7 +24,7 @@ def kernel() -> ModuleType:
         _active = _twin
         warnings.warn(
             "skmag's compiled kernel was not found, so its NumPy twin runs: the same results, more "
-            "slowly. Reinstall skmag with a C compiler at hand. In a checkout, use pip install -e .",
+            "slowly. Reinstall skmag with a C compiler at hand; in a checkout, use pip install -e.",
             stacklevel=2,
         )
     return _active

@@ -58,7 +58,7 @@ class _District:
             log_det,
             np.where(rows == columns, slopes, 2 * slopes),
             np.max(np.abs(slopes) / np.sqrt(scales)),
-            4e-15 * K.diagonal() @ parameters[m : m + self.size],
+            4e-15 * float(K.diagonal() @ parameters[m : m + self.size]),
         )
 
     def update_node(self, parameters: Array, K: Array, G: Array, i: int) -> float:

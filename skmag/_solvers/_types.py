@@ -64,7 +64,7 @@ class Sample:
 
     @cached_property
     def strength(self) -> Array:
-        """A key that orders the variables by the data, and so in the same way in any column order."""
+        """A key that orders the variables by the data, whatever the order of the columns."""
         return np.rint(np.einsum("ij,ij->i", self.correlation, self.correlation) * 1e8)
 
     def root(self, nodes: tuple[int, ...], variables: Indices) -> tuple[Array, float]:
