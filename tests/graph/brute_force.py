@@ -4,6 +4,7 @@ import os
 import random
 from functools import cache
 from itertools import combinations, pairwise, permutations, product
+from types import SimpleNamespace
 
 from skmag.graph import PAG, MixedGraph
 
@@ -31,13 +32,16 @@ def marks_of(g):
     return marks
 
 
-def from_marks(kind, nodes, marks):
-    edges = [
+def edges_of(marks):
+    return [
         (a, SYMBOLS[mark + marks[b, a]], b)
         for (a, b), mark in marks.items()
         if mark + marks[b, a] in SYMBOLS
     ]
-    return PAG(nodes, edges) if kind is PAG else mixed_graph(nodes, edges)
+
+
+def pag_from_marks(nodes, marks):
+    return PAG(nodes, edges_of(marks))
 
 
 def mixed_graph(nodes, edges):
@@ -49,7 +53,10 @@ def mixed_graph(nodes, edges):
 
 def descendants(g):
     """Map each node to the ends of its directed paths of one edge or more."""
-    below = {v: {b for a, symbol, b in g.edges if a == v and symbol == "->"} for v in g.nodes}
+    below = {node: set() for node in g.nodes}
+    for a, symbol, b in g.edges:
+        if symbol == "->":
+            below[a].add(b)
     for middle, node in product(g.nodes, repeat=2):
         if middle in below[node]:
             below[node] |= below[middle]
@@ -128,25 +135,26 @@ def shared_marks(graphs):
         end: mark if all(other[end] == mark for other in every) else "o"
         for end, mark in every[0].items()
     }
-    return from_marks(PAG, graphs[0].nodes, marks)
+    return pag_from_marks(graphs[0].nodes, marks)
 
 
 def completions(pag):
     """Yield the ancestral graphs with the PAG's marks and no other unshielded collider."""
     given = marks_of(pag)
-    ends = sorted(end for end, mark in given.items() if mark == "o")
+    ends = sorted((end for end, mark in given.items() if mark == "o"), key=sorted)
 
     def fill(marks, step):
+        edges = [edge for edge in edges_of(marks) if "o" not in edge[1]]
+        if not is_ancestral(SimpleNamespace(nodes=pag.nodes, edges=edges)):
+            return
         if step == len(ends):
-            g = from_marks(MixedGraph, pag.nodes, marks)
-            if is_ancestral(g):
-                yield g
+            yield mixed_graph(pag.nodes, edges)
             return
         node, other = ends[step]
         heads = [b for (a, b), mark in marks.items() if a == node and mark == ">"]
-        yield from fill(marks | {(node, other): "-"}, step + 1)
         if all((other, b) in given for b in heads):
             yield from fill(marks | {(node, other): ">"}, step + 1)
+        yield from fill(marks | {(node, other): "-"}, step + 1)
 
     return fill(given, 0)
 
@@ -155,7 +163,7 @@ def colliders_only(g):
     """Return the PAG with the unshielded colliders of a graph and circles elsewhere."""
     marks = marks_of(g)
     heads = {(b, a) for a, b, _ in unshielded_colliders(marks)}
-    return from_marks(PAG, g.nodes, {end: ">" if end in heads else "o" for end in marks})
+    return pag_from_marks(g.nodes, {end: ">" if end in heads else "o" for end in marks})
 
 
 @cache

@@ -26,7 +26,7 @@ def random_marks(rng):
         end: rng.choice("->") if rng.random() < noise else "o" if rng.random() < circles else mark
         for end, mark in brute.marks_of(g).items()
     }
-    return brute.from_marks(PAG, g.nodes, marks)
+    return brute.pag_from_marks(g.nodes, marks)
 
 
 def not_directed(g):
@@ -139,7 +139,7 @@ def test_the_output_of_fci_is_converted_or_repaired():
         rows = rng.normal(size=(300, 10)) @ np.linalg.inv(np.eye(10) - coef).T
         matrix = fci(rows[:, 2:], show_progress=False)[0].graph
         marks = {end: " >o-"[code] for end, code in np.ndenumerate(matrix) if code}
-        pag = brute.from_marks(PAG, range(8), marks)
+        pag = brute.pag_from_marks(range(8), marks)
         has_mag = any(map(is_maximal, brute.completions(pag)))
         assert brute.is_mag(pag_to_mag(pag) if has_mag else repaired(pag))
 

@@ -79,7 +79,7 @@ def test_what_is_not_text_or_too_long(monkeypatch):
 def test_awkward_names_parse_back():
     for rng in brute.seeds(300):
         g = brute.random_graph(rng, 6, 5)
-        pag = brute.from_marks(PAG, g.nodes, {end: rng.choice("->o") for end in brute.marks_of(g)})
+        pag = brute.pag_from_marks(g.nodes, {end: rng.choice("->o") for end in brute.marks_of(g)})
         names = dict(enumerate(rng.sample(AWKWARD_NAMES, 6)))
         for named in (g.relabel(names), pag.relabel(names)):
             assert type(named).from_string(str(named)) == named
