@@ -252,7 +252,8 @@ def format_lavaan(g: Graph) -> str:
             covariances[a].append(str(b))
     predictors = [node for node in g.nodes if g.children(node) and not causes[node]]
     outcomes = [node for node in g.nodes if causes[node] and not g.children(node)]
-    if comb(len(predictors), 2) + comb(len(outcomes), 2) + len(g.edges) + len(g.nodes) > MAX_EDGES:
+    zeros = comb(len(predictors), 2) + comb(len(outcomes), 2)
+    if zeros + len(g.edges) + 2 * len(g.nodes) > MAX_EDGES:
         raise ValueError(
             f"In lavaan's syntax this graph has over {MAX_EDGES:,} terms, since it must rule out "
             "each covariance that sem() would add. Use another format."
@@ -261,6 +262,15 @@ def format_lavaan(g: Graph) -> str:
         for a, b in combinations(group, 2):
             if not g.bidirected.has_edge(a, b):
                 covariances[a].append(f"0*{b}")
+    for district in g.districts():
+        # lavaan 0.6 fails on a variable that covaries with those of the regressions only by way
+        # of others ("parameter is not defined"), unless a formula ties it to one of them.
+        regressed = {node for node in district if causes[node] or g.children(node)}
+        if regressed:
+            anchor = min(map(str, regressed))
+            for node in district - regressed:
+                if regressed.isdisjoint(g.spouses(node)):
+                    covariances[node].append(f"0*{anchor}")
     lines += [f"{node} ~ {' + '.join(terms)}" for node, terms in causes.items() if terms]
     lines += [f"{node} ~~ {term}" for node, terms in covariances.items() for term in terms]
     return "".join(f"{line}\n" for line in lines)

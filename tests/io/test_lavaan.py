@@ -1,5 +1,7 @@
 import pytest
+from sklearn.datasets import load_diabetes
 
+from skmag import AncestralGraphCovariance
 from skmag.graph import PAG, MixedGraph, is_markov_equivalent
 from skmag.io import format_graph, parse_graph
 
@@ -124,3 +126,24 @@ def test_what_lavaan_lacks_is_written_as_the_same_model(graph, member):
 def test_undirected_edges_that_lavaan_cannot_express(text, message):
     with pytest.raises(ValueError, match=message):
         format_graph(G(text), "lavaan")
+
+
+def test_a_variable_far_from_the_regressions_is_tied_to_them():
+    # Without this line lavaan 0.6.14 stops with "parameter is not defined".
+    assert "d ~~ 0*a" in format_graph(G("a -> b; a <-> c <-> d"), "lavaan").splitlines()
+
+
+# The chi-square and df that sem() of lavaan 0.6.14 gave for the written text.
+@pytest.mark.parametrize(
+    ("text", "chi_square", "df"),
+    [
+        ("age -- sex -> bmi -> bp <-> s1 <-> bmi", 85.06911925, 5),
+        ("age -> bmi <-> bp <- sex; s1", 116.9618316, 7),
+        ("age -- sex -- bmi -- age; bmi -- bp -- s1 -> s2; sex -> s3", 351.63425248, 14),
+    ],
+)
+def test_the_written_model_has_the_deviance_that_lavaan_found(text, chi_square, df):
+    frame = load_diabetes(as_frame=True).data[list(G(text).nodes)]
+    for graph in (text, parse_graph(format_graph(G(text), "lavaan"), sem_covariances=True)):
+        model = AncestralGraphCovariance(graph).fit(frame)
+        assert (model.deviance_, model.df_) == (pytest.approx(chi_square, abs=1e-5), df)
