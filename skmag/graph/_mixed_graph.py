@@ -41,6 +41,8 @@ class MixedGraph(GraphValue):
     a -- d; a -> b; d -> c; b <-> c
     """
 
+    _kind = "MixedGraph"
+
     def __init__(
         self,
         nodes: Iterable[Node] | None = None,

@@ -49,6 +49,8 @@ class PAG(GraphValue):
     a o-> b; c o-> b
     """
 
+    _kind = "PAG"
+
     def __init__(self, nodes: Iterable[Node] | None = None, edges: Iterable[Edge] = ()) -> None:
         if isinstance(nodes, str) or isinstance(edges, str):
             raise ValueError("nodes and edges must be lists. For graph text use PAG.from_string.")

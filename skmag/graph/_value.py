@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from skmag.graph._labels import Node, plain_label, show_labels, unknown_node
 from skmag.graph._text import Edge, format_statements
@@ -16,6 +16,8 @@ _STATE_VERSION = 1
 class GraphValue:
     """Nodes and edges that compare, hash, print and pickle as a value."""
 
+    # The public class: a private subclass compares and prints as that.
+    _kind: ClassVar[str]
     _index: dict[Node, int]
     _nodes: tuple[Node, ...]
     _edges: tuple[Edge, ...]
@@ -96,7 +98,7 @@ class GraphValue:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, type(self)):
+        if not isinstance(other, GraphValue) or other._kind != self._kind:
             return NotImplemented
         return self._index.keys() == other._index.keys() and self._edge_keys == other._edge_keys
 
@@ -104,7 +106,7 @@ class GraphValue:
         return "; ".join(format_statements(self._nodes, self._edges))
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}.from_string({str(self)!r})"
+        return f"{self._kind}.from_string({str(self)!r})"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # Immutable, so sklearn's clone can share it and what has been worked out about it.

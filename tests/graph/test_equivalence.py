@@ -2,8 +2,10 @@
 
 from itertools import combinations, islice, pairwise
 
+import numpy as np
 import pytest
 
+from skmag import AncestralGraphCovariance
 from skmag.graph import (
     PAG,
     MixedGraph,
@@ -85,9 +87,11 @@ def test_a_discriminating_path_tells_graphs_apart(length):
 @pytest.mark.parametrize(
     "text",
     [
+        pytest.param("c o-> e -> a <-> b <-> e; d o-> b", id="R2, R4"),
         pytest.param("a o-> b <-o c; a o-o d o-o c; d o-> b", id="R3"),
         pytest.param("a -- b -- c -- d -- a; a --o e --o f", id="R5-R7"),
         pytest.param("a o-o b; a o-o c; b -> d <- c", id="R9"),
+        pytest.param("b o-o e o-o d; c o-o b; c o-o d; c o-o e; b -> a <- d; c -> a", id="R10"),
     ],
 )
 def test_pags_that_need_the_later_rules(text):
@@ -125,3 +129,18 @@ def test_the_known_class_of_four_graphs_and_its_pag():
     assert all(is_markov_equivalent(g, h) for g, h in combinations([*graphs, pag], 2))
     assert {mag_to_pag(g) for g in graphs} == {pag}
     assert pag_to_mag(pag) == graphs[0]
+
+
+def test_equivalent_graphs_and_their_pag_get_the_same_deviance():
+    mixing = np.eye(4) + np.random.default_rng(0).uniform(-0.3, 0.3, (4, 4))
+    for members, rng in zip(
+        brute.four_node_classes()[:: 1 if brute.EXHAUSTIVE else 4], brute.seeds(63)
+    ):
+        graphs = [mag_to_pag(members[0]), *rng.sample(members, min(4, len(members)))]
+        first, *others = (
+            AncestralGraphCovariance(g).fit_covariance(mixing @ mixing.T, 100) for g in graphs
+        )
+        assert first.graph_ in members
+        for model in others:
+            assert model.df_ == first.df_
+            assert model.deviance_ == pytest.approx(first.deviance_, abs=1e-6)
