@@ -171,6 +171,11 @@ def _mismatch(
             f"Integer nodes are column positions, and the data have {p} feature(s), "
             f"so they run from 0 to {p - 1}."
         )
+    elif set(unknown) == {f"X{column + 1}" for column in range(p)}:
+        parts.append(
+            "These look like causal-learn's default names. Name the nodes with "
+            "from_causal_learn(result, nodes), where nodes is frame.columns or range(p)."
+        )
     elif labels is None:
         parts.append(
             "The data have no column names. Pass feature_names=[...], or a data frame; in a "

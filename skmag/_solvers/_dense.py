@@ -32,9 +32,9 @@ def symmetric(size: int, rows: Indices, columns: Indices, values: Array) -> Arra
     return matrix
 
 
-def cholesky(matrix: Array) -> Array:
+def cholesky(matrix: Array, overwrite: bool = False) -> Array:
     """Return the lower Cholesky factor."""
-    upper, failed = lapack.dpotrf(matrix.T)
+    upper, failed = lapack.dpotrf(matrix.T, overwrite_a=overwrite)
     if failed or not upper[-1, -1] > 0:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     return upper.T
@@ -45,9 +45,9 @@ def factor_log_det(factor: Array) -> float:
     return 2 * float(np.add.reduce(np.log(factor.diagonal())))
 
 
-def inverse_and_log_det(matrix: Array) -> tuple[Array, float]:
+def inverse_and_log_det(matrix: Array, overwrite: bool = False) -> tuple[Array, float]:
     """Invert a positive definite matrix."""
-    factor = cholesky(matrix)
+    factor = cholesky(matrix, overwrite)
     log_det = factor_log_det(factor)
     lower = lapack.dpotri(factor.T, overwrite_c=True)[0].T
     inverse = lower + lower.T

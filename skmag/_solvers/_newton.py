@@ -7,19 +7,21 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import lapack
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, cholesky, inverse_and_log_det, symmetric
+from skmag._solvers._dense import Array, Indices, inverse_and_log_det, regular_factor, symmetric
 from skmag._solvers._types import BlockFit, NoMaximum, Settings
 
 # The Hessian is dense, with a row for each node and edge.
-MOST_PARAMETERS = 2000
+MOST_PARAMETERS = 6000
 _MOST_STEPS = 200
+_STRIP = 64
 
 
 def evaluate(block: Block, S: Array, parameters: Array) -> BlockFit:
     """Return the fit with these entries of the precision, and its gradient free of their scale."""
     _, rows, columns, _ = block.layout
     size = len(S)
-    covariance, log_det = inverse_and_log_det(symmetric(size, rows, columns, parameters))
+    precision = symmetric(size, rows, columns, parameters)
+    covariance, log_det = inverse_and_log_det(precision, overwrite=True)
     targets = S[rows, columns]
     products = parameters * targets
     objective = 2 * products.sum() - products[:size].sum() - log_det
@@ -38,17 +40,14 @@ def fit_newton(
         if bounded and (fit.error < settings.tol or n_iter >= settings.max_iter):
             break
         n_iter += 1
-        by_row, by_column = fit.inverse[rows], fit.inverse[columns]
-        hessian = by_row[:, rows] * by_column[:, columns] + by_row[:, columns] * by_column[:, rows]
         gap = fit.inverse[rows, columns] - S[rows, columns]
-        try:
-            step = lapack.dpotrs(cholesky(hessian).T, gap)[0]
-        except LinAlgError:
+        hessian = _hessian(fit.inverse, rows, columns)
+        _, step, failed = lapack.dposv(hessian.T, gap, overwrite_a=True)
+        if failed:
             break
         decrement = 2 * step.dot(gap)
-        # The objective is self-concordant, so a decrement below 1 proves that it has a minimum.
-        bounded = bounded or decrement < 0.5
         step[: len(S)] *= 2
+        bounded = bounded or (decrement < 1 and _proves_a_maximum(block, S, fit.inverse, step))
         better = _line_search(block, S, fit, step, decrement)
         if better is None:
             break
@@ -56,6 +55,25 @@ def fit_newton(
     if not bounded:
         raise NoMaximum(block.nodes)
     return fit._replace(n_iter=n_iter)
+
+
+def _hessian(covariance: Array, rows: Indices, columns: Indices) -> Array:
+    """Fill the lower triangle, in strips so that nothing else of its size is made."""
+    hessian = np.zeros((len(rows), len(rows)))
+    for first in range(0, len(rows), _STRIP):
+        end = first + _STRIP
+        a, b = covariance[rows[first:end]], covariance[columns[first:end]]
+        i, j = rows[:end], columns[:end]
+        hessian[first:end, :end] = a.take(i, 1) * b.take(j, 1) + a.take(j, 1) * b.take(i, 1)
+    return hessian
+
+
+def _proves_a_maximum(block: Block, S: Array, covariance: Array, step: Array) -> bool:
+    """Tell whether the covariance that the step aims at completes S to a regular matrix."""
+    _, rows, columns, _ = block.layout
+    aim = covariance - covariance @ symmetric(len(S), rows, columns, step) @ covariance
+    aim[rows, columns] = aim[columns, rows] = S[rows, columns]
+    return regular_factor(aim) is not None
 
 
 def _line_search(

@@ -6,6 +6,8 @@ to the sample's on the edges and drives the precision to zero off them, at O(siz
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.linalg import LinAlgError
 
@@ -19,7 +21,8 @@ from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
 
 _RELAXATION = 1.4
 _SLOW_SWEEPS = 200
-_LEAST_VARIANCE = 1e-9
+_CHECKPOINTS = (1e-3, 1e-6, 1e-9)
+_SURROUNDINGS = 30
 
 
 class _Completion:
@@ -49,23 +52,28 @@ class _Completion:
 
 
 def fit_nodewise(block: Block, sample: Sample, settings: Settings) -> BlockFit:
-    """Sweep until the gradient vanishes. Newton's method finishes a small block that is slow."""
+    """Sweep until the gradient vanishes. Newton's method finishes a block that is slow."""
     S = submatrix(sample.correlation, block.layout.variables)
-    small = len(block.layout.rows) <= MOST_PARAMETERS
+    n_parameters = len(block.layout.rows)
+    newton_fits = n_parameters <= MOST_PARAMETERS
     completion: _Completion | None
     if sample.factor is not None:
         completion = _Completion(block, S, ridge=0)
     else:
         check_cliques(block, sample, clique_cover(block.linked))
-        completion = _regular_completion(block, S)
+        completion = _regular_completion(block, S, decay=0.9)
+        if completion is None and not newton_fits:
+            completion = _regular_completion(block, S, decay=0.99)
+            if completion is None:
+                raise NoMaximum(block.nodes)
     fit, n_iter = None, 0
     if completion is not None:
-        limit = min(settings.max_iter, _SLOW_SWEEPS) if small else settings.max_iter
+        # The sweeps get about the time of a few Newton steps.
+        patience = _SLOW_SWEEPS + n_parameters**2 // (100 * len(S))
+        limit = min(settings.max_iter, patience) if newton_fits else settings.max_iter
         fit, n_iter = _converge(completion, settings.tol, limit)
-    elif not small:
-        raise NoMaximum(block.nodes)
     fit = (fit or evaluate(block, S, block.diagonal_start))._replace(n_iter=n_iter)
-    if fit.error < settings.tol or not small:
+    if fit.error < settings.tol or not newton_fits:
         return fit
     return fit_newton(block, S, fit, settings, bounded=completion is not None)
 
@@ -76,28 +84,46 @@ def _converge(completion: _Completion, tol: float, limit: int) -> tuple[BlockFit
         change = completion.sweep(1.0 if n_iter == 1 else _RELAXATION)
         # The gradient costs an inverse, so it waits until the sweeps have settled.
         if change < threshold or change == np.inf or n_iter == limit:
-            try:
+            fit = None
+            with suppress(LinAlgError):
                 fit = evaluate(completion.block, completion.S, completion.precision())
-            except LinAlgError:
-                fit = None
             if change in (0, np.inf) or (fit and fit.error < tol):
                 break
             threshold = change * (min(0.5, tol / fit.error / 2) if fit else 0.1)
     return fit, n_iter
 
 
-def _regular_completion(block: Block, S: Array) -> _Completion | None:
-    """Find a start for a singular sample, which exists exactly when the maximum does.
+def _regular_completion(block: Block, S: Array, decay: float) -> _Completion | None:
+    """Look for a start for a singular sample, which exists exactly when the maximum does.
 
     It begins at S + I, and lowers the diagonal as far as a floor on each node's residual variance
-    allows, while the floor falls.
+    allows, while the floor falls by `decay` a sweep. A fast fall can miss a start that exists.
     """
     completion = _Completion(block, S, ridge=1)
     floor = 1.0
-    while floor > _LEAST_VARIANCE:
-        floor *= 0.9
-        if completion.sweep(_RELAXATION, floor) == np.inf:
-            break
-        if completion.W.diagonal().max() <= 1:
-            return completion
+    for checkpoint in _CHECKPOINTS:
+        while floor > checkpoint:
+            floor *= decay
+            if completion.sweep(_RELAXATION, floor) == np.inf:
+                return None
+            if completion.W.diagonal().max() <= 1:
+                return completion
+        _check_surroundings(block, S, int(completion.W.diagonal().argmax()))
     return None
+
+
+def _check_surroundings(block: Block, S: Array, centre: int) -> None:
+    """Raise NoMaximum if the nodes near one have none, since then the whole block has none."""
+    near = [centre]
+    for node in near:
+        near += [other for other in block.linked[node] if other not in near]
+        if len(near) >= _SURROUNDINGS:
+            break
+    near = sorted(near[:_SURROUNDINGS])
+    links = tuple((i, j) for i in near for j in block.linked[i] if j < i and j in near)
+    part, sample = Block(tuple(near), links=links, undirected=True), submatrix(S, np.array(near))
+    start = evaluate(part, sample, part.diagonal_start)
+    try:
+        fit_newton(part, sample, start, Settings(max_iter=1), bounded=False)
+    except NoMaximum:
+        raise NoMaximum(block.nodes) from None

@@ -47,30 +47,49 @@ def restart(
     automatic = settings.n_init is None
     if settings.n_init == 1 or (automatic and not _is_suspect(best, block, sample, log_det)):
         return best
-    resolution = max(1e-7, 100 * settings.tol**2)
-    maxima = [best.objective] if best.error < settings.tol else []
+    maxima = _Maxima(settings.tol)
+    maxima.add(best)
     trial_settings = settings._replace(max_iter=min(settings.max_iter, _TRIAL_SWEEPS))
     sweeps = 0
     for count, (start, order) in enumerate(_random_starts(block, sample, settings.seed), 2):
         fit = climb(block, root, start, order, trial_settings)
-        ahead = fit.objective < best.objective - resolution / 10
+        ahead = fit.objective < best.objective - maxima.resolution
         if ahead and fit.error >= settings.tol and fit.n_iter < settings.max_iter:
             rest = settings._replace(max_iter=settings.max_iter - fit.n_iter)
             further = climb(block, root, fit.parameters, order, rest)
             fit = further._replace(n_iter=fit.n_iter + further.n_iter)
-        converged = fit.error < settings.tol
-        if converged and all(abs(fit.objective - known) > resolution for known in maxima):
-            maxima.append(fit.objective)
-        level = fit.objective < best.objective + resolution / 10
-        if ahead or (level and converged and best.error >= settings.tol):
+        maxima.add(fit)
+        level = fit.objective < best.objective + maxima.resolution
+        if ahead or (level and fit.error < settings.tol <= best.error):
             best = fit
         sweeps += fit.n_iter
-        wanted = settings.n_init or min(_MOST_STARTS, _STARTS_A_MAXIMUM * (len(maxima) + 1))
+        wanted = settings.n_init or min(_MOST_STARTS, _STARTS_A_MAXIMUM * (len(maxima.met) + 1))
         spent = automatic and sweeps * len(block.nodes) ** 2 * len(root) > _WORK
         if count >= wanted or spent:
             break
-    others = sorted(known for known in maxima if known > best.objective + resolution / 2)
-    return best._replace(maxima=(best.objective, *others))
+    others = [max(met.objective, best.objective) for met in maxima.apart_from(best)]
+    return best._replace(maxima=(best.objective, *sorted(others)))
+
+
+class _Maxima:
+    """The distinct points at which starts have converged. Two may be equally high."""
+
+    def __init__(self, tol: float) -> None:
+        self.tol, self.resolution = tol, max(1e-8, 10 * tol**2)
+        self.met: list[BlockFit] = []
+
+    def apart_from(self, fit: BlockFit) -> list[BlockFit]:
+        distance = max(0.05, 100 * self.tol) * np.abs(fit.parameters).max()
+        return [
+            met
+            for met in self.met
+            if abs(met.objective - fit.objective) > 100 * self.resolution
+            or np.abs(met.parameters - fit.parameters).max() > distance
+        ]
+
+    def add(self, fit: BlockFit) -> None:
+        if fit.error < self.tol and len(self.apart_from(fit)) == len(self.met):
+            self.met.append(fit._replace(inverse=np.empty((0, 0))))
 
 
 def _is_suspect(fit: BlockFit, block: Block, sample: Sample, log_det: float) -> bool:

@@ -1,0 +1,39 @@
+"""Runs R's packages, each through the adapter of its name in this folder."""
+
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from skmag import MixedGraph
+
+INSTALL = "sudo apt-get install r-cran-ggm r-cran-lavaan r-cran-glasso libopenblas0-pthread"
+_HERE = Path(__file__).parent
+
+
+@cache
+def version(peer: str) -> str | None:
+    """Return the peer's version, or None if it or R is absent."""
+    if shutil.which("Rscript") is None:
+        return None
+    command = ["Rscript", "-e", f'cat(format(packageVersion("{peer}")))']
+    answer = subprocess.run(command, capture_output=True, text=True)
+    return None if answer.returncode else answer.stdout
+
+
+def run(peer: str, graph: MixedGraph, correlation: np.ndarray, n: int) -> tuple[float, np.ndarray]:
+    """Return the median seconds of a warm fit, timed inside R, and the fitted covariance."""
+    p = len(correlation)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        correlation.tofile(folder / "correlation.bin")
+        (folder / "size.txt").write_text(f"{p} {n}\n")
+        lines = [f"{a + 1} {kind} {b + 1}\n" for a, kind, b in graph.edges]
+        (folder / "edges.txt").write_text("".join(lines))
+        command = ["Rscript", str(_HERE / "run.R"), str(_HERE / f"{peer}.R"), name]
+        subprocess.run(command, check=True)
+        result = np.fromfile(folder / "result.bin")
+    return result[0], result[1:].reshape(p, p)

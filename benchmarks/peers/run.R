@@ -1,0 +1,39 @@
+# Times one peer on one problem: Rscript run.R ADAPTER.R FOLDER
+#
+# An adapter defines `prepare(S, n, edges)`, which is not timed. It returns a list of ways to fit,
+# each a function that gives the fitted covariance. The fastest way counts.
+arguments <- commandArgs(trailingOnly = TRUE)
+suppressMessages(source(arguments[1]))
+path <- function(name) file.path(arguments[2], name)
+size <- scan(path("size.txt"), quiet = TRUE)
+p <- size[1]
+names <- paste0("x", seq_len(p))
+S <- matrix(readBin(path("correlation.bin"), "double", p * p), p, dimnames = list(names, names))
+edges <- read.table(path("edges.txt"), col.names = c("a", "kind", "b"))
+
+seconds <- function(fit) {
+  start <- Sys.time()
+  covariance <- suppressWarnings(fit())
+  list(time = as.numeric(Sys.time() - start, units = "secs"), covariance = covariance)
+}
+
+# R compiles a function during its first calls, so a small problem warms it.
+few <- seq_len(min(p, 10))
+for (fit in prepare(S[few, few], size[2], edges[edges$a %in% few & edges$b %in% few, ])) {
+  for (i in 1:3) try(seconds(fit), silent = TRUE)
+}
+
+best <- Inf
+for (fit in prepare(S, size[2], edges)) {
+  times <- c()
+  while (sum(times) < 1.5 && length(times) < 200) {
+    run <- seconds(fit)
+    times <- c(times, run$time)
+  }
+  if (median(times) < best) {
+    best <- median(times)
+    covariance <- run$covariance
+  }
+}
+if (!is.null(rownames(covariance))) covariance <- covariance[names, names]
+writeBin(c(best, as.vector(covariance)), path("result.bin"))
