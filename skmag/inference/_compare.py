@@ -1,0 +1,325 @@
+"""One ranked table for many graphs."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import check_cv
+
+from skmag._covariance import AncestralGraphCovariance
+from skmag._inputs import as_rows, as_weights
+from skmag._parameters import as_seed, refuse
+from skmag._plan import Plan, as_mixed_graph
+from skmag._progress import progress
+from skmag._table import Table
+from skmag.graph import MixedGraph, is_ancestral
+from skmag.graph._equivalence import equivalence_key
+from skmag.graph._labels import show_labels
+from skmag.inference._batches import check_n_jobs
+from skmag.inference._model import is_incomplete
+from skmag.inference._ranking import merge_ties
+from skmag.inference._scoring import Data, Outcome, score_by_blocks, score_separately
+
+
+@dataclass
+class _Entry:
+    """A graph on its way to a row. `plan` is None for no constraint, and after an `error`."""
+
+    name: Any
+    graph: Any
+    plan: Plan | None = None
+    error: str = ""
+    whole: Outcome = field(default_factory=Outcome)
+    folds: list[Outcome] = field(default_factory=list)
+
+
+def compare_graphs(
+    graphs: Iterable[Any] | Mapping[Any, Any],
+    X: Any,
+    *,
+    estimator: AncestralGraphCovariance | None = None,
+    cv: Any = None,
+    n_jobs: int | None = None,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    n_samples: float | None = None,
+    verbose: bool = True,
+) -> Table:
+    """Fit many graphs to the same data, and rank them by BIC or, with `cv`, by held-out score.
+
+    The figures are those of separate fits and of GridSearchCV, but the moments of each fold are
+    formed once, and a block that several graphs share is fitted once.
+
+    Parameters
+    ----------
+    graphs : list of graphs, or dict from names to graphs
+        Anything that the estimator's `graph` takes. In a list, a graph's name is its position.
+    X : array-like or data frame of shape (n_samples, n_features)
+        Or a covariance matrix, with `n_samples`; or the Bunch of `skmag.datasets.load_moth` or
+        `skmag.io.read_covariance`.
+    estimator : AncestralGraphCovariance, default=None
+        Gives every option but the graph, such as `feature_names` and `shrinkage`.
+    cv : int, splitter or iterable of splits, default=None
+        As in GridSearchCV, so an integer does not shuffle. By default nothing is held out.
+    n_jobs : int, default=None
+        The number of joblib workers, on any backend. The result does not depend on it.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Counts of the rows, in fitting and in scoring.
+    groups : array-like of shape (n_samples,), default=None
+        For a splitter such as GroupKFold.
+    n_samples : int, default=None
+        Says that X is a covariance matrix of so many rows, as in `fit_covariance`.
+    verbose : bool, default=True
+        Show progress on stderr, if the work takes more than a couple of seconds.
+
+    Returns
+    -------
+    Table with a row for each graph
+        The best comes first, and ties keep the order given.
+
+        name, graph, log_likelihood, deviance, df, p_value, aic, bic
+            Of the fit to all the data. NaN if it failed or did not converge.
+        delta_bic
+            BIC above the lowest.
+        cv_score, cv_std
+            With `cv`: the mean and standard deviation over the folds of the held-out mean log
+            density. NaN if a fold's fit failed or did not converge, and the notes say why.
+        converged
+            Whether every fit of the graph did.
+        equivalence_class
+            Shared by Markov-equivalent graphs, which no data can tell apart. It is -1 for a graph
+            that is not maximal and ancestral, or does not match the columns.
+        error
+            Empty, or why the graph could not be fitted.
+
+    Examples
+    --------
+    >>> from skmag.datasets import make_ancestral_data
+    >>> from skmag.inference import compare_graphs
+    >>> X = make_ancestral_data("0 -> 1 -> 2", 500, random_state=0)
+    >>> graphs = {"collider": "0 -> 1 <- 2", "chain": "0 -> 1 -> 2", "fork": "0 <- 1 -> 2"}
+    >>> table = compare_graphs(graphs, X)
+    >>> table["name"].tolist(), table["equivalence_class"].tolist()
+    (['chain', 'fork', 'collider'], [0, 0, 1])
+    """
+    check_n_jobs(n_jobs)
+    entries = _entries(graphs)
+    estimator = _template(estimator)
+    if isinstance(X, Mapping) and {"covariance", "n_samples"} <= X.keys():
+        if estimator.feature_names is None:
+            estimator.set_params(feature_names=X.get("feature_names"))
+        X, n_samples = X["covariance"], X["n_samples"] if n_samples is None else n_samples
+    _check_data(X, n_samples, cv, sample_weight, groups)
+    data = Data(X, sample_weight, n_samples)
+    whole = data.probe(estimator)
+    record = whole._fitted
+    # The folds are bare arrays, so the names of the columns travel as a parameter.
+    estimator.set_params(feature_names=record.labels)
+    whole.set_params(feature_names=record.labels)
+    folds = _folds(data, cv, groups)
+    for entry in progress(entries, total=len(entries), description="Checks", enabled=verbose):
+        _lay_out(entry, estimator, len(record.nodes))
+
+    sound = [entry for entry in entries if not entry.error]
+    how = {"n_jobs": n_jobs, "verbose": verbose}
+    if is_incomplete(record) or type(estimator) is not AncestralGraphCovariance:
+        outcomes = score_separately([e.graph for e in sound], estimator, [data, *folds], **how)
+    else:
+        blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
+        outcomes = score_by_blocks(blocks, whole, folds, **how)
+    for entry, results in zip(sound, outcomes):
+        entry.whole, *entry.folds = results
+    return _table(entries, whole, len(folds))
+
+
+def _entries(graphs: Any) -> list[_Entry]:
+    if isinstance(graphs, str | nx.Graph | set | frozenset) or not isinstance(graphs, Iterable):
+        raise ValueError(
+            f"graphs must be a list of graphs or a dict of named graphs, not one "
+            f"{type(graphs).__name__}. Write [graph] for a single graph."
+        )
+    named = graphs.items() if hasattr(graphs, "items") else enumerate(graphs)
+    entries = [_Entry(name, graph) for name, graph in named]
+    if not entries:
+        raise ValueError("graphs is empty. Give at least one graph.")
+    return entries
+
+
+def _template(estimator: Any) -> AncestralGraphCovariance:
+    """Return a copy of the estimator with no graph and one seed for all fits."""
+    if estimator is None:
+        return AncestralGraphCovariance()
+    if not isinstance(estimator, AncestralGraphCovariance):
+        raise refuse("estimator", estimator, "an AncestralGraphCovariance or None")
+    template = clone(estimator)
+    return template.set_params(graph=None, random_state=as_seed(template.random_state))
+
+
+def _check_data(X: Any, n_samples: Any, cv: Any, sample_weight: Any, groups: Any) -> None:
+    if groups is not None and cv is None:
+        raise ValueError("groups has no effect without cv. Pass cv=GroupKFold(), or leave it out.")
+    if n_samples is not None:
+        for name, value in (("cv", cv), ("sample_weight", sample_weight)):
+            if value is not None:
+                raise ValueError(
+                    f"{name} needs rows, but X is a covariance matrix. Pass the rows, or leave "
+                    f"out {name}."
+                )
+        return
+    shape = X.shape if hasattr(X, "shape") else as_rows(X)[0].shape
+    if len(shape) == 2 and shape[0] == shape[1] > 1:
+        matrix = as_rows(X)[0].astype(np.float64)
+        if np.allclose(matrix, matrix.T, rtol=1e-6, atol=0) and (matrix.diagonal() > 0).all():
+            raise ValueError(
+                "X is square and symmetric, like a covariance matrix. Pass n_samples=, the number "
+                "of rows behind it. If X does hold rows, put them in another order."
+            )
+
+
+def _folds(data: Data, cv: Any, groups: Any) -> list[Data]:
+    if cv is None:
+        return []
+    rows = as_rows(data.X)[0]
+    weights = as_weights(data.weights, len(rows))
+    numbers = np.arange(len(rows))
+    splits = [(numbers[a], numbers[b]) for a, b in check_cv(cv).split(rows, None, groups)]
+    if not splits or not all(len(side) for split in splits for side in split):
+        raise ValueError(
+            "cv gave no split, or one with an empty side. A generator of splits can be used only "
+            "once: pass a splitter or a list."
+        )
+    return [Data(rows, weights, split=split) for split in splits]
+
+
+def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None:
+    if entry.graph is None:
+        return
+    try:
+        entry.graph = as_mixed_graph(entry.graph)
+        options = estimator.extra_features, estimator.require_ancestral
+        entry.plan = Plan(entry.graph, estimator.feature_names, p, *options)
+    except ValueError as fault:
+        entry.error = str(fault)
+
+
+def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int) -> Table:
+    record, p = whole._fitted, whole.n_features_in_
+    n, n_saturated = record.n_samples, p * (p + 1) // 2
+    errors = [entry.error or entry.whole.error for entry in entries]
+    counts = np.array([e.plan.n_parameters if e.plan else n_saturated for e in entries], float)
+    counts[[bool(error) for error in errors]] = np.nan
+    df = n_saturated - counts
+    counts += 0 if record.assume_centered else p
+    log_likelihood = n * np.array([_score(entry.whole) for entry in entries])
+    # Equivalent graphs then tie, whatever rounding did.
+    log_likelihood = merge_ties(log_likelihood, absolute=1e-11 * n)
+    deviance = np.maximum(2 * (record.saturated_log_likelihood - log_likelihood), 0)
+    testable = (df > 0) & (not whole.shrinkage_)
+    bic = -2 * log_likelihood + math.log(n) * counts
+    columns = {
+        "name": [entry.name for entry in entries],
+        "graph": np.fromiter((entry.graph for entry in entries), object, len(entries)),
+        "log_likelihood": log_likelihood,
+        "deviance": deviance,
+        "df": df if any(errors) else df.astype(int),
+        "p_value": special.chdtrc(np.where(testable, df, np.nan), deviance),
+        "aic": -2 * log_likelihood + 2 * counts,
+        "bic": bic,
+        "delta_bic": bic - np.fmin.reduce(bic),
+    }
+    keys = [bic, np.isnan(df)]
+    if n_folds:
+        scores = np.full((len(entries), n_folds), np.nan)
+        for row, entry in zip(scores, entries):
+            if entry.whole.converged:
+                row[:] = [_score(outcome) for outcome in entry.folds]
+        means = merge_ties(scores.mean(axis=1), absolute=1e-11)
+        columns |= {"cv_score": means, "cv_std": scores.std(axis=1)}
+        keys.insert(1, -means)
+    order = np.lexsort(keys)
+    classes = np.empty(len(entries), int)
+    classes[order] = _equivalence_classes([entries[k] for k in order], p)
+    columns |= {
+        "converged": [e.whole.converged and all(f.converged for f in e.folds) for e in entries],
+        "equivalence_class": classes,
+        "error": errors,
+    }
+    return Table(columns, notes=_notes(entries, whole, n_folds, classes))[order]
+
+
+def _score(outcome: Outcome) -> float:
+    return outcome.score if outcome.converged else math.nan
+
+
+def _equivalence_classes(entries: list[_Entry], p: int) -> list[int]:
+    """Number the classes as they first appear. Only graphs with one skeleton need a closer look."""
+    skeletons = [_skeleton(entry, p) for entry in entries]
+    sharing = Counter(skeletons)
+    numbers: dict[Hashable, int] = {}
+    classes = []
+    for entry, skeleton in zip(entries, skeletons):
+        key: Hashable = skeleton
+        if entry.plan and isinstance(skeleton, frozenset) and sharing[skeleton] > 1:
+            key = equivalence_key(_by_column(entry.plan))
+        classes.append(-1 if key is None else numbers.setdefault(key, len(numbers)))
+    return classes
+
+
+def _skeleton(entry: _Entry, p: int) -> Hashable:
+    """Return the joined pairs of columns, or None if independencies do not settle the model."""
+    plan = entry.plan
+    if plan is None:
+        return None if entry.error else "complete"
+    if plan.warning or not is_ancestral(plan.graph):
+        return None
+    if len(plan.graph.edges) == math.comb(p, 2):
+        return "complete"
+    return frozenset(frozenset(pair) for b in plan.blocks for pair in (*b.arrows, *b.links))
+
+
+def _by_column(plan: Plan) -> MixedGraph:
+    return plan.graph.relabel({node: column for column, node in enumerate(plan.nodes)})
+
+
+def _notes(
+    entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int, classes: np.ndarray
+) -> list[str]:
+    by = f"held-out score over {n_folds} fold(s), highest" if n_folds else "BIC, lowest"
+    notes = [f"Ranked by {by} first."]
+    if np.bincount(classes[classes >= 0], minlength=1).max() > 1:
+        notes.append("No data can tell apart the graphs of one equivalence_class.")
+    if whole.shrinkage_:
+        notes.append("With shrinkage the deviance is no test and AIC and BIC are rough. Trust cv.")
+    elif math.isnan(whole._fitted.saturated_log_likelihood):
+        notes.append("The sample covariance is singular, so there is no deviance and no p-value.")
+    if loose := [e.name for e in entries if e.plan and e.plan.warning]:
+        notes.append(f"Not maximal, and fitted as drawn: {show_labels(loose)}.")
+    if failed := [e for e in entries if e.error or e.whole.error]:
+        reason = failed[0].error or failed[0].whole.error
+        notes.append(f"Not fitted: {show_labels(e.name for e in failed)}. The first: {reason}")
+    fitted = [e for e in entries if not (e.error or e.whole.error)]
+    if unscored := [e for e in fitted if any(fold.error for fold in e.folds)]:
+        reason = next(fold.error for fold in unscored[0].folds if fold.error)
+        names = show_labels(e.name for e in unscored)
+        notes.append(f"Not fitted in some fold, so with no cv_score: {names}. The first: {reason}")
+        warnings.warn(notes[-1], UserWarning, stacklevel=4)
+    if stuck := [
+        e.name for e in fitted if not all(o.converged or o.error for o in (e.whole, *e.folds))
+    ]:
+        notes.append(
+            f"Did not converge, so figures are missing: {show_labels(stuck)}. Raise the "
+            "estimator's max_iter."
+        )
+        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=4)
+    return notes

@@ -1,0 +1,127 @@
+"""Indices of the fit of a whole model."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from skmag._covariance import AncestralGraphCovariance
+from skmag.inference._model import (
+    fitted_model,
+    in_units_of,
+    is_incomplete,
+    why_no_estimates,
+    why_no_maximum,
+)
+
+_NAMES = "deviance df p_value aic bic rmsea rmsea_ci_low rmsea_ci_high cfi tli srmr"
+# Above this the non-central chi-squared is as good as normal, and slow to evaluate.
+_LARGE_DEVIANCE = 1e7
+
+
+def fit_indices(model: Any) -> dict[str, float]:
+    """Measure how well a model fits, by the definitions of lavaan.
+
+    Parameters
+    ----------
+    model : fitted AncestralGraphCovariance, or a search that holds one
+
+    Returns
+    -------
+    dict
+        deviance, df, p_value
+            The test against the model with no constraint.
+        aic, bic
+            As the model's methods. They count the means unless `assume_centered` was set.
+        rmsea, rmsea_ci_low, rmsea_ci_high
+            The root mean square error of approximation, and its 90% interval.
+        cfi, tli
+            The comparative fit and Tucker-Lewis indices, against independent variables.
+        srmr
+            The root mean square of the residual covariances, in the sample's standard deviations.
+
+        What has no meaning is NaN, and ``model.summary()`` says why. With no missing edge, with
+        shrinkage or with a singular sample covariance that is the p-value, RMSEA, CFI and TLI.
+        Without convergence it is all but df.
+
+    Examples
+    --------
+    >>> from skmag import AncestralGraphCovariance
+    >>> from skmag.datasets import load_moth
+    >>> from skmag.inference import fit_indices
+    >>> moth = load_moth()
+    >>> model = AncestralGraphCovariance(moth.graph, feature_names=moth.feature_names)
+    >>> indices = fit_indices(model.fit_covariance(moth.covariance, moth.n_samples))
+    >>> indices["df"], round(indices["p_value"], 3), round(indices["rmsea"], 3)
+    (5, 0.069, 0.12)
+    """
+    model = fitted_model(model)
+    deviance, df, n = float(model.deviance_), model.df_, model._fitted.n_samples
+    indices = dict.fromkeys(_NAMES.split(), math.nan) | {"df": df}
+    if why_no_estimates(model):
+        return indices
+    indices.update(deviance=deviance, aic=float(model.aic()), bic=float(model.bic()))
+    indices["srmr"] = _srmr(model)
+    if why_no_test(model):
+        return indices
+    indices["p_value"] = model.p_value_
+    excess = max(deviance - df, 0.0)
+    for name, noncentrality in (
+        ("rmsea", excess),
+        ("rmsea_ci_low", _noncentrality(deviance, df, 0.95)),
+        ("rmsea_ci_high", _noncentrality(deviance, df, 0.05)),
+    ):
+        indices[name] = math.sqrt(noncentrality / (df * n))
+    baseline_df = math.comb(model.n_features_in_, 2)
+    baseline_excess = _baseline_deviance(model) - baseline_df
+    if not math.isnan(baseline_excess):
+        indices["cfi"] = 1 - excess / max(excess, baseline_excess) if excess else 1.0
+    if baseline_excess:
+        indices["tli"] = 1 - (deviance - df) / df / (baseline_excess / baseline_df)
+    return indices
+
+
+def why_no_test(model: AncestralGraphCovariance) -> str | None:
+    """Say why the deviance is no test of the graph, if so."""
+    reason = why_no_maximum(model)
+    if reason is not None:
+        return reason
+    if math.isnan(model.deviance_):
+        return "The sample covariance is singular, so there is no saturated model to test against."
+    if not model.df_:
+        return "No edge is missing (df 0), so the model fits any data and there is nothing to test."
+    return None
+
+
+def _baseline_deviance(model: AncestralGraphCovariance) -> float:
+    """Return the deviance of the graph with no edges, or NaN if it is not known."""
+    record = model._fitted
+    if is_incomplete(record):
+        return math.nan
+    log_variances = np.log(2 * np.pi * record.sample_covariance.diagonal())
+    return float(2 * record.saturated_log_likelihood + record.n_samples * (log_variances + 1).sum())
+
+
+def _srmr(model: AncestralGraphCovariance) -> float:
+    sample = model._fitted.sample_covariance
+    squares = in_units_of(sample - model.covariance_, np.sqrt(sample.diagonal())) ** 2
+    return math.sqrt((squares.sum() + squares.trace()) / (len(sample) * (len(sample) + 1)))
+
+
+def _noncentrality(deviance: float, df: int, quantile: float) -> float:
+    """Return the non-centrality at which the deviance is the given quantile, or else zero."""
+    if special.chdtr(df, deviance) <= quantile:
+        return 0.0
+
+    def surplus(noncentrality: float) -> float:
+        if deviance < _LARGE_DEVIANCE:
+            return special.chndtr(deviance, df, noncentrality) - quantile
+        spread = math.sqrt(2 * df + 4 * noncentrality)
+        return special.ndtr((deviance - df - noncentrality) / spread) - quantile
+
+    if surplus(0.0) <= 0:
+        return 0.0
+    return optimize.brentq(surplus, 0.0, (math.sqrt(deviance) + 3) ** 2)

@@ -1,0 +1,95 @@
+"""The test of one model within another."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from scipy import special
+
+from skmag.inference._model import fitted_model, matching_columns, require_maximum
+from skmag.inference._nesting import why_not_nested
+
+# Two fits that reach the same covariance differ by less than this in deviance a row.
+_ROUNDING = 1e-8
+
+
+class LikelihoodRatioResult(NamedTuple):
+    """Twice the gain in log-likelihood, the number of parameters that it took, and the p-value."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
+    """Test whether a model fits worse than a larger one that holds it.
+
+    The models must be nested, though their graphs need not be: ``a -> b; c`` lies within
+    ``a <- b <- c``. Models that are not nested can be ranked by `compare_graphs`.
+
+    Parameters
+    ----------
+    smaller, larger : fitted AncestralGraphCovariance, or a search that holds one
+        Fits to the same data, whose named columns may come in any order.
+
+    Returns
+    -------
+    LikelihoodRatioResult
+        A named tuple of ``statistic``, ``df`` and ``pvalue``. A low p-value favours `larger`.
+
+    Raises
+    ------
+    ValueError
+        If the models are not nested or are equivalent; if the data differ; if a fit used shrinkage
+        or did not converge; or if `larger` stopped at a local maximum below `smaller`.
+
+    Examples
+    --------
+    >>> from skmag import AncestralGraphCovariance
+    >>> from skmag.datasets import load_moth
+    >>> from skmag.inference import likelihood_ratio_test
+    >>> moth = load_moth()
+    >>> def fit(graph):
+    ...     model = AncestralGraphCovariance(graph, feature_names=moth.feature_names)
+    ...     return model.fit_covariance(moth.covariance, moth.n_samples)
+    >>> likelihood_ratio_test(fit(moth.graph), fit(moth.graph.with_edges("wind -> moth")))
+    LikelihoodRatioResult(statistic=8.213..., df=1, pvalue=0.0041...)
+    """
+    smaller, larger = fitted_model(smaller), fitted_model(larger)
+    require_maximum(smaller, "The smaller model cannot be tested.")
+    require_maximum(larger, "The larger model cannot be tested.")
+    first, second = smaller._fitted, larger._fitted
+    if first.assume_centered != second.assume_centered:
+        raise ValueError(
+            "Only one of the models was fitted with assume_centered=True. Refit them alike."
+        )
+    columns = matching_columns(first, second, "The models were fitted to different data")
+    df = smaller.df_ - larger.df_
+    # A complete graph holds every model, and may have too many edges to list.
+    if larger.df_:
+        renamed = larger.graph_.relabel({second.nodes[k]: v for k, v in zip(columns, first.nodes)})
+        if df < 0 and (not smaller.df_ or why_not_nested(renamed, smaller.graph_) is None):
+            raise ValueError(
+                "The models are nested the other way: the first has more edges. Pass the smaller "
+                "model first."
+            )
+        reason = why_not_nested(smaller.graph_, renamed)
+        if reason is not None:
+            raise ValueError(
+                f"The models are not nested: {reason}. Rank them by BIC or by held-out score, "
+                "with compare_graphs."
+            )
+    if not df:
+        raise ValueError(
+            "The models are the same or Markov equivalent, not strictly nested, so no data can "
+            "tell them apart. Give the larger model more edges."
+        )
+    statistic = float(2 * (larger.log_likelihood_ - smaller.log_likelihood_))
+    if statistic < -_ROUNDING * first.n_samples:
+        raise ValueError(
+            f"The larger model's log-likelihood is {-statistic / 2:.3g} below the smaller's, so "
+            'its fit missed the global maximum. Refit it with solver="auto" and a higher n_init, '
+            "or a lower tol."
+        )
+    statistic = max(statistic, 0.0)
+    return LikelihoodRatioResult(statistic, df, float(special.chdtrc(df, statistic)))

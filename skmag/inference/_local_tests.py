@@ -1,0 +1,119 @@
+"""Tests of a graph's independencies, one at a time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skmag._solvers._dense import LEAST_EIGENVALUE, Array, Indices
+from skmag._table import Table
+from skmag.graph import implied_independencies
+from skmag.graph._labels import label_order
+from skmag.inference._fit import groups
+from skmag.inference._model import correlations, fitted_model, require_complete_rows
+from skmag.inference._ranking import merge_ties
+
+_CHUNK_ENTRIES = 2**20
+
+
+def local_tests(model: Any) -> Table:
+    """Test each independence that the graph implies, by the sample's partial correlation.
+
+    There is one test for each entry of `skmag.graph.implied_independencies`. The tests use the
+    graph and the data but not the estimates, so they hold after shrinkage, without convergence and
+    with fewer rows than columns.
+
+    Parameters
+    ----------
+    model : fitted AncestralGraphCovariance, or a search that holds one
+
+    Returns
+    -------
+    Table of shape (n_independencies, 7)
+        ``source, target, given, partial_correlation, t, p_value, p_holm``, the worst first.
+        `given` is a tuple of nodes. The t test is exact for Gaussian data. `p_holm` has Holm's
+        correction: a true graph has any row below 0.05 in at most 5% of samples.
+
+    Examples
+    --------
+    >>> from skmag import AncestralGraphCovariance
+    >>> from skmag.inference import local_tests
+    >>> S = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
+    >>> local_tests(AncestralGraphCovariance("0 -> 1 -> 2").fit_covariance(S, 75))
+    source  target  given  partial_correlation      t  p_value  p_holm
+    0       2       (1,)                 0.333  3.000    0.004   0.004
+    """
+    model = fitted_model(model)
+    require_complete_rows(model, "local_tests")
+    record = model._fitted
+    claims = implied_independencies(model.graph_) if model.df_ else []
+    column = {node: position for position, node in enumerate(record.nodes)}
+    ordered = {s: tuple(sorted(s, key=label_order)) for s in {claim[2] for claim in claims}}
+    given = [ordered[claim[2]] for claim in claims]
+    sizes = np.array([len(nodes) for nodes in given], np.intp)
+    correlation = correlations(record.sample_covariance)
+    partial = np.empty(len(claims))
+    for rows in groups(sizes):
+        columns = [[column[v] for v in (*claims[k][:2], *given[k])] for k in rows.tolist()]
+        partial[rows] = _partial_correlations(correlation, np.array(columns))
+    df = record.n_samples - sizes - (1 if record.assume_centered else 2)
+    partial[df <= 0] = np.nan
+    t = partial * np.sqrt(np.maximum(df, 0) / (1 - partial**2))
+    p_values = 2 * special.stdtr(df, -np.abs(t))
+    table = Table(
+        {
+            "source": np.fromiter((claim[0] for claim in claims), object, len(claims)),
+            "target": np.fromiter((claim[1] for claim in claims), object, len(claims)),
+            "given": np.fromiter(given, object, len(claims)),
+            "partial_correlation": partial,
+            "t": t,
+            "p_value": p_values,
+            "p_holm": _holm(p_values),
+        },
+        notes=_notes(model.df_, len(claims), int(np.isnan(partial).sum())),
+    )
+    # The size of t orders the p-values that underflow.
+    keys = -merge_ties(np.abs(t), relative=1e-10), merge_ties(p_values, relative=1e-10)
+    return table[np.lexsort(keys)]
+
+
+def _partial_correlations(correlation: Array, columns: Indices) -> Array:
+    """For each row of columns, correlate the first two given the rest. NaN if collinear."""
+    if columns.shape[1] == 2:
+        plain = correlation[columns[:, 0], columns[:, 1]]
+        return np.where(1 - np.abs(plain) > LEAST_EIGENVALUE, plain, np.nan)
+    step = max(_CHUNK_ENTRIES // columns.shape[1] ** 2, 1)
+    parts = []
+    for chunk in np.split(columns, range(step, len(columns), step)):
+        values, vectors = np.linalg.eigh(correlation[chunk[:, :, None], chunk[:, None, :]])
+        values[values[:, 0] <= LEAST_EIGENVALUE] = np.nan
+        # Inner products of these rows are the entries of the inverse.
+        first, second = (vectors[:, k] / np.sqrt(values) for k in (0, 1))
+        lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+        parts.append(-(first * second).sum(axis=1) / lengths)
+    return np.concatenate(parts)
+
+
+def _holm(p_values: Array) -> Array:
+    tested = np.count_nonzero(~np.isnan(p_values))
+    order = p_values.argsort()[:tested]
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(tested, 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def _notes(n_missing: int, n_claims: int, n_untested: int) -> list[str]:
+    notes = [] if n_missing else ["No edge is missing, so the graph implies no independence."]
+    if n_missing > n_claims:
+        notes.append(
+            f"The graph is not maximal: {n_missing - n_claims} missing edge(s) stand for no "
+            "independence, and have no row."
+        )
+    if n_untested:
+        notes.append(
+            f"{n_untested} row(s) have no test: their variables are collinear, or too many for "
+            "the number of samples."
+        )
+    return notes

@@ -1,0 +1,120 @@
+"""Finding the fitted model, and what may not be said of it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skmag._covariance import AncestralGraphCovariance
+from skmag._record import FitRecord
+from skmag._solvers._dense import Array, Indices, submatrix
+from skmag.graph._labels import show_labels
+
+# Moments of the same rows, summed in another order or in single precision, agree this well.
+_SAME_MOMENTS = 1e-7
+
+
+def fitted_model(holder: Any) -> AncestralGraphCovariance:
+    """Return the fitted model that `holder` is, or holds as its best estimator or last step."""
+    if isinstance(holder, Pipeline):
+        return fitted_model(holder[-1])
+    if hasattr(holder, "best_estimator_"):
+        return fitted_model(holder.best_estimator_)
+    if hasattr(holder, "fit"):
+        check_is_fitted(holder)
+    if isinstance(holder, AncestralGraphCovariance):
+        return holder
+    raise TypeError(
+        f"Got a {type(holder).__name__} in place of a model. Pass a fitted "
+        "AncestralGraphCovariance, or a search that holds one in best_estimator_."
+    )
+
+
+def is_incomplete(record: FitRecord) -> bool:
+    """Tell whether the rows had missing values, so that their moments do not say all."""
+    return getattr(record, "incomplete", None) is not None
+
+
+def why_no_estimates(model: AncestralGraphCovariance) -> str | None:
+    """Say why the model's matrices estimate nothing, if so."""
+    if not model.converged_:
+        return "The fit did not converge. Refit with a higher max_iter, or as its warning advised."
+    if math.isnan(model.log_likelihood_):
+        return (
+            "The sample covariance is singular, so the model with no graph has no likelihood. "
+            "Give a sparse graph, or drop collinear columns."
+        )
+    return None
+
+
+def why_no_maximum(model: AncestralGraphCovariance) -> str | None:
+    """Say why the theory of maximum likelihood does not apply to the model, if so."""
+    reason = why_no_estimates(model)
+    if reason is None and model.shrinkage_:
+        return (
+            f"Shrinkage ({model.shrinkage_:.3g}) biases the estimates, so standard errors and "
+            "tests of fit are not valid. Refit without it, or judge by held-out scores."
+        )
+    return reason
+
+
+def require_maximum(model: AncestralGraphCovariance, refusal: str) -> None:
+    """Raise a ValueError that starts with `refusal` unless the likelihood was maximized."""
+    reason = why_no_maximum(model)
+    if reason is not None:
+        raise ValueError(f"{refusal} {reason}")
+
+
+def require_complete_rows(model: AncestralGraphCovariance, function: str) -> None:
+    """Refuse a model whose sample covariance has fewer rows behind it than it seems to."""
+    if is_incomplete(model._fitted):
+        raise ValueError(
+            f"{function} needs complete rows, but the model was fitted to data with missing "
+            "values. Fit graphs with an edge more, and use likelihood_ratio_test or compare_graphs."
+        )
+
+
+def in_units_of(matrix: Array, scale: Array) -> Array:
+    """Return second moments of shape (p, p) for the variables divided by `scale`."""
+    return matrix / scale / scale[:, None]
+
+
+def correlations(covariance: Array) -> Array:
+    """Return the correlation matrix."""
+    return in_units_of(covariance, np.sqrt(covariance.diagonal()))
+
+
+def matching_columns(first: FitRecord, second: FitRecord, refusal: str) -> Indices:
+    """Return the column of `second` for each column of `first`, if both hold the same data."""
+    p = len(first.nodes)
+    if p != len(second.nodes):
+        raise ValueError(f"{refusal}: one has {p} columns and the other {len(second.nodes)}.")
+    columns = np.arange(p)
+    names = [r.labels for r in (first, second) if r.labels is not None]
+    if len(names) == 2 and set(names[0]) == set(names[1]):
+        position = {label: column for column, label in enumerate(names[1])}
+        columns = np.array([position[label] for label in names[0]])
+    elif len(names) == 2 and tuple(range(p)) not in names:
+        unshared = [name for a, b in (names, names[::-1]) for name in a if name not in b]
+        raise ValueError(f"{refusal}: only one of them has {show_labels(unshared)}.")
+    if not math.isclose(first.n_samples, second.n_samples, rel_tol=1e-9):
+        raise ValueError(
+            f"{refusal}: one has {first.n_samples:.10g} samples and the other "
+            f"{second.n_samples:.10g}."
+        )
+    scale = np.sqrt(first.sample_covariance.diagonal())
+    gaps = first.sample_covariance - submatrix(second.sample_covariance, columns)
+    unlike = np.abs(in_units_of(gaps, scale)).max(axis=0) > _SAME_MOMENTS
+    what, means = "covariances", (first.moments.mean, second.moments.mean[columns])
+    # A fit to a covariance matrix alone has a mean of exactly zero, which says nothing.
+    if not unlike.any() and means[0].any() and means[1].any():
+        slack = _SAME_MOMENTS * scale + 1e-14 * np.abs(means[0])
+        what, unlike = "means", np.abs(means[0] - means[1]) > slack
+    if unlike.any():
+        differing = show_labels(first.nodes[column] for column in np.flatnonzero(unlike))
+        raise ValueError(f"{refusal}: the {what} of {differing} differ.")
+    return columns

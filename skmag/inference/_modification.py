@@ -1,0 +1,174 @@
+"""Score tests of the missing edges."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+from scipy.linalg import blas
+
+from skmag._progress import progress
+from skmag._solvers._dense import Array, Indices
+from skmag._table import Table
+from skmag.inference._fit import ARROW, BIDIRECTED, UNDIRECTED, Fit, Parameters, groups
+from skmag.inference._information import InformationWith, inverse_root, singular_information
+from skmag.inference._model import fitted_model, in_units_of, require_complete_rows, require_maximum
+from skmag.inference._ranking import merge_ties
+
+_CHUNK_ENTRIES = 2**18
+_LEAST_CHUNK_ROWS = 512
+# With less than this share of its information left, an edge is not identified beside the others.
+_LEAST_SHARE = 1e-10
+
+
+def modification_indices(model: Any, *, verbose: bool = True) -> Table:
+    """Rank the missing edges by how much each would improve the fit, without refitting.
+
+    Every edge is tried that keeps the graph ancestral: ``a -> b``, ``b -> a``, ``a <-> b`` and
+    ``a -- b``. For a fit to a graph that is not ancestral, these keep it acyclic and bow-free.
+    Edges that give Markov-equivalent graphs tie.
+
+    Parameters
+    ----------
+    model : fitted AncestralGraphCovariance, or a search that holds one
+    verbose : bool, default=True
+        Show progress on stderr, if the work takes more than a couple of seconds.
+
+    Returns
+    -------
+    Table of shape (n_candidates, 6)
+        ``source, kind, target, statistic, p_value, expected_change``, best first. The statistic is
+        the score test on 1 df, lavaan's ``mi``, and estimates the fall in deviance. The p-value is
+        not corrected for the choice among many edges. `expected_change` estimates the new
+        parameter, in the units of `parameter_table`.
+
+    Raises
+    ------
+    ValueError
+        If the fit used shrinkage or incomplete rows, or did not converge.
+
+    Examples
+    --------
+    >>> from skmag import AncestralGraphCovariance
+    >>> from skmag.datasets import load_moth
+    >>> from skmag.inference import modification_indices
+    >>> moth = load_moth()
+    >>> model = AncestralGraphCovariance(moth.graph, feature_names=moth.feature_names)
+    >>> best = modification_indices(model.fit_covariance(moth.covariance, moth.n_samples))[0]
+    >>> best["source"], best["kind"], best["target"]
+    ('wind', '->', 'moth')
+    """
+    model = fitted_model(model)
+    require_maximum(model, "There are no modification indices.")
+    require_complete_rows(model, "modification_indices")
+    fit = Fit(model)
+    candidates = _candidates(fit)
+    if len(candidates.kind):
+        score, information, notes = _efficient_scores(fit, candidates, verbose)
+    else:
+        score = information = np.empty(0)
+        notes = [
+            "No missing edge keeps the graph ancestral." if model.df_ else "No edge is missing."
+        ]
+    statistic = merge_ties(fit.n * score**2 / information, absolute=1e-18 * fit.n, relative=1e-9)
+    ends = fit.name_rank[candidates.source], fit.name_rank[candidates.target]
+    order = np.lexsort(((candidates.kind * fit.p + ends[0]) * fit.p + ends[1], -statistic))
+    change = score / information * candidates.units(fit.scale)
+    figures = {
+        "statistic": statistic[order],
+        "p_value": 2 * special.ndtr(-np.sqrt(statistic[order])),
+        "expected_change": change[order],
+    }
+    return Table(fit.describe(candidates.take(order)) | figures, notes=notes)
+
+
+def _candidates(fit: Fit) -> Parameters:
+    """List the edges that can be added. Each mask is indexed by (source, target)."""
+    source, kind, target = fit.parameters
+    missing = np.ones((fit.p, fit.p), bool)
+    missing[source, target] = missing[target, source] = False
+    no_neighbor = np.ones(fit.p, bool)
+    no_neighbor[source[kind == UNDIRECTED]] = no_neighbor[target[kind == UNDIRECTED]] = False
+    no_arrowhead = fit.model.undirected_precision_.diagonal() > 0
+    once = missing & (fit.name_rank[:, None] < fit.name_rank)
+    descends = fit.descends
+    arrows = missing & no_neighbor & ~descends
+    bidirected = once & no_neighbor & no_neighbor[:, None]
+    ends = source[kind == BIDIRECTED], target[kind == BIDIRECTED]
+    above, below = np.r_[ends[0], ends[1]], np.r_[ends[1], ends[0]]
+    if not descends[below, above].any():
+        # An arrow must not lead from a descendant of one spouse to an ancestor of the other.
+        arrows &= descends[:, above].astype(np.float32) @ descends[below].astype(np.float32) == 0
+        bidirected &= ~(descends | descends.T)
+    masks = {
+        ARROW: arrows,
+        BIDIRECTED: bidirected,
+        UNDIRECTED: once & no_arrowhead & no_arrowhead[:, None],
+    }
+    kinds, sources, targets = np.nonzero(list(masks.values()))
+    return Parameters(sources, np.array(list(masks))[kinds], targets)
+
+
+def _efficient_scores(
+    fit: Fit, candidates: Parameters, verbose: bool
+) -> tuple[Array, Array, list[str]]:
+    """Return each candidate's score and information a row, net of the model's parameters."""
+    gram, misfit = fit.gram, _misfit(fit)
+
+    def scores(parameters: Parameters) -> Array:
+        u, v, weight = fit.directions(parameters)
+        return weight * misfit[u, v]
+
+    u, v, _ = fit.directions(candidates)
+    score, gross = scores(candidates), gram[u, u] * gram[v, v] + gram[u, v] ** 2
+    information, singular = gross.copy(), []
+    tasks = [
+        (block, chunk)
+        for block, touching in _by_block(fit, candidates).items()
+        for chunk in _chunks(touching, len(fit.blocks[block]))
+    ]
+    current = None
+    for block, chunk in progress(
+        tasks, total=len(tasks), description="Missing edges", enabled=verbose
+    ):
+        if block != current:
+            current, own = block, fit.parameters.take(fit.blocks[block])
+            root, with_own = inverse_root(fit, fit.blocks[block]), InformationWith(fit, own)
+            # Zero at an exact maximum. Taking it out makes equivalent edges tie at any tol.
+            left_over = root @ scores(own)
+            if np.isnan(root[0, 0]):
+                singular.append(fit.blocks[block])
+        crossed = with_own(candidates.take(chunk))
+        whitened = blas.dtrmm(1.0, root.T, crossed.T, trans_a=True, overwrite_b=True).T
+        information[chunk] -= np.einsum("ij,ij->i", whitened, whitened)
+        score[chunk] -= whitened @ left_over
+    notes = singular_information(fit, singular)
+    unidentified = information <= _LEAST_SHARE * gross
+    if unidentified.any():
+        information[unidentified] = np.nan
+        notes.append(f"{unidentified.sum()} edge(s) would not be identified, and have no figures.")
+    return score, information, notes
+
+
+def _misfit(fit: Fit) -> Array:
+    """Return F' inv(Sigma) (S - Sigma) inv(Sigma) F, whose entries are the scores."""
+    residual = in_units_of(fit.record.sample_covariance - fit.model.covariance_, fit.scale)
+    precision = sparse.csr_matrix(fit.gram[: fit.p, : fit.p])
+    whiten = precision @ sparse.csr_matrix(np.eye(fit.p) - fit.coef)
+    mixed = whiten @ residual
+    return np.block([[whiten @ mixed.T, mixed], [mixed.T, residual]])
+
+
+def _by_block(fit: Fit, candidates: Parameters) -> dict[int, Indices]:
+    """For each block, list the candidates that share information with its parameters."""
+    first, second = fit.block_of[candidates.source], fit.block_of[candidates.target]
+    at_target = np.flatnonzero((candidates.kind != UNDIRECTED) | (first == second))
+    at_source = np.flatnonzero((candidates.kind == BIDIRECTED) & (first != second))
+    blocks, members = np.r_[second[at_target], first[at_source]], np.r_[at_target, at_source]
+    return {int(blocks[group[0]]): members[group] for group in groups(blocks)}
+
+
+def _chunks(candidates: Indices, n_parameters: int) -> list[Indices]:
+    length = max(_CHUNK_ENTRIES // n_parameters, _LEAST_CHUNK_ROWS)
+    return np.split(candidates, range(length, len(candidates), length))

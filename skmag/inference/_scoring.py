@@ -1,0 +1,181 @@
+"""Many graphs fitted to the same data and folds, each distinct block once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from skmag._covariance import AncestralGraphCovariance
+from skmag._inputs import finite_moments
+from skmag._parameters import checked_settings
+from skmag._problem import Problem
+from skmag._solution import solve_unconstrained
+from skmag._solvers import Block, Settings, block_objective
+from skmag._solvers._dense import Array, Indices
+from skmag.graph import MixedGraph
+from skmag.inference._batches import map_in_batches, muted_fit_warnings
+
+_NO_LIKELIHOOD = (
+    "The sample covariance is singular, so the model with no graph has no likelihood. Give a "
+    "sparse graph, or set shrinkage."
+)
+
+
+class Outcome(NamedTuple):
+    """A fit to one set of rows: its mean log density on them, or on the held-out rows."""
+
+    score: float = math.nan
+    converged: bool = False
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Data:
+    """Rows, or a covariance matrix if `n_samples` is set; and rows to score, if held out."""
+
+    X: Any
+    weights: Any = None
+    n_samples: float | None = None
+    split: tuple[Indices, Indices] | None = None
+
+    def part(self, side: int) -> tuple[Any, Any]:
+        """Return the training (0) or held-out (1) rows and their weights."""
+        if self.split is None:
+            return self.X, self.weights
+        rows = self.split[side]
+        weights = None if self.weights is None else self.weights[rows]
+        return self.X[rows], weights
+
+    def fit(self, estimator: AncestralGraphCovariance, **changes: Any) -> AncestralGraphCovariance:
+        """Fit a changed copy of the estimator to the training data."""
+        model = clone(estimator).set_params(**changes)
+        X, weights = self.part(0)
+        if self.n_samples is not None:
+            return model.fit_covariance(X, self.n_samples)
+        return model.fit(X, sample_weight=weights)
+
+    def probe(self, estimator: AncestralGraphCovariance) -> AncestralGraphCovariance:
+        """Fit the graph with no edges: that checks the data, and finds moments and shrinkage."""
+        with muted_fit_warnings():
+            return self.fit(
+                estimator, graph=MixedGraph(), extra_features="independent", store_precision=False
+            )
+
+
+class _Fold(NamedTuple):
+    problem: Problem
+    held_out: Array | None  # second moments on the problem's scale
+
+
+def score_by_blocks(
+    graphs: Sequence[Sequence[Block] | None],
+    whole: AncestralGraphCovariance,
+    folds: Sequence[Data],
+    **how: Any,
+) -> list[list[Outcome]]:
+    """Return for each graph's blocks the outcome on all the data, and then in each fold.
+
+    `whole` is the probe of all the data. None stands for the model with no constraint.
+    """
+    prepared = [_Fold(_problem(whole), None), *(_prepare(whole, fold) for fold in folds)]
+    parts: list[Sequence[Block | None]] = [[None] if g is None else g for g in graphs]
+    number: dict[Block | None, int] = {}
+    members = [[number.setdefault(block, len(number)) for block in blocks] for blocks in parts]
+    shared = prepared, checked_settings(whole)
+    fitted = map_in_batches(_fit_block, list(number), shared, description="Blocks", **how)
+    objectives = np.array([[objective for objective, _, _ in fits] for fits in fitted])
+    unconverged = np.array([[not done for _, done, _ in fits] for fits in fitted])
+    outcomes = []
+    for blocks in members:
+        row = []
+        totals, failures = objectives[blocks].sum(axis=0).tolist(), unconverged[blocks].sum(axis=0)
+        for k, (fold, total) in enumerate(zip(prepared, totals)):
+            if isinstance(fold, str) or math.isnan(total):
+                row.append(Outcome(error=max((fitted[b][k][2] for b in blocks), key=bool)))
+            else:
+                row.append(Outcome(fold.problem.log_density(total), not failures[k]))
+        outcomes.append(row)
+    return outcomes
+
+
+def _problem(probe: AncestralGraphCovariance) -> Problem:
+    record = probe._fitted
+    return Problem(record.moments, record.labels, record.assume_centered, probe.shrinkage_)
+
+
+def _prepare(estimator: AncestralGraphCovariance, fold: Data) -> _Fold | str:
+    """Reduce a fold to its moments, or say why nothing can be fitted to it."""
+    try:
+        problem = _problem(fold.probe(estimator))
+    except ValueError as fault:
+        return str(fault)
+    moments = finite_moments(*fold.part(1), problem.labels)
+    if not moments.n:
+        return "Every held-out row has the weight zero."
+    return _Fold(problem, problem.standardize(moments.about(problem.location)))
+
+
+def _fit_block(
+    block: Block | None, folds: Sequence[_Fold | str], settings: Settings
+) -> list[tuple[float, bool, str]]:
+    """Return for each fold the block's objective, whether it converged, and why it failed."""
+    results = []
+    for fold in folds:
+        try:
+            if isinstance(fold, str):
+                raise ValueError(fold)
+            results.append((*_objective(block, fold, settings), ""))
+        except ValueError as fault:
+            results.append((math.nan, False, str(fault)))
+    return results
+
+
+def _objective(block: Block | None, fold: _Fold, settings: Settings) -> tuple[float, bool]:
+    problem, held_out = fold
+    if block is None:
+        if problem.sample.factor is None:
+            raise ValueError(_NO_LIKELIHOOD)
+        solution = solve_unconstrained(problem)
+        if held_out is None:
+            return solution.objective, True
+        precision = solution.matrices(False).undirected_precision
+        trace = np.vdot(precision * problem.scale * problem.scale[:, None], held_out)
+        return solution.log_det + float(trace), True
+    fit = problem.fit(block, settings)
+    if held_out is None:
+        return problem.objective(block, fit), fit.error < settings.tol
+    return block_objective(block, fit, held_out), fit.error < settings.tol
+
+
+def score_separately(
+    graphs: Sequence[MixedGraph | None],
+    estimator: AncestralGraphCovariance,
+    data: Sequence[Data],
+    **how: Any,
+) -> list[list[Outcome]]:
+    """Return the same by plain fits, for an estimator that needs more than the moments."""
+    return map_in_batches(_fit_graph, graphs, (estimator, data), description="Graphs", **how)
+
+
+def _fit_graph(
+    graph: MixedGraph | None, estimator: AncestralGraphCovariance, data: Sequence[Data]
+) -> list[Outcome]:
+    outcomes = []
+    for part in data:
+        try:
+            model = part.fit(estimator, graph=graph)
+            score = model.log_likelihood_ / model.n_samples_
+            if math.isnan(score):
+                raise ValueError(_NO_LIKELIHOOD)
+            if part.split is not None:
+                rows, weights = part.part(1)
+                score = model.score(rows, sample_weight=weights)
+            outcomes.append(Outcome(score, model.converged_))
+        except ValueError as fault:
+            outcomes.append(Outcome(error=str(fault)))
+    return outcomes
