@@ -2,21 +2,39 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.covariance import EmpiricalCovariance
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skmag._inputs import as_rows, as_weights, refuse_non_finite
+from skmag._conditional import Completed, Completer
+from skmag._dask import NO_ROWS, as_rows_or_dask, map_reduce, stand_in
+from skmag._inputs import Labels, as_rows, as_weights, is_dask, refuse_non_finite
 from skmag._moments import chunks
 from skmag._parameters import as_seed, is_count, refuse
-from skmag._record import FitRecord
-from skmag._solvers._dense import Array, cholesky, submatrix
+from skmag._record import Backlog, FitRecord
+from skmag._solvers._dense import Array, Indices, cholesky, submatrix
 from skmag.graph._labels import show_labels
+
+
+def check_fitted(model: Any) -> None:
+    """Do as scikit-learn's check does, and say why batches were too few for `partial_fit`."""
+    backlog = getattr(model, "_backlog", None)
+    if backlog is not None:
+        raise NotFittedError(
+            f"This {type(model).__name__} is not fitted yet: partial_fit is keeping "
+            f"{backlog.statistics.n:g} sample(s) until more arrive. {backlog.reason}"
+        )
+    check_is_fitted(model)
 
 
 class FittedGaussian(EmpiricalCovariance):
@@ -25,7 +43,9 @@ class FittedGaussian(EmpiricalCovariance):
     Those of EmpiricalCovariance are replaced, since they lose rank on columns of unlike scale.
     """
 
+    missing: str
     _fitted: FitRecord
+    _backlog: Backlog | None = None
     location_: Array
     covariance_: Array
     precision_: Array | None
@@ -53,7 +73,7 @@ class FittedGaussian(EmpiricalCovariance):
         array([[1.  , 0.  ],
                [0.  , 0.25]])
         """
-        check_is_fitted(self)
+        check_fitted(self)
         if self.precision_ is not None:
             return self.precision_
         precision = self.undirected_precision_.copy()
@@ -67,6 +87,8 @@ class FittedGaussian(EmpiricalCovariance):
 
     def mahalanobis(self, X: ArrayLike) -> Array:
         """Return the squared Mahalanobis distance of each row from `location_`.
+
+        With ``missing="em"`` it is that of the row's observed entries.
 
         Parameters
         ----------
@@ -82,21 +104,73 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).mahalanobis([[1, 2], [4, 2]])
         array([0., 9.])
         """
-        rows = self._matching_rows(X)
+        return self._distances(self._matching_rows(X))[0]
+
+    def _distances(self, rows: np.ndarray) -> tuple[Array, Array | float]:
+        """Return each row's squared distance, and the rest of -2 times its log density."""
         precision = self.get_precision()
         distances = np.empty(len(rows))
+        constant = self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)
         with np.errstate(all="ignore"):
             for chunk in chunks(rows.shape):
                 centered = np.subtract(rows[chunk], self.location_, dtype=np.float64, order="C")
                 weighted = linalg.blas.dgemm(1.0, precision.T, centered.T).T
                 distances[chunk] = np.einsum("ij,ij->i", weighted, centered)
-        if not np.isfinite(distances).all():
-            refuse_non_finite(rows, self._fitted.labels)
-            distances[~np.isfinite(distances)] = np.inf
-        return np.maximum(distances, 0, out=distances)
+        if np.isfinite(distances).all():
+            return np.maximum(distances, 0, out=distances), constant
+        refuse_non_finite(rows, self._fitted.labels, self._allows_nan())
+        constants = np.full(len(rows), constant)
+        for index, part in self._rows_with_gaps(rows, precision):
+            distances[index], constants[index] = part.distances, part.constants
+        distances[~np.isfinite(distances)] = np.inf
+        return np.maximum(distances, 0, out=distances), constants
+
+    def _allows_nan(self) -> bool:
+        return isinstance(self.missing, str) and self.missing == "em"
+
+    def _rows_with_gaps(
+        self, rows: np.ndarray, precision: Array
+    ) -> Iterator[tuple[Indices, Completed]]:
+        """Yield the positions of some rows with NaN and their completion, until all are done."""
+        complete = None
+        for chunk in chunks(rows.shape):
+            index = chunk.start + np.flatnonzero(np.isnan(rows[chunk]).any(axis=1))
+            if len(index):
+                fitted = self.location_, self.covariance_, precision, self._fitted.log_det
+                complete = complete or Completer(*fitted)
+                yield index, complete(rows[index])
+
+    def impute(self, X: ArrayLike) -> Array:
+        """Replace each NaN by its mean under the model, given the rest of its row.
+
+        The result varies less than real data would. To fit, pass the NaN with ``missing="em"``.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            A new array. The observed entries are unchanged.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0 -> 1").fit([[0, 1], [1, 3], [2, 2], [3, 6]])
+        >>> model.impute([[2.5, float("nan")], [float("nan"), float("nan")]])
+        array([[2.5, 4.4],
+               [1.5, 3. ]])
+        """
+        rows = self._matching_rows(X)
+        refuse_non_finite(rows, self._fitted.labels, allow_nan=True)
+        result = np.array(rows, dtype=np.float64)
+        for index, part in self._rows_with_gaps(rows, self.get_precision()):
+            result[index] = part.rows
+        return result
 
     def score_samples(self, X: ArrayLike) -> Array:
-        """Return the log density of each row.
+        """Return the log density of each row or, with ``missing="em"``, of its observed entries.
 
         Parameters
         ----------
@@ -112,8 +186,8 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance().fit([[-1], [1]]).score_samples([[0], [2]]).round(3)
         array([-0.919, -2.919])
         """
-        distances = self.mahalanobis(X)
-        return -(distances + self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)) / 2
+        distances, constants = self._distances(self._matching_rows(X))
+        return -(distances + constants) / 2
 
     def score(
         self, X_test: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -123,6 +197,7 @@ class FittedGaussian(EmpiricalCovariance):
         Parameters
         ----------
         X_test : array-like or data frame of shape (n_samples, n_features)
+            A Dask array or frame is scored where it lies.
         y : ignored
         sample_weight : array-like of shape (n_samples,), default=None
             Counts: a weight of 2 is the row twice.
@@ -137,11 +212,33 @@ class FittedGaussian(EmpiricalCovariance):
         >>> round(AncestralGraphCovariance().fit([[-1], [1]]).score([[0], [2]]), 3)
         -1.919
         """
-        densities = self.score_samples(X_test)
-        weights = as_weights(sample_weight, len(densities))
-        if weights is None:
-            return float(densities.mean())
-        return float(np.average(densities[weights > 0], weights=weights[weights > 0]))
+        total, weight, _ = self._totals(X_test, sample_weight)
+        return total / weight
+
+    def _totals(self, X: Any, sample_weight: Any) -> list[float]:
+        """Return the log-likelihood of rows, their weight, and that of those not all NaN."""
+        if not is_dask(X):
+            rows = self._matching_rows(X)
+            return self._sums(rows, as_weights(sample_weight, len(rows))).tolist()
+        check_fitted(self)
+        self._check_columns(X, as_rows_or_dask(X)[1], X.shape[1])
+        # The workers need the fitted Gaussian, and none of the training data's statistics.
+        light = copy.copy(self)
+        light._fitted = replace(self._fitted, incomplete=None)
+        sums = map_reduce(X, sample_weight, light._sums, operator.add)
+        if sums is None or not sums[1]:
+            raise ValueError(NO_ROWS)
+        return sums.tolist()
+
+    def _sums(self, rows: np.ndarray, weights: Array | None) -> Array:
+        distances, constants = self._distances(rows)
+        weights = np.ones(len(rows)) if weights is None else weights
+        total = -(weights[weights > 0] @ (distances + constants)[weights > 0]) / 2
+        empty = 0.0
+        if np.ndim(constants):
+            for chunk in chunks(rows.shape):
+                empty += weights[chunk] @ np.isnan(rows[chunk]).all(axis=1)
+        return np.array([total, weights.sum(), weights.sum() - empty])
 
     def aic(self, X: ArrayLike | None = None) -> float:
         """Return Akaike's information criterion. Lower is better.
@@ -189,11 +286,13 @@ class FittedGaussian(EmpiricalCovariance):
         return -2 * log_likelihood + math.log(n) * self._fitted.n_parameters
 
     def _log_likelihood(self, X: ArrayLike | None) -> tuple[float, float]:
-        check_is_fitted(self)
+        check_fitted(self)
         if X is None:
             return self.log_likelihood_, self._fitted.n_samples
-        densities = self.score_samples(X)
-        return float(densities.sum()), len(densities)
+        total, _, n = self._totals(X, None)
+        if not n:
+            raise ValueError("Every value of X is NaN. Give rows with observed values.")
+        return total, n
 
     def error_norm(
         self,
@@ -222,7 +321,7 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance().fit([[-1], [1]]).error_norm([[3]])
         4.0
         """
-        check_is_fitted(self)
+        check_fitted(self)
         other, labels = as_rows(comp_cov)
         if other.shape != self.covariance_.shape:
             raise refuse("The shape of comp_cov", other.shape, str(self.covariance_.shape))
@@ -249,7 +348,7 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).sample(3, random_state=0).shape
         (3, 2)
         """
-        check_is_fitted(self)
+        check_fitted(self)
         if not is_count(n_samples):
             raise refuse("n_samples", n_samples, "a positive integer")
         scale = np.sqrt(self.covariance_.diagonal())
@@ -261,24 +360,57 @@ class FittedGaussian(EmpiricalCovariance):
         )
         return self.location_ + draws * scale
 
+    def summary(self) -> Any:
+        """Return one screen on the fit: its test and indices, the estimates, and any caveats.
+
+        `skmag.inference` has the same figures as values, and more.
+
+        Returns
+        -------
+        object
+            Prints as text, and shows as HTML in a notebook.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0; 1").fit_covariance([[1, 0.6], [0.6, 1]], 9)
+        >>> model.summary()
+        AncestralGraphCovariance: 2 variables, 9 samples
+        ...
+        Deviance        4.017 on 1 df, p = 0.045
+        ...
+        """
+        # Imported here, since skmag.inference is built on this class.
+        from skmag.inference._summary import summarize
+
+        return summarize(self)
+
     def _matching_rows(self, X: Any) -> np.ndarray:
         """Return new rows as an array, if their columns are those of the fit."""
-        check_is_fitted(self)
+        check_fitted(self)
         rows, labels = as_rows(X)
-        if hasattr(self, "feature_names_in_") and labels != self._fitted.labels:
-            validate_data(self, X, reset=False, skip_check_array=True)
-        if rows.shape[1] != self.n_features_in_:
+        self._check_columns(X, labels, rows.shape[1])
+        return rows
+
+    def _labels(self) -> Labels:
+        return (self._backlog or self._fitted).labels
+
+    def _check_columns(self, X: Any, labels: Labels, p: int) -> None:
+        if hasattr(self, "feature_names_in_") and labels != self._labels():
+            validate_data(
+                self, stand_in(X) if is_dask(X) else X, reset=False, skip_check_array=True
+            )
+        if p != self.n_features_in_:
             raise ValueError(
-                f"X has {rows.shape[1]} features, but {type(self).__name__} is expecting "
+                f"X has {p} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
         self._check_labels(labels)
-        return rows
 
     def _check_labels(self, labels: tuple[Any, ...] | None) -> None:
         """Refuse the frames that scikit-learn lets through, such as those with integer labels."""
         positions = tuple(range(self.n_features_in_))
-        expected = self._fitted.labels or positions
+        expected = self._labels() or positions
         if labels is None or labels == expected:
             return
         # Labels that are mere positions name nothing, unless the other side has numbers too.

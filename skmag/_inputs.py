@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from sklearn.utils import check_array
 
-from skmag._moments import Moments, chunks, moments_of
+from skmag._moments import Moments, chunks, moments_of, with_higher
+from skmag._shrinkage import is_ledoit_wolf
 from skmag._solvers._dense import Array, cholesky
 from skmag.graph._labels import Node, plain_label, show_labels
 
@@ -46,6 +47,11 @@ def distinct_labels(names: Iterable[Any]) -> tuple[Node, ...]:
     return labels
 
 
+def is_dask(X: Any) -> bool:
+    """Tell a Dask array, frame or series, without importing Dask."""
+    return type(X).__module__.startswith(("dask.array", "dask.dataframe", "dask_expr"))
+
+
 def as_rows(X: Any) -> tuple[np.ndarray, Labels]:
     """Return a real array of shape (n, p), which may hold NaN, and its column labels if any."""
     if type(X) in (np.ndarray, np.memmap) and X.ndim == 2 and X.size:
@@ -53,6 +59,12 @@ def as_rows(X: Any) -> tuple[np.ndarray, Labels]:
             return np.asarray(X), None
     elif isinstance(X, np.ma.MaskedArray):
         return as_rows(np.ma.filled(X.astype(np.float64), np.nan))
+    elif is_dask(X):
+        raise ValueError(
+            "Only the fit, partial_fit, score, aic and bic of AncestralGraphCovariance take Dask "
+            "input. Call this on each partition with map_blocks or map_partitions, or on "
+            "X.compute() if that fits in memory."
+        )
     labels = frame_labels(X)
     if labels is not None and hasattr(X, "dtypes"):
         X = _frame_values(X, labels)
@@ -99,10 +111,12 @@ def _refuse_text(columns: Sequence[int] | np.ndarray, labels: Labels) -> None:
         )
 
 
-def as_weights(sample_weight: Any, n_rows: int) -> Array | None:
-    """Return one non-negative count a row, or None."""
+def as_weights(sample_weight: Any, n_rows: int, allow_zero: bool = False) -> Array | None:
+    """Return one non-negative count a row, or None. `allow_zero` lets them all be zero."""
     if sample_weight is None:
         return None
+    if is_dask(sample_weight):
+        sample_weight = sample_weight.compute()
     if isinstance(sample_weight, Real):
         sample_weight = np.full(n_rows, sample_weight)
     weights = check_array(
@@ -118,30 +132,47 @@ def as_weights(sample_weight: Any, n_rows: int) -> Array | None:
             f"sample_weight is negative at row {weights.argmin()}. Weights are counts of rows: "
             "make them zero or more."
         )
-    if not weights.any():
+    with np.errstate(over="ignore"):
+        total = weights.sum()
+    if total == np.inf:
+        raise ValueError("The sum of sample_weight is beyond a float. Weights are counts of rows.")
+    if not (total or allow_zero):
         raise ValueError("Every sample_weight is zero. Give some rows a positive weight.")
     return weights
 
 
-def finite_moments(X: np.ndarray, weights: Array | None, labels: Labels) -> Moments:
-    """Return the moments of rows that must be finite."""
+def finite_moments(
+    X: np.ndarray, weights: Array | None, labels: Labels, shrinkage: Any = None
+) -> Moments:
+    """Return the moments of rows that must be finite, with all that `shrinkage` will need."""
     moments = moments_of(X, weights)
     if not moments.covariance.diagonal().max() < np.inf:
         refuse_non_finite(X, labels)
-        overflowing = np.flatnonzero(~np.isfinite(moments.covariance.diagonal()))
+        refuse_overflow(moments.covariance.diagonal(), labels)
+    return with_higher(moments, X, weights) if is_ledoit_wolf(shrinkage) else moments
+
+
+def refuse_overflow(spreads: Array, labels: Labels) -> None:
+    """Raise a ValueError that names the columns whose spread is not finite, if there are any."""
+    overflowing = np.flatnonzero(~np.isfinite(spreads))
+    if len(overflowing):
         raise ValueError(
             f"The values in {show_columns(overflowing, labels)} are too large to square. "
             "Express them in larger units."
         )
-    return moments
 
 
-def refuse_non_finite(X: np.ndarray, labels: Labels) -> None:
+def refuse_non_finite(X: np.ndarray, labels: Labels, allow_nan: bool = False) -> None:
     """Raise a ValueError that names the columns with infinity or NaN, if there are any."""
     for test, problem, remedy in (
         (np.isinf, "infinity", "Drop those rows, or mend the step that made them"),
-        (np.isnan, "NaN", "Drop those rows, or fill them in"),
-    ):
+        (
+            np.isnan,
+            "NaN",
+            'Drop those rows, fill them in, or set missing="em" on AncestralGraphCovariance to use '
+            "their observed entries",
+        ),
+    )[: 2 - allow_nan]:
         found = np.any([test(X[chunk]).any(axis=0) for chunk in chunks(X.shape)], axis=0)
         if found.any():
             columns = show_columns(np.flatnonzero(found), labels)
@@ -164,7 +195,8 @@ def given_moments(matrix: np.ndarray, n_samples: Any, location: Any, labels: Lab
     _check_covariance(covariance, 1e-5 if matrix.dtype == np.float32 else 1e-10, labels)
     p = len(covariance)
     symmetric = (covariance + covariance.T) / 2
-    return Moments(float(n_samples), _as_location(location, p, labels), np.zeros(p), symmetric)
+    mean = _as_location(location, p, labels)
+    return Moments(float(n_samples), mean, np.zeros(p), symmetric, None, location is not None)
 
 
 def _check_covariance(covariance: Array, rounding: float, labels: Labels) -> None:

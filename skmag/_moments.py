@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas
@@ -27,6 +27,9 @@ class Moments:
     origin: Array
     offset: Array
     covariance: Array
+    # For Ledoit-Wolf: the means of z_i^2 z_j and of z_i^2 z_j^2, over the standardized rows z.
+    higher: tuple[Array, Array] | None = None
+    has_mean: bool = True  # False for a covariance matrix that came without one
 
     @property
     def mean(self) -> Array:
@@ -46,7 +49,30 @@ class Moments:
         shift = (other.origin - self.origin) + (other.offset - self.offset)
         covariance = mine * self.covariance + theirs * other.covariance
         covariance += mine * theirs * np.outer(shift, shift)
-        return Moments(n, self.origin, self.offset + theirs * shift, covariance)
+        higher = None
+        if self.higher is not None and other.higher is not None:
+            scale = np.sqrt(covariance.diagonal())
+            a, b = (
+                self.higher_about(-theirs * shift, scale),
+                other.higher_about(mine * shift, scale),
+            )
+            higher = mine * a[0] + theirs * b[0], mine * a[1] + theirs * b[1]
+        return Moments(n, self.origin, self.offset + theirs * shift, covariance, higher)
+
+    def higher_about(self, shift: Array, scale: Array) -> tuple[Array, Array]:
+        """Return `higher` as it is for the rows ``(x - mean + shift) / scale``."""
+        assert self.higher is not None
+        inverse = _reciprocal(scale)
+        a, b = np.sqrt(self.covariance.diagonal()) * inverse, shift * inverse
+        third = np.outer(a**2, a) * self.higher[0]
+        cross = 2 * (b * inverse)[:, None] * self.covariance * inverse
+        half = (2 * third + cross + np.outer(a**2 + b**2 / 2, b)) * b
+        fourth = np.outer(a**2, a**2) * self.higher[1] + half + half.T
+        return third + cross + np.outer(a**2 + b**2, b), fourth
+
+
+def _reciprocal(scale: Array) -> Array:
+    return np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
 
 
 def chunks(shape: tuple[int, ...]) -> Iterator[slice]:
@@ -86,3 +112,18 @@ def moments_of(X: np.ndarray, weights: Array | None = None) -> Moments:
                 n += count
     kernel().symmetrize(covariance)
     return Moments(total, origin, offset, covariance)
+
+
+def with_higher(moments: Moments, X: np.ndarray, weights: Array | None) -> Moments:
+    """Add `higher` to the moments of these rows."""
+    inverse = _reciprocal(np.sqrt(moments.covariance.diagonal()))
+    third, fourth = np.zeros((2, *moments.covariance.shape))
+    for chunk in chunks(X.shape):
+        rows = X[chunk]
+        counts = np.ones(len(rows)) if weights is None else weights[chunk]
+        z = (rows[counts > 0] - moments.origin - moments.offset) * inverse
+        root = np.sqrt(counts[counts > 0] / moments.n)[:, None]
+        squares = z * z * root
+        third += squares.T @ (z * root)
+        fourth += squares.T @ squares
+    return replace(moments, higher=(third, fourth))

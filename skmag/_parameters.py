@@ -13,7 +13,11 @@ from skmag._inputs import Labels, distinct_labels
 from skmag._solvers import Settings
 from skmag.graph._labels import show_labels
 
-_CHOICES = {"extra_features": ("error", "independent"), "solver": ("auto", "icf")}
+_CHOICES = {
+    "extra_features": ("error", "independent"),
+    "solver": ("auto", "icf"),
+    "missing": ("error", "em"),
+}
 _FLAGS = ("assume_centered", "store_precision", "require_ancestral")
 
 
@@ -36,11 +40,11 @@ def is_number(value: Any) -> bool:
 def check_shrinkage(shrinkage: Any) -> None:
     """Refuse a value that `shrinkage` cannot take."""
     if isinstance(shrinkage, str):
-        valid = shrinkage == "oas"
+        valid = shrinkage in ("ledoit-wolf", "oas")
     else:
         valid = shrinkage is None or (is_number(shrinkage) and 0 <= shrinkage <= 1)
     if not valid:
-        raise refuse("shrinkage", shrinkage, 'None, a number from 0 to 1 or "oas"')
+        raise refuse("shrinkage", shrinkage, 'None, a number from 0 to 1, "ledoit-wolf" or "oas"')
 
 
 def as_seed(random_state: Any) -> int:

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from skmag._inputs import Labels, show_columns
+from skmag._inputs import Labels, refuse_overflow, show_columns
 from skmag._moments import Moments
+from skmag._shrinkage import shrinkage_amount
 from skmag._solvers import Block, BlockFit, NoMaximum, Sample, Settings, block_objective, fit_block
 from skmag._solvers._dense import Array
 
@@ -18,6 +19,10 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 # Below this, a variance or the precision that goes with it leaves the range of a float.
 _LEAST_VARIANCE = 1e-280
 SHRINKAGE_REMEDY = 'set shrinkage (such as "oas")'
+
+
+class TooLittleData(ValueError):
+    """These rows give the likelihood no maximum, though more rows may."""
 
 
 class Problem:
@@ -41,7 +46,9 @@ class Problem:
         self._check_scale()
         correlation = self.standardize(self.covariance)
         correlation.ravel()[:: len(correlation) + 1] = 1
-        self.shrinkage = _shrinkage_amount(shrinkage, correlation, moments.n)
+        self.shrinkage = shrinkage_amount(
+            shrinkage, moments, correlation, self.scale, assume_centered
+        )
         self._correlation = correlation
         if self.shrinkage:
             correlation = (1 - self.shrinkage) * correlation
@@ -51,19 +58,20 @@ class Problem:
 
     def _check_scale(self) -> None:
         scale = self.scale
+        if not scale.max() < np.inf:
+            refuse_overflow(scale, self.labels)
         constant = scale <= _ROUNDING * np.abs(self.location) + _LEAST_VARIANCE**0.5
         if constant.any():
+            if not self.n_samples:
+                raise TooLittleData("No row has a positive weight. Give more rows.")
             if self.n_samples == 1 and constant.all():
-                raise ValueError("A covariance cannot be estimated from 1 sample. Give more rows.")
-            raise ValueError(
+                raise TooLittleData(
+                    "A covariance cannot be estimated from 1 sample. Give more rows."
+                )
+            raise TooLittleData(
                 f"The data are constant in {show_columns(np.flatnonzero(constant), self.labels)}, "
                 "to the precision of a float, so the likelihood has no maximum. Drop such columns "
                 "from the data and the graph."
-            )
-        if not scale.max() < np.inf:
-            raise ValueError(
-                f"The values in {show_columns(np.flatnonzero(np.isinf(scale)), self.labels)} are "
-                "too large to square. Express them in larger units."
             )
 
     def standardize(self, second_moments: Array) -> Array:
@@ -88,7 +96,7 @@ class Problem:
         try:
             return fit_block(block, self.sample, settings)
         except NoMaximum as failure:
-            raise ValueError(self._explain(block, failure.collinear)) from None
+            raise TooLittleData(self._explain(block, failure.collinear)) from None
 
     def objective(self, block: Block, fit: BlockFit) -> float:
         """Return a fitted block's objective on the data as they were before any shrinkage."""
@@ -116,13 +124,3 @@ class Problem:
         last = "raise shrinkage" if self.shrinkage else SHRINKAGE_REMEDY
         where = self.describe(block)
         return f"The likelihood has no maximum in {where}: {cause}. {remedy}, or {last}."
-
-
-def _shrinkage_amount(shrinkage: float | str | None, correlation: Array, n: float) -> float:
-    if shrinkage != "oas":
-        return float(shrinkage or 0)
-    # Chen, Wiesel, Eldar and Hero (2010), in the form that scikit-learn uses.
-    p = len(correlation)
-    mean_square = float(np.einsum("ij,ij->", correlation, correlation)) / p**2
-    spread = (n + 1) * (mean_square - 1 / p)
-    return min((mean_square + 1) / spread, 1.0) if spread > 0 else 1.0

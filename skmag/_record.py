@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from skmag._inputs import Labels
 from skmag._moments import Moments
+from skmag._pattern_moments import PatternMoments
 from skmag._solvers._dense import Array
 from skmag.graph._labels import Node
 
@@ -26,7 +27,19 @@ class FitRecord:
     n_parameters: int  # with the means, if they were estimated
     log_det: float  # of covariance_
     saturated_log_likelihood: float  # NaN for a singular sample
+    # Only after EM on rows with NaN. `moments` and `sample_covariance` are then the saturated
+    # model's estimates or, where it has none, those of the rows as this model completes them.
+    incomplete: PatternMoments | None = None
 
     @property
     def n_samples(self) -> float:
         return self.moments.n
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """The batches that `partial_fit` holds while they are too few to fit, and why they are."""
+
+    statistics: Moments | PatternMoments
+    labels: Labels
+    reason: str

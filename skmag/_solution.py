@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
+from skmag._inputs import Labels
+from skmag._moments import Moments
 from skmag._plan import Plan
 from skmag._problem import SHRINKAGE_REMEDY, Problem
 from skmag._solvers import Block, BlockFit, Matrices, Settings
@@ -31,6 +34,46 @@ class Solution:
     # For each district with several maxima, how far each objective lies above the best.
     maxima: dict[frozenset[Node], Array] = field(default_factory=dict)
     warnings: list[Warning] = field(default_factory=list)
+
+
+class Outcome(NamedTuple):
+    """A solution with its statistics, in the user's units."""
+
+    solution: Solution
+    moments: Moments
+    sample_covariance: Array
+    location: Array
+    shrinkage: float
+    log_det: float
+    log_likelihood: float
+    saturated_log_likelihood: float
+    deviance: float
+    n_untested: int = 0  # missing edges between columns that no row observes together
+    identified: bool = True
+
+
+def fit_complete(
+    moments: Moments,
+    plan: Plan | None,
+    labels: Labels,
+    assume_centered: bool,
+    shrinkage: float | str | None,
+    settings: Settings,
+) -> Outcome:
+    """Maximize the likelihood of complete rows. No plan is no constraint."""
+    problem, n = Problem(moments, labels, assume_centered, shrinkage), moments.n
+    solution = solve_unconstrained(problem) if plan is None else solve(plan, problem, settings)
+    return Outcome(
+        solution,
+        moments,
+        problem.covariance,
+        problem.location,
+        problem.shrinkage,
+        solution.log_det + problem.log_det_of_units,
+        n * problem.log_density(solution.objective),
+        n * problem.log_density(problem.saturated_objective),
+        n * max(solution.objective - problem.saturated_objective, 0.0),
+    )
 
 
 def solve(plan: Plan, problem: Problem, settings: Settings) -> Solution:
