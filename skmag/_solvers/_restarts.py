@@ -17,12 +17,11 @@ from skmag._solvers._dense import (
     submatrix,
     symmetric,
 )
-from skmag._solvers._icf import residual_map
 from skmag._solvers._types import BlockFit, Sample, Settings
 
 Climb = Callable[[Block, Array, Array, Indices, Settings], BlockFit]
 
-# Misfit, in deviance a row, beyond what chance gives, from which a district is restarted.
+# In deviance a row. No district that fits better has been seen to have a second maximum.
 _SUSPECT_MISFIT = 0.5
 # With fewer rows than this for each parameter of a node, chance alone makes several maxima.
 _FEW_ROWS = 4
@@ -45,7 +44,7 @@ def restart(
 ) -> BlockFit:
     """Return the best of the first fit and those from as many random starts as are called for."""
     automatic = settings.n_init is None
-    if settings.n_init == 1 or (automatic and not _is_suspect(best, block, sample, log_det)):
+    if settings.n_init == 1 or (automatic and not _is_suspect(best, block, sample, root, log_det)):
         return best
     maxima = _Maxima(settings.tol)
     maxima.add(best)
@@ -92,31 +91,34 @@ class _Maxima:
             self.met.append(fit._replace(inverse=np.empty((0, 0))))
 
 
-def _is_suspect(fit: BlockFit, block: Block, sample: Sample, log_det: float) -> bool:
+def _is_suspect(fit: BlockFit, block: Block, sample: Sample, root: Array, log_det: float) -> bool:
     n = sample.n_samples
     if n < _FEW_ROWS * block.largest_regression:
         return True
-    upstream = len(block.layout.variables) - len(block.nodes) - len(block.downstream)
+    upstream = len(root) - len(block.nodes) - len(block.downstream)
     chance = _chance_misfit(n, len(block.nodes), upstream, len(fit.parameters))
-    return misfit(fit, block, sample, log_det) > chance + _SUSPECT_MISFIT
+    return _misfit(fit, block, sample, root, log_det) > max(chance, _SUSPECT_MISFIT)
 
 
-def misfit(fit: BlockFit, block: Block, sample: Sample, log_det: float) -> float:
+def _misfit(fit: BlockFit, block: Block, sample: Sample, root: Array, log_det: float) -> float:
     """Return the district's deviance a row, given the log determinant of S on its variables.
 
     The model says that the residuals have the zeros of Omega, and are independent of every
     outside parent that does not descend from the district. This measures both.
     """
-    variables, size = block.layout.variables, len(block.nodes)
+    variables, rows, columns, m = block.layout
+    size = len(block.nodes)
     upstream = variables[size:]
     if block.downstream:
-        kept = [i for i, node in enumerate(variables.tolist()) if node not in block.downstream]
-        to_kept = residual_map(block, fit.parameters)[kept]
-        joint = to_kept @ submatrix(sample.correlation, variables) @ to_kept.T
-        log_det = np.linalg.slogdet(joint)[1]
+        downstream = set(block.downstream)
+        kept = [i for i, node in enumerate(variables.tolist()) if node not in downstream]
+        joint = root[kept]
+        for child, parent, slope in zip(rows.tolist(), columns.tolist(), fit.parameters[:m]):
+            joint[child] -= slope * root[parent]
+        log_det = factor_log_det(cholesky(linalg.blas.dsyrk(1.0, joint.T, trans=True).T, True))
         upstream = variables[kept[size:]]
     if len(upstream) > 1:
-        log_det -= factor_log_det(cholesky(submatrix(sample.correlation, upstream)))
+        log_det -= factor_log_det(cholesky(submatrix(sample.correlation, upstream), True))
     return fit.log_det - log_det
 
 
@@ -126,7 +128,8 @@ def _chance_misfit(n: float, size: int, upstream: int, n_parameters: int) -> flo
     half_df = np.maximum(n - 1 - upstream - np.arange(size), 1) / 2
     mean = np.sum(np.log(n / 2) - special.digamma(half_df)) - (n_parameters + size) / n
     variance = np.sum(special.zeta(2, half_df)) - 2 * size / n
-    return float(mean + 3 * np.sqrt(max(variance, 0)))
+    # A needless restart of a large district is dear, so the margin widens with its size.
+    return float(mean + 3 * np.sqrt(max(variance, 0)) + size / 200)
 
 
 def _random_starts(block: Block, sample: Sample, seed: int) -> Iterator[tuple[Array, Indices]]:

@@ -14,7 +14,7 @@ from skmag._solvers._restarts import restart
 from skmag._solvers._types import BlockFit, Sample, Settings
 
 # From this many nodes, a district with a sparse factor is faster by L-BFGS than by ICF.
-LARGE_DISTRICT = 48
+LARGE_DISTRICT = 56
 
 
 def fit_block(block: Block, sample: Sample, settings: Settings) -> BlockFit:
