@@ -29,7 +29,7 @@ _MOST_PRECISION = 1e10
 _HIGH_PRECISION = 1e5
 # EM stops after this many steps without progress, or with a nearly singular covariance.
 _PATIENCE = 200
-_WARM_SWEEPS = 200
+_WARM_SWEEPS = 300
 
 
 class Likelihood:
@@ -123,7 +123,7 @@ class EM:
             try:
                 gaussian = Gaussian(target, *inverse_and_log_det(target))
             except np.linalg.LinAlgError:
-                raise self._unbounded(np.linalg.eigh(target)[1][:, 0] ** 2) from None
+                raise self.unbounded(np.linalg.eigh(target)[1][:, 0] ** 2) from None
         else:
             zero, n = np.zeros(len(target)), self.likelihood.n
             centered = self.likelihood.assume_centered
@@ -134,7 +134,7 @@ class EM:
             log_det = sum(fit.log_det for fit in fits) + problem.log_det_of_units
             gaussian = Gaussian(covariance, precision, log_det)
         if not gaussian.precision.diagonal().max() < _MOST_PRECISION:
-            raise self._unbounded(gaussian.precision.diagonal())
+            raise self.unbounded(gaussian.precision.diagonal())
         expected, objective = self.likelihood.expect(moments[0], gaussian)
         penalty = gaussian.log_det + gaussian.precision.trace()
         penalized = (1 - self.shrinkage) * objective + self.shrinkage * penalty
@@ -152,9 +152,7 @@ class EM:
         start[:m] /= ratio[columns[:m]]
         start[m:] *= ratio[columns[m:]]
         try:
-            return climb_district(
-                block, problem.sample, start, self.inner._replace(max_iter=_WARM_SWEEPS)
-            )
+            return climb_district(block, problem.sample, start, self.inner.tol)
         except NoMaximum as failure:
             raise TooLittleData(problem._explain(block, failure.collinear)) from None
 
@@ -165,7 +163,8 @@ class EM:
         change[1:] = whiten.T @ change[1:]
         return float(np.abs(change / self._pace).max())
 
-    def _unbounded(self, precisions: Array) -> TooLittleData:
+    def unbounded(self, precisions: Array) -> TooLittleData:
+        """Build the error for a covariance that turns singular, given its inverse's diagonal."""
         involved = np.flatnonzero(~(precisions < 1e-3 * precisions.max()))
         last = "raise shrinkage" if self.shrinkage else SHRINKAGE_REMEDY
         return TooLittleData(
@@ -213,10 +212,10 @@ class EM:
         return None
 
 
-def climb_district(block: Block, sample: Sample, start: Array, settings: Settings) -> BlockFit:
-    """Return the maximum of a district's likelihood that lies uphill of `start`."""
+def climb_district(block: Block, sample: Sample, start: Array, tol: float) -> BlockFit:
+    """Climb a district's likelihood from `start`, for a bounded time."""
     variables, size = block.layout.variables, len(block.nodes)
     root = sample.root(block.nodes, variables)[0]
     climb = fit_sparse if size >= LARGE_DISTRICT and block.factor_pattern else fit_icf
     order = sample.strength[variables[:size]].argsort(kind="stable")
-    return climb(block, root, start, order, settings)
+    return climb(block, root, start, order, Settings(tol=tol, max_iter=_WARM_SWEEPS))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,10 @@ from skmag._solvers._restarts import _random_starts
 
 # Objectives that differ by less than this belong to one maximum.
 _RESOLUTION = 1e-7
-_STARTS_A_MAXIMUM = 20
-_MOST_RIVALS = 8
+_MOST_STARTS = 400
+_MOST_MAXIMA = 10
+_NEUTRAL_STEPS = 5
+_NEUTRAL_SHRINKAGE = 0.01
 _SHORT_CLIMB = 50
 
 
@@ -48,7 +50,7 @@ def fit_incomplete(
     amount = _checked_amount(data, labels, assume_centered, shrinkage)
     likelihood = Likelihood(data, assume_centered)
     em = EM(likelihood, plan, labels, amount, settings)
-    point, maxima = _best_maximum(em, em.climb(em.step(likelihood.first_moments())))
+    point, maxima = _best_maximum(em)
     solution = _solution(em, point)
     solution.maxima = maxima
     saturated = _saturated(em, point, len(data.ones))
@@ -99,42 +101,58 @@ def _checked_amount(
     return Problem(filled, labels, assume_centered, shrinkage).shrinkage
 
 
-def _best_maximum(em: EM, best: Point) -> tuple[Point, dict[frozenset, Array]]:
-    """Climb from the other maxima of each district that has several on the completed rows."""
-    maxima = {}
-    if em.plan is None or best.error >= em.settings.tol:
+def _best_maximum(em: EM) -> tuple[Point, dict[frozenset, Array]]:
+    """Climb from the best fit to the completed rows, and from each district's other maxima."""
+    first = em.step(_neutral_moments(em))
+    best, maxima = em.climb(first), {}
+    if best.error >= em.settings.tol:
+        if best.is_nearly_singular and best.n_iter < em.settings.max_iter:
+            raise em.unbounded(best.gaussian.precision.diagonal())
         return best, {}
-    for i, block in enumerate(em.plan.blocks):
-        if block.undirected or not block.links:
-            continue
-        found, first = [best.penalized], best
+    for i, block in enumerate(em.plan.blocks if em.plan else ()):
+        found = [best.penalized]
         for rival in _rivals(em, first, i):
-            fits = [*first.fits[:i], rival, *first.fits[i + 1 :]]
+            start = first._replace(fits=[*first.fits[:i], rival, *first.fits[i + 1 :]])
             with suppress(TooLittleData):
-                point = em.climb(em.step(first.moments, first._replace(fits=fits)))
-                is_new = np.abs(np.subtract(found, point.penalized)).min() > _RESOLUTION
-                if point.error < em.settings.tol and is_new:
+                point = em.climb(em.step(first.moments, start))
+                if point.error < em.settings.tol and _is_new(point.penalized, found):
                     found.append(point.penalized)
-                    best = min(best, point, key=lambda candidate: candidate.penalized)
-        if len(found) > 1:
+                    if point.penalized < best.penalized:
+                        best, first = point, start
+        if em.plan and len(found) > 1:
             district = frozenset(em.plan.nodes[column] for column in block.nodes)
             maxima[district] = np.sort(found) - best.penalized
     return best, maxima
 
 
+def _neutral_moments(em: EM) -> Array:
+    """Complete the rows with no graph: rows completed at one maximum would hide the others."""
+    moments = em.likelihood.first_moments()
+    if em.plan is None or not any(block.links and not block.undirected for block in em.plan.blocks):
+        return moments
+    settings = em.settings._replace(max_iter=_NEUTRAL_STEPS)
+    free = EM(em.likelihood, None, em.labels, max(em.shrinkage, _NEUTRAL_SHRINKAGE), settings)
+    return free.climb(free.step(moments)).expected
+
+
 def _rivals(em: EM, point: Point, i: int) -> Iterator[BlockFit]:
-    """Yield the maxima of district i on the completed rows, other than the present one."""
+    """Yield the lower maxima that restarts met in block i."""
     assert em.plan is not None and point.problem is not None
-    block, sample, settings = em.plan.blocks[i], point.problem.sample, em.inner
-    known = [point.fits[i].objective]
-    fresh = point.problem.fit(block, settings._replace(tol=em.settings.tol))
-    count = _STARTS_A_MAXIMUM * len(fresh.maxima) if len(fresh.maxima) > 1 else 0
-    starts = (start for start, _ in islice(_random_starts(block, sample, settings.seed), count))
-    for fit in chain([fresh], (climb_district(block, sample, s, em.settings) for s in starts)):
-        is_new = np.abs(np.subtract(known, fit.objective)).min() > _RESOLUTION
-        if is_new and fit.error < em.settings.tol and len(known) <= _MOST_RIVALS:
+    block, sample, fit = em.plan.blocks[i], point.problem.sample, point.fits[i]
+    known, wanted = [fit.objective], min(len(fit.maxima), _MOST_MAXIMA)
+    if wanted < 2:
+        return
+    for start, _ in islice(_random_starts(block, sample, em.settings.seed), _MOST_STARTS):
+        fit = climb_district(block, sample, start, em.settings.tol)
+        if fit.error < em.settings.tol and _is_new(fit.objective, known):
             known.append(fit.objective)
             yield fit
+            if len(known) == wanted:
+                return
+
+
+def _is_new(objective: float, known: list[float]) -> bool:
+    return all(abs(objective - other) > _RESOLUTION for other in known)
 
 
 def _solution(em: EM, point: Point) -> Solution:
@@ -195,12 +213,7 @@ def _unconverged(point: Point, settings: Settings, model: str) -> Warning:
         stop, remedy = f"after max_iter={settings.max_iter} steps", "Raise max_iter"
     else:
         stop, remedy = f"it stalled after {point.n_iter} steps, and", "Raise tol"
-    if point.is_nearly_singular:
-        remedy = (
-            "The covariance is nearly singular, so the likelihood may have no maximum: drop "
-            f"collinear or rarely observed columns, give a sparser graph, or {SHRINKAGE_REMEDY}"
-        )
-    elif model == "the model":
+    if model == "the model":
         remedy += f", drop rarely observed columns, or {SHRINKAGE_REMEDY}"
     else:
         remedy = "The estimates stand, but deviance_ and p_value_ are NaN. " + remedy
