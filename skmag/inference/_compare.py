@@ -18,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from skmag._covariance import AncestralGraphCovariance
-from skmag._inputs import as_rows, as_weights
+from skmag._inputs import as_rows, as_weights, is_dask
 from skmag._parameters import as_seed, refuse
 from skmag._plan import Plan, as_mixed_graph
 from skmag._progress import progress
@@ -177,6 +177,13 @@ def _check_data(X: Any, n_samples: Any, cv: Any, sample_weight: Any, groups: Any
                     f"out {name}."
                 )
         return
+    if is_dask(X):
+        if cv is not None:
+            raise ValueError(
+                "cv needs the rows in memory, but X is a Dask collection. Leave out cv and go by "
+                "BIC, or pass X.compute()."
+            )
+        return
     shape = X.shape if hasattr(X, "shape") else as_rows(X)[0].shape
     if len(shape) == 2 and shape[0] == shape[1] > 1:
         matrix = as_rows(X)[0].astype(np.float64)
@@ -225,7 +232,10 @@ def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int)
     # Equivalent graphs then tie, whatever rounding did.
     log_likelihood = merge_ties(log_likelihood, absolute=1e-11 * n)
     deviance = np.maximum(2 * (record.saturated_log_likelihood - log_likelihood), 0)
-    testable = (df > 0) & (not whole.shrinkage_)
+    p_value = special.chdtrc(np.where((df > 0) & (not whole.shrinkage_), df, np.nan), deviance)
+    for k, entry in enumerate(entries):
+        if entry.whole.test is not None and entry.whole.converged:
+            deviance[k], df[k], p_value[k] = entry.whole.test
     bic = -2 * log_likelihood + math.log(n) * counts
     columns = {
         "name": [entry.name for entry in entries],
@@ -233,7 +243,7 @@ def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int)
         "log_likelihood": log_likelihood,
         "deviance": deviance,
         "df": df if any(errors) else df.astype(int),
-        "p_value": special.chdtrc(np.where(testable, df, np.nan), deviance),
+        "p_value": p_value,
         "aic": -2 * log_likelihood + 2 * counts,
         "bic": bic,
         "delta_bic": bic - np.fmin.reduce(bic),

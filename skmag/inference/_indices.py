@@ -93,6 +93,8 @@ def why_no_test(model: AncestralGraphCovariance) -> str | None:
         return "The sample covariance is singular, so there is no saturated model to test against."
     if not model.df_:
         return "No edge is missing (df 0), so the model fits any data and there is nothing to test."
+    if math.isnan(model.p_value_):
+        return "The observed entries do not determine every parameter, so there is no test of fit."
     return None
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from scipy import special
 
-from skmag.inference._model import fitted_model, matching_columns, require_maximum
+from skmag.inference._model import fitted_model, matching_columns, n_missing_edges, require_maximum
 from skmag.inference._nesting import why_not_nested
 
 # Two fits that reach the same covariance differ by less than this in deviance a row.
@@ -66,9 +66,9 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     columns = matching_columns(first, second, "The models were fitted to different data")
     df = smaller.df_ - larger.df_
     # A complete graph holds every model, and may have too many edges to list.
-    if larger.df_:
+    if n_missing_edges(larger):
         renamed = larger.graph_.relabel({second.nodes[k]: v for k, v in zip(columns, first.nodes)})
-        if df < 0 and (not smaller.df_ or why_not_nested(renamed, smaller.graph_) is None):
+        if df < 0 and not (n_missing_edges(smaller) and why_not_nested(renamed, smaller.graph_)):
             raise ValueError(
                 "The models are nested the other way: the first has more edges. Pass the smaller "
                 "model first."

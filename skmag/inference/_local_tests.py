@@ -9,11 +9,10 @@ from scipy import special
 
 from skmag._solvers._dense import LEAST_EIGENVALUE, Array, Indices
 from skmag._table import Table
-from skmag.graph import implied_independencies
-from skmag.graph._labels import label_order
-from skmag.inference._fit import groups
+from skmag.inference._fit import Fit, groups
 from skmag.inference._model import correlations, fitted_model, require_complete_rows
 from skmag.inference._ranking import merge_ties
+from skmag.inference._separators import independencies
 
 _CHUNK_ENTRIES = 2**20
 
@@ -47,26 +46,26 @@ def local_tests(model: Any) -> Table:
     """
     model = fitted_model(model)
     require_complete_rows(model, "local_tests")
-    record = model._fitted
-    claims = implied_independencies(model.graph_) if model.df_ else []
-    column = {node: position for position, node in enumerate(record.nodes)}
-    ordered = {s: tuple(sorted(s, key=label_order)) for s in {claim[2] for claim in claims}}
-    given = [ordered[claim[2]] for claim in claims]
-    sizes = np.array([len(nodes) for nodes in given], np.intp)
+    fit, record = Fit(model), model._fitted
+    claims = independencies(model.graph_) if model.df_ else []
+    pairs = fit.listed[np.array([claim[:2] for claim in claims], np.intp).reshape(-1, 2)]
+    separators = [claim[2] for claim in claims]
+    named = {nodes: tuple(model.graph_.nodes[k] for k in nodes) for nodes in set(separators)}
+    sizes = np.array(list(map(len, separators)), np.intp)
     correlation = correlations(record.sample_covariance)
     partial = np.empty(len(claims))
     for rows in groups(sizes):
-        columns = [[column[v] for v in (*claims[k][:2], *given[k])] for k in rows.tolist()]
-        partial[rows] = _partial_correlations(correlation, np.array(columns))
+        given = fit.listed[np.array([separators[k] for k in rows.tolist()], np.intp)]
+        partial[rows] = _partial_correlations(correlation, np.hstack([pairs[rows], given]))
     df = record.n_samples - sizes - (1 if record.assume_centered else 2)
     partial[df <= 0] = np.nan
     t = partial * np.sqrt(np.maximum(df, 0) / (1 - partial**2))
     p_values = 2 * special.stdtr(df, -np.abs(t))
     table = Table(
         {
-            "source": np.fromiter((claim[0] for claim in claims), object, len(claims)),
-            "target": np.fromiter((claim[1] for claim in claims), object, len(claims)),
-            "given": np.fromiter(given, object, len(claims)),
+            "source": fit.names[pairs[:, 0]],
+            "target": fit.names[pairs[:, 1]],
+            "given": np.fromiter(map(named.__getitem__, separators), object, len(claims)),
             "partial_correlation": partial,
             "t": t,
             "p_value": p_values,

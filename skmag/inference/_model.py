@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from skmag._covariance import AncestralGraphCovariance
+from skmag._gaussian import check_fitted
 from skmag._record import FitRecord
 from skmag._solvers._dense import Array, Indices, submatrix
 from skmag.graph._labels import show_labels
@@ -25,7 +25,7 @@ def fitted_model(holder: Any) -> AncestralGraphCovariance:
     if hasattr(holder, "best_estimator_"):
         return fitted_model(holder.best_estimator_)
     if hasattr(holder, "fit"):
-        check_is_fitted(holder)
+        check_fitted(holder)
     if isinstance(holder, AncestralGraphCovariance):
         return holder
     raise TypeError(
@@ -36,7 +36,13 @@ def fitted_model(holder: Any) -> AncestralGraphCovariance:
 
 def is_incomplete(record: FitRecord) -> bool:
     """Tell whether the rows had missing values, so that their moments do not say all."""
-    return getattr(record, "incomplete", None) is not None
+    return record.incomplete is not None
+
+
+def n_missing_edges(model: AncestralGraphCovariance) -> int:
+    """Count the pairs with no edge. For incomplete rows `df_` may be fewer."""
+    record, p = model._fitted, model.n_features_in_
+    return math.comb(p, 2) + p * (1 if record.assume_centered else 2) - record.n_parameters
 
 
 def why_no_estimates(model: AncestralGraphCovariance) -> str | None:
@@ -106,15 +112,26 @@ def matching_columns(first: FitRecord, second: FitRecord, refusal: str) -> Indic
             f"{refusal}: one has {first.n_samples:.10g} samples and the other "
             f"{second.n_samples:.10g}."
         )
-    scale = np.sqrt(first.sample_covariance.diagonal())
-    gaps = first.sample_covariance - submatrix(second.sample_covariance, columns)
+    if is_incomplete(first) != is_incomplete(second):
+        raise ValueError(f"{refusal}: only one of them has missing values.")
+    (mean, covariance), (other_mean, other) = _observed_moments(first), _observed_moments(second)
+    scale = np.sqrt(covariance.diagonal())
+    gaps = covariance - submatrix(other, columns)
     unlike = np.abs(in_units_of(gaps, scale)).max(axis=0) > _SAME_MOMENTS
-    what, means = "covariances", (first.moments.mean, second.moments.mean[columns])
-    # A fit to a covariance matrix alone has a mean of exactly zero, which says nothing.
-    if not unlike.any() and means[0].any() and means[1].any():
-        slack = _SAME_MOMENTS * scale + 1e-14 * np.abs(means[0])
-        what, unlike = "means", np.abs(means[0] - means[1]) > slack
+    what = "covariances"
+    if not unlike.any() and first.moments.has_mean and second.moments.has_mean:
+        slack = _SAME_MOMENTS * scale + 1e-14 * np.abs(mean)
+        what, unlike = "means", np.abs(mean - other_mean[columns]) > slack
     if unlike.any():
         differing = show_labels(first.nodes[column] for column in np.flatnonzero(unlike))
         raise ValueError(f"{refusal}: the {what} of {differing} differ.")
     return columns
+
+
+def _observed_moments(record: FitRecord) -> tuple[Array, Array]:
+    """Return a mean and a covariance that depend on the data alone, as those from EM do not."""
+    rows = record.incomplete
+    if rows is None:
+        return record.moments.mean, record.sample_covariance
+    deviations = rows.deviations(-rows.origin if record.assume_centered else rows.offset())
+    return rows.origin + rows.offset(), deviations.T @ deviations / rows.n

@@ -22,7 +22,7 @@ _LEAST_CHUNK_ROWS = 512
 _LEAST_SHARE = 1e-10
 
 
-def modification_indices(model: Any, *, verbose: bool = True) -> Table:
+def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True) -> Table:
     """Rank the missing edges by how much each would improve the fit, without refitting.
 
     Every edge is tried that keeps the graph ancestral: ``a -> b``, ``b -> a``, ``a <-> b`` and
@@ -32,6 +32,9 @@ def modification_indices(model: Any, *, verbose: bool = True) -> Table:
     Parameters
     ----------
     model : fitted AncestralGraphCovariance, or a search that holds one
+    nodes : node or iterable of nodes, default=None
+        Try only the edges with an end among these. An edge takes time in the square of its
+        block's parameters, so this helps where one block has many hundred nodes.
     verbose : bool, default=True
         Show progress on stderr, if the work takes more than a couple of seconds.
 
@@ -64,16 +67,18 @@ def modification_indices(model: Any, *, verbose: bool = True) -> Table:
     require_complete_rows(model, "modification_indices")
     fit = Fit(model)
     candidates = _candidates(fit)
+    if nodes is not None:
+        chosen = fit.listed[list(model.graph_._positions(nodes))]
+        ends = np.isin([candidates.source, candidates.target], chosen)
+        candidates = candidates.take(ends.any(axis=0))
     if len(candidates.kind):
         score, information, notes = _efficient_scores(fit, candidates, verbose)
     else:
         score = information = np.empty(0)
-        notes = [
-            "No missing edge keeps the graph ancestral." if model.df_ else "No edge is missing."
-        ]
+        notes = ["No such edge keeps the graph ancestral." if model.df_ else "No edge is missing."]
     statistic = merge_ties(fit.n * score**2 / information, absolute=1e-18 * fit.n, relative=1e-9)
-    ends = fit.name_rank[candidates.source], fit.name_rank[candidates.target]
-    order = np.lexsort(((candidates.kind * fit.p + ends[0]) * fit.p + ends[1], -statistic))
+    first, second = fit.name_rank[candidates.source], fit.name_rank[candidates.target]
+    order = np.lexsort(((candidates.kind * fit.p + first) * fit.p + second, -statistic))
     change = score / information * candidates.units(fit.scale)
     figures = {
         "statistic": statistic[order],

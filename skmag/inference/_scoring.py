@@ -32,6 +32,8 @@ class Outcome(NamedTuple):
     score: float = math.nan
     converged: bool = False
     error: str = ""
+    # The deviance, df and p-value of a separate fit, which may not follow from the graph alone.
+    test: tuple[float, int, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,8 @@ def _fit_graph(
             if part.split is not None:
                 rows, weights = part.part(1)
                 score = model.score(rows, sample_weight=weights)
-            outcomes.append(Outcome(score, model.converged_))
+            test = model.deviance_, model.df_, model.p_value_
+            outcomes.append(Outcome(score, model.converged_, test=test))
         except ValueError as fault:
             outcomes.append(Outcome(error=str(fault)))
     return outcomes

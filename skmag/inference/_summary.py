@@ -15,7 +15,7 @@ from skmag._table import Table, format_number, one_line
 from skmag.inference._estimates import parameter_table
 from skmag.inference._fit import KINDS
 from skmag.inference._indices import fit_indices, why_no_test
-from skmag.inference._model import correlations, is_incomplete, why_no_estimates
+from skmag.inference._model import correlations, fitted_model, is_incomplete, why_no_estimates
 
 _MOST_ROWS = 20
 _WIDTH = 100
@@ -51,7 +51,8 @@ class Summary:
 
 
 def summarize(model: Any) -> Summary:
-    """Gather the fit, the estimates and the caveats of a model, which must be fitted."""
+    """Gather the fit, the estimates and the caveats of a fitted model."""
+    model = fitted_model(model)
     table = parameter_table(model)
     counts = {kind: np.count_nonzero(table["kind"] == kind) for kind in KINDS[:3]}
     n_edges = sum(counts.values())
