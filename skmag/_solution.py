@@ -107,7 +107,7 @@ def _unconverged(blocks: list[tuple[Block, BlockFit]], problem: Problem, setting
         stop = f"after max_iter={settings.max_iter} sweeps"
         remedy = "Raise max_iter" + (', or use solver="auto"' if settings.plain else "")
     else:
-        stop = f"rounding stopped it after {fit.n_iter} sweeps, and"
+        stop = f"it stalled after {fit.n_iter} sweeps, and"
         remedy = f"Its columns may be nearly collinear: drop one, raise tol, or {SHRINKAGE_REMEDY}"
     return (
         f"The fit did not converge in {problem.describe(block)}{others}: {stop} {measure} is "

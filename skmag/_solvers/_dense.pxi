@@ -131,19 +131,22 @@ cdef void invert(double* a, index n) noexcept nogil:
     """Overwrite a Cholesky factor with the inverse of the matrix that it factors."""
     cdef int n_ = <int>n, info
     cdef index i, j
-    cdef double column[SMALL_MATRIX]
-    cdef double pivot
+    cdef double pivots[SMALL_MATRIX]
     if n > SMALL_MATRIX:
         dpotri("U", &n_, a, &n_, &info)
         mirror(a, n)
         return
-    for j in range(n - 1, -1, -1):
-        pivot = 1 / a[j * n + j]
+    # The factor's inverse goes, transposed, in the upper triangle.
+    for j in range(n):
+        pivots[j] = 1 / a[j * n + j]
+    for j in range(n):
+        a[j * n + j] = pivots[j]
         for i in range(j + 1, n):
-            column[i] = a[i * n + j] * pivot
-        for i in range(j + 1, n):
-            a[i * n + j] = a[j * n + i] = -dot(a + i * n + j + 1, column + j + 1, n - j - 1)
-        a[j * n + j] = pivot * pivot - dot(a + j * n + j + 1, column + j + 1, n - j - 1)
+            a[j * n + i] = -dot(a + i * n + j, a + j * n + j, i - j) * pivots[i]
+    for j in range(n):
+        for i in range(j, n):
+            a[i * n + j] = dot(a + i * n + i, a + j * n + i, n - i)
+    mirror(a, n)
 
 
 def symmetrize(double[:, ::1] matrix):

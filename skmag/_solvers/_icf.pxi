@@ -91,7 +91,7 @@ cdef double update_node(District* m, Point* x, index i) noexcept nogil:
     cdef double* u = m.left + d
     cdef double* before = m.right
     cdef double* after = m.right + w
-    cdef double old = 1 / x.K[i * d + i], new, explained = 0
+    cdef double old = 1 / x.K[i * d + i], new, rest = 0
 
     copy(k, x.K + i * d, d)
     for j in range(w):
@@ -117,10 +117,12 @@ cdef double update_node(District* m, Point* x, index i) noexcept nogil:
     add_scaled(u, -u[i] * old, k, d)
     u[i] = 1
     new = dot(after, after, w)
-    for a in range(n):
-        if parameter[a] >= m.n_coefficients:
-            explained -= x.parameters[parameter[a]] * u[other[a]]
-    x.parameters[m.n_coefficients + i] = new + explained
+    x.parameters[m.n_coefficients + i] = 0
+    for a in range(m.n_coefficients, m.n_coefficients + d):
+        rest += x.parameters[a] * u[m.rows[a]] * u[m.rows[a]]
+    for a in range(m.n_coefficients + d, m.n_parameters):
+        rest += 2 * x.parameters[a] * u[m.rows[a]] * u[m.columns[a]]
+    x.parameters[m.n_coefficients + i] = new - rest
 
     for j in range(d):
         m.weighted[j] = -k[j] * old

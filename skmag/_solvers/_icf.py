@@ -43,7 +43,7 @@ def fit_plain_icf(block: Block, root: Array, settings: Settings) -> BlockFit:
     return fit._replace(n_iter=n_iter, error=change)
 
 
-def _residual_map(block: Block, parameters: Array) -> Array:
+def residual_map(block: Block, parameters: Array) -> Array:
     """Return I - B on the block's variables. Its first rows give the district's residuals."""
     variables, rows, columns, m = block.layout
     matrix = np.eye(len(variables))
@@ -55,7 +55,7 @@ def residual_covariance(block: Block, fit: BlockFit, moments: Array) -> Array:
     """Return the residuals' second moments, from those of the block's variables."""
     if not block.arrows:
         return moments
-    to_residuals = _residual_map(block, fit.parameters)[: len(block.nodes)]
+    to_residuals = residual_map(block, fit.parameters)[: len(block.nodes)]
     return to_residuals @ moments @ to_residuals.T
 
 
@@ -66,5 +66,5 @@ def _implied_covariance(block: Block, parameters: Array, outside: Array) -> Arra
     if not m:
         return sources
     sources[len(block.nodes) :, len(block.nodes) :] = outside
-    factors = linalg.lu_factor(_residual_map(block, parameters))
+    factors = linalg.lu_factor(residual_map(block, parameters))
     return linalg.lu_solve(factors, linalg.lu_solve(factors, sources).T)

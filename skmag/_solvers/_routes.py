@@ -6,6 +6,7 @@ import numpy as np
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._dense import Array, submatrix
+from skmag._solvers._district_newton import fit_icf_and_newton
 from skmag._solvers._icf import fit_icf, fit_plain_icf, residual_covariance
 from skmag._solvers._ipf import fit_chordal, fit_ipf
 from skmag._solvers._nodewise import fit_nodewise
@@ -35,7 +36,7 @@ def fit_block(block: Block, sample: Sample, settings: Settings) -> BlockFit:
     if settings.plain:
         return fit_plain_icf(block, root, settings)
     large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
-    climb = fit_sparse if large else fit_icf
+    climb = fit_sparse if large else fit_icf_and_newton
     order = sample.strength[block.layout.variables[: len(block.nodes)]].argsort(kind="stable")
     fit = climb(block, root, block.tilted_start, order, settings)
     return restart(fit, climb, block, sample, root, log_det, settings)

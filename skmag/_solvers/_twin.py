@@ -79,7 +79,8 @@ class _District:
         parameters[np.concatenate([arrows, links])] += change
         u = -parameters[links] @ K[spouses]
         u[i] = 1
-        parameters[m + i] = new - parameters[links] @ u[spouses]
+        # Solving u' Omega u = new for the variance feels the rounding of u only to second order.
+        parameters[m + i] += new - u @ self.matrix(parameters[m:]) @ u
         K += np.outer(u, u / new)
         G += np.outer(u / new, after)
         return float(change @ moments / new + (new / old - 1) ** 2 / 2)

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmag import AncestralGraphCovariance, MixedGraph, show_versions
-from skmag._solvers import _kernel, _nodewise, _quasi_newton, _routes, _twin
+from skmag._solvers import _district_newton, _kernel, _nodewise, _quasi_newton, _routes, _twin
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from tests.cases import REFERENCE, G, correlations, fit_matrix, real_data, reference_problem
 
@@ -122,3 +122,35 @@ def test_ctrl_c_interrupts_the_kernel_and_leaves_the_model_unfitted():
         model.fit(X)
     assert ".pxi" in str(caught.traceback[-1].path) or _kernel.compiled is None
     assert not hasattr(model, "covariance_")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_column_that_is_nearly_the_sum_of_two_others(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, 8)) @ rng.standard_normal((8, 8))
+    X[:, 0] = X[:, 1] + X[:, 2] + 1e-3 * rng.standard_normal(200)
+    graph = make_ancestral_graph(8, mean_degree=4, bidirected_fraction=0.8, random_state=seed)
+    model = AncestralGraphCovariance(graph).fit(X)
+    assert model.converged_
+    # At a maximum no rescaling of the covariance gains, so the mean squared distance is p.
+    assert model.mahalanobis(X).mean() == pytest.approx(8, abs=1e-4)
+
+
+def test_newton_steps_reach_the_maximum_of_the_sweeps_sooner(monkeypatch):
+    problem = reference_problem(next(c for c in REFERENCE if c["id"] == "diabetes-dense-mixed-0"))
+    expected = fitted(*problem)
+    monkeypatch.setattr(_district_newton, "_SLOW_SWEEPS", 20)
+    model = fitted(*problem)
+    assert_same_fit(model, expected)
+    assert 20 < model.n_iter_ < 40 < expected.n_iter_
+
+
+def test_nearly_equal_neighbours_in_an_undirected_cycle():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 8)) @ rng.standard_normal((8, 8))
+    X[:, 0] = X[:, 1] + 1e-2 * rng.standard_normal(200)
+    model = AncestralGraphCovariance(nx.cycle_graph(8)).fit(X)
+    difference = np.array([1, -1, 0, 0, 0, 0, 0, 0])
+    assert difference @ model.covariance_ @ difference == pytest.approx(
+        (X @ difference).var(), 1e-5
+    )

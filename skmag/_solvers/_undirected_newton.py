@@ -48,6 +48,9 @@ def fit_newton(
         decrement = 2 * step.dot(gap)
         step[: len(S)] *= 2
         bounded = bounded or (decrement < 1 and _proves_a_maximum(block, S, fit.inverse, step))
+        if bounded and 0 <= decrement < settings.tol**2:
+            # The gradient in the Hessian's metric, which rounding disturbs less.
+            return fit._replace(n_iter=n_iter, error=decrement**0.5)
         better = _line_search(block, S, fit, step, decrement)
         if better is None:
             break
