@@ -4,5 +4,13 @@ from skmag._covariance import AncestralGraphCovariance
 from skmag._show_versions import show_versions
 from skmag._version import __version__
 from skmag.graph import PAG, MixedGraph
+from skmag.search import AncestralGraphSearch
 
-__all__ = ["PAG", "AncestralGraphCovariance", "MixedGraph", "__version__", "show_versions"]
+__all__ = [
+    "PAG",
+    "AncestralGraphCovariance",
+    "AncestralGraphSearch",
+    "MixedGraph",
+    "__version__",
+    "show_versions",
+]

@@ -1,0 +1,305 @@
+"""The estimator that learns its graph."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+
+from skmag._covariance import AncestralGraphCovariance
+from skmag._gaussian import FittedGaussian
+from skmag._inputs import as_weights
+from skmag._parameters import as_seed, is_count, refuse
+from skmag._problem import SHRINKAGE_REMEDY
+from skmag._table import Table
+from skmag.graph import PAG, mag_to_pag
+from skmag.inference._batches import check_n_jobs, map_in_batches
+from skmag.inference._model import matching_columns
+from skmag.search._frequencies import frequency_table, search_resample
+from skmag.search._task import Task, checked_schedule, new_model
+
+_FROM_BEST_ESTIMATOR = (
+    "_fitted",
+    "graph_",
+    "location_",
+    "covariance_",
+    "precision_",
+    "log_likelihood_",
+    "shrinkage_",
+    "n_features_in_",
+)
+
+
+class AncestralGraphSearch(FittedGaussian):
+    """Covariance under the maximal ancestral graph of best BIC that a search can find.
+
+    The graphs have directed and bidirected edges, and so allow for hidden common causes. Data
+    single out a class of equivalent graphs at most: read `pag_` for what they say of directions.
+    The search is a heuristic, and may miss the best graph.
+
+    Parameters
+    ----------
+    penalty : float, default=1.0
+        The criterion is ``-2 * log-likelihood + penalty * log(n) * parameters``. Higher is sparser.
+    undirected : bool, default=False
+        Search undirected graphs instead.
+    initial_graph : MixedGraph, str, PAG or networkx graph, default=None
+        Where to start, with `required_edges` added and made maximal. The result is no worse. By
+        default the search builds its own starts.
+    required_edges : str, graph or list of edges, default=None
+        Edges to keep as they are written, such as ``"a -> b; b <-> c"``. In a list an edge is
+        ``("a", "->", "b")``, or the pair ``("a", "b")`` for ``a -> b`` (``a -- b`` if
+        `undirected`). Nodes are the names of columns or, as integers, their positions.
+    forbidden_edges : str, graph or list of edges, default=None
+        ``a -> b`` rules out that edge alone. A circle stands for both marks, so ``a o-> b`` rules
+        out ``a <-> b`` too, and ``a o-o b`` any edge between the two.
+    tiers : list of lists of nodes, default=None
+        Time order, the earliest first. No directed path leads from a tier to an earlier one.
+        Bidirected edges are free, and so are the nodes in no tier.
+    max_degree : int, default=None
+        The most edges at one node.
+    max_district_size : int, default=None
+        The most nodes that bidirected edges may connect. 1 searches DAGs.
+    effort : float, default=1.0
+        Multiplies the length of the search, which is counted in moves and not in seconds.
+    max_time : float, default=None
+        Seconds after which to stop, warn, and fit the best graph so far. A search that it stops
+        depends on the machine and on `n_jobs`.
+    shrinkage : float in [0, 1], "ledoit-wolf", "oas" or None, default=None
+        How far to pull the correlation matrix toward the identity. The criterion then takes the
+        likelihood of the shrunk matrix, which is what each graph's fit maximizes.
+    feature_names : list of str, default=None
+        Names for the columns of an unnamed array.
+    assume_centered : bool, default=False
+        Take the mean to be zero instead of estimating it.
+    n_jobs : int, default=None
+        The number of joblib workers. A search can use four. The result does not depend on it.
+    random_state : int, RandomState, Generator or None, default=0
+    verbose : bool, default=True
+        Show progress on stderr, if the work takes more than a couple of seconds.
+
+    Attributes
+    ----------
+    graph_ : MixedGraph
+        A graph of the best class that was found. It is maximal and obeys the constraints.
+    pag_ : PAG
+        The marks that all graphs equivalent to `graph_` share, whether or not they obey them.
+    best_estimator_ : AncestralGraphCovariance
+        `graph_`, fitted. Its tests and intervals do not allow for the search.
+    path_ : Table
+        A row for each graph that was the best so far: the `move` that reached it, its `criterion`
+        and `n_edges`, and the edges `removed` and `added` since the row before, as text.
+    timed_out_ : bool
+        Whether `max_time` stopped the search.
+    location_ : ndarray of shape (n_features,)
+    covariance_, precision_ : ndarray of shape (n_features, n_features)
+    log_likelihood_, shrinkage_ : float
+        These five are those of `best_estimator_`.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Only after a fit to a frame whose column names are all strings.
+
+    Examples
+    --------
+    >>> from skmag import AncestralGraphSearch
+    >>> from skmag.datasets import make_ancestral_data
+    >>> X = make_ancestral_data("0 -> 1 <-> 2 <- 3", 2000, random_state=0)
+    >>> search = AncestralGraphSearch().fit(X)
+    >>> print(search.graph_)
+    0 -> 1; 3 -> 2; 1 <-> 2
+    >>> print(search.pag_)
+    0 o-> 1; 3 o-> 2; 1 <-> 2
+    """
+
+    # The methods of a fitted Gaussian ask for this. The search needs complete rows.
+    missing = "error"
+
+    def __init__(
+        self,
+        *,
+        penalty: float = 1.0,
+        undirected: bool = False,
+        initial_graph: Any = None,
+        required_edges: Any = None,
+        forbidden_edges: Any = None,
+        tiers: Any = None,
+        max_degree: int | None = None,
+        max_district_size: int | None = None,
+        effort: float = 1.0,
+        max_time: float | None = None,
+        shrinkage: float | str | None = None,
+        feature_names: Any = None,
+        assume_centered: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = True,
+    ) -> None:
+        self.penalty = penalty
+        self.undirected = undirected
+        self.initial_graph = initial_graph
+        self.required_edges = required_edges
+        self.forbidden_edges = forbidden_edges
+        self.tiers = tiers
+        self.max_degree = max_degree
+        self.max_district_size = max_district_size
+        self.effort = effort
+        self.max_time = max_time
+        self.shrinkage = shrinkage
+        self.feature_names = feature_names
+        self.assume_centered = assume_centered
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Search for a graph of rows of data, and fit it.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), default=None
+            Counts: a weight of 2 is the row twice.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> X = [[0, 1], [1, 3], [2, 4], [3, 7]]
+        >>> print(AncestralGraphSearch(tiers=[[1], [0]]).fit(X).graph_)
+        1 -> 0
+        """
+        return self._search(lambda model: model.fit(X, sample_weight=sample_weight))
+
+    def fit_covariance(
+        self, covariance: ArrayLike, n_samples: float, *, location: ArrayLike | None = None
+    ) -> Self:
+        """Search for a graph of a covariance or correlation matrix, and fit it.
+
+        Parameters
+        ----------
+        covariance : array-like or data frame of shape (n_features, n_features)
+            Used as given, as if its divisor were `n_samples`.
+        n_samples : int
+            The number of rows behind it.
+        location : array-like of shape (n_features,), default=None
+            Their mean, for scoring and sampling. Zero by default.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> covariance = [[1, 0, 0.5], [0, 1, 0.5], [0.5, 0.5, 1]]
+        >>> print(AncestralGraphSearch().fit_covariance(covariance, 100).pag_)
+        0 o-> 2; 1 o-> 2
+        """
+        return self._search(
+            lambda model: model.fit_covariance(covariance, n_samples, location=location)
+        )
+
+    def _search(self, fit: Callable[[Any], AncestralGraphCovariance]) -> Self:
+        """Search, and store nothing until all that can fail or warn is done."""
+        schedule = checked_schedule(self)
+        # The graph of no edges always has a fit, which checks and reduces the data.
+        task = Task(self, fit(new_model(self, None)))
+        if task.scorer.sample.factor is None:
+            warnings.warn(
+                f"The covariance of {task.scorer.n:g} samples in {len(task.nodes)} columns is "
+                "singular. The search leaves out the graphs that would fit it exactly, and BIC "
+                "favours those that nearly do, so the result is not to be trusted. Drop collinear "
+                f"columns, or {SHRINKAGE_REMEDY}.",
+                stacklevel=3,
+            )
+        task.run(schedule, self.n_jobs, bool(self.verbose))
+        best = fit(new_model(self, task.graph, schedule.seed))
+        pag, path = mag_to_pag(best.graph_), task.path_table()
+        if task.timed_out:
+            warnings.warn(
+                f"The search stopped at max_time={self.max_time:g} seconds, and returns the best "
+                "graph so far. Raise max_time to let it finish.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        self.best_estimator_, self.pag_, self.path_ = best, pag, path
+        self.timed_out_ = task.timed_out
+        self._parameters = self.get_params() | {"random_state": schedule.seed}
+        vars(self).pop("feature_names_in_", None)
+        for name in *_FROM_BEST_ESTIMATOR, "feature_names_in_":
+            if hasattr(best, name):
+                setattr(self, name, getattr(best, name))
+        return self
+
+    def edge_frequencies(
+        self,
+        X: ArrayLike,
+        *,
+        n_resamples: int = 100,
+        sample_weight: ArrayLike | None = None,
+        random_state: Any = 0,
+    ) -> Table:
+        """Repeat the search on rows drawn with replacement, and count how often each edge is found.
+
+        Each resample costs a whole search, with the parameters of the fit; `n_jobs` and `verbose`
+        are read as they are now. Frequencies measure stability, and are not probabilities.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows that the search was fitted to. Other data are refused.
+        n_resamples : int, default=100
+        sample_weight : array-like of shape (n_samples,), default=None
+            The counts that the search was fitted with.
+        random_state : int, RandomState, Generator or None, default=0
+            Seeds the resamples.
+
+        Returns
+        -------
+        Table
+            A row for each pair that was ever joined, the most frequent first. `source`, `kind` and
+            `target` give its edge in `pag_`, with an empty kind if there is none. `frequency` is
+            the share of the resamples that join the pair. The columns ``->``, ``<-``, ``<->``,
+            ``o->``, ``<-o`` and ``o-o`` split it by the edge in their PAGs. An undirected search
+            has none of these six, and the kind ``--``.
+
+        Examples
+        --------
+        >>> from skmag.datasets import make_ancestral_data
+        >>> X = make_ancestral_data("0 -> 1 <- 2", 500, random_state=0)
+        >>> table = AncestralGraphSearch().fit(X).edge_frequencies(X, n_resamples=5)
+        >>> table[:2][["source", "kind", "target", "frequency"]]
+        source  kind  target  frequency
+        0       o->   1           1.000
+        2       o->   1           1.000
+        Shares of 5 bootstrap resamples.
+        """
+        check_n_jobs(self.n_jobs)
+        if not is_count(n_resamples):
+            raise refuse("n_resamples", n_resamples, "a positive integer")
+        rows = self._matching_rows(X)
+        weights = as_weights(sample_weight, len(rows))
+        search = type(self)(**self._parameters | {"feature_names": self._fitted.labels})
+        try:
+            record = new_model(search, None).fit(rows, sample_weight=weights)._fitted
+            matching_columns(self._fitted, record, "X and the search's data are unlike")
+        except ValueError as fault:
+            raise ValueError(
+                f"{fault} Pass the rows that the search was fitted to, with the same sample_weight "
+                "and after any earlier steps of a pipeline."
+            ) from None
+        results = map_in_batches(
+            search_resample,
+            range(n_resamples),
+            (as_seed(random_state), search, rows, weights),
+            n_jobs=self.n_jobs,
+            description="Resamples",
+            verbose=bool(self.verbose),
+        )
+        found = PAG(self.graph_.nodes, self.graph_.edges) if search.undirected else self.pag_
+        return frequency_table(found, results, search.undirected)

@@ -1,0 +1,297 @@
+"""The criterion, block by block: quick fits, and forecasts of what an edge more or less would do.
+
+A *cost* is n times a block's objective plus the price of its edges. A graph's is the sum over its
+blocks, and differs from the BIC by a constant. Forecasts only choose moves: fits decide them.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skmag._solvers import Block, NoMaximum, Sample, Settings, fit_block
+from skmag._solvers._dense import Array, Indices
+from skmag._solvers._kernel import kernel
+from skmag.search._masks import MEMBERS, Edge
+from skmag.search._rules import Rules
+
+# A block is named by (node, parents, links) for each of its nodes, in their order.
+Key = tuple[tuple[int, int, int], ...]
+
+# A district that is still climbing after this many sweeps fits badly, and counts as it stands.
+_MOST_SWEEPS = 40
+_MOST_UNDIRECTED_SWEEPS = 250
+# In a singular sample, a block is allowed only if none of its variables is this well determined by
+# the others. That is far from the estimator's own limit, so the final fit exists.
+LEAST_VARIANCE = 1e-7
+_MOST_CACHED_FLOATS = 2**23
+_FLOATS_OF_OVERHEAD = 200
+
+
+class _Curvature(NamedTuple):
+    """Each parameter's score is the product of two linear functions of the data."""
+
+    left: Array  # the covariances of the first function with all of them
+    right: Array
+    inverse: Array  # of the information of one row
+
+
+class Scored:
+    """A fitted block. Its parameters lie as in `Layout`; its forecasts are made when asked for."""
+
+    variables: Indices
+    rows: Indices
+    columns: Indices
+    n_arrows: int
+    parameters: Array
+    inverse: Array
+
+    def __init__(self, nodes: tuple[int, ...]) -> None:
+        self.nodes, self.cost, self.work = nodes, math.inf, 0.0
+        self.pruned: tuple[float, list[Edge]] | None = None
+        self.losses: dict[Edge, float] | None = None
+        self.curvature: _Curvature | None = None
+        self.gains: dict[int, Array] = {}
+        self.innovations: Array | None = None
+
+    def edge(self, parameter: int) -> Edge:
+        row, column = self.rows[parameter], self.columns[parameter]
+        source, target = self.variables.item(column), self.variables.item(row)
+        return Edge(source, target, parameter < self.n_arrows)
+
+
+class Scorer:
+    """Fits districts and remembers them. No answer depends on what was asked before it."""
+
+    def __init__(self, sample: Sample, price: float, rules: Rules) -> None:
+        self.sample, self.price, self.rules = sample, price, rules
+        self.S, self.n = sample.correlation, sample.n_samples
+        # Costs closer than this count as equal. The fits are good to a small part of it.
+        self.resolution = max(1e-3, 1e-11 * self.n)
+        self._tol = math.sqrt(self.resolution / 100 / self.n)
+        self._cache: dict[Key, Scored] = {}
+        self._floats = 0
+
+    def __reduce__(self) -> tuple[type, tuple[Sample, float, Rules]]:
+        return type(self), (self.sample, self.price, self.rules)
+
+    def __call__(self, key: Key) -> Scored:
+        """Return a block's fit. Its cost is infinite if the likelihood has no maximum."""
+        block = self._cache.get(key)
+        if block is None:
+            if self._floats > _MOST_CACHED_FLOATS:
+                self._cache = dict(islice(self._cache.copy().items(), len(self._cache) // 2, None))
+                self._floats //= 2
+            block = Scored(tuple([v for v, _, _ in key]))
+            objective = self._fit(block, key)
+            size, m = len(key), len(block.rows)
+            if objective < math.inf:
+                block.cost = self.n * objective + self.price * (m - size)
+            block.work = self._work(size, len(block.variables), m)
+            self._floats += _FLOATS_OF_OVERHEAD + size**2 + 3 * m
+            self._cache[key] = block
+        return block
+
+    @staticmethod
+    def _work(size: int, width: int, m: int) -> float:
+        """Guess the microseconds of a fit and its forecasts, from its shape alone."""
+        return 30 + 3 * m + m * m / 25 + m**3 / 15_000 + size * size * width / 25
+
+    def _fit(self, block: Scored, key: Key) -> float:
+        inside = outside = 0
+        for v, parents, _ in key:
+            inside |= 1 << v
+            outside |= parents
+        variables = block.nodes + MEMBERS[outside & ~inside]
+        position = {v: i for i, v in enumerate(variables)}
+        pairs = [(i, position[u]) for i, (_, mask, _) in enumerate(key) for u in MEMBERS[mask]]
+        m, size = len(pairs), len(key)
+        pairs += zip(range(size), range(size))
+        pairs += [
+            (i, position[u]) for i, (v, _, mask) in enumerate(key) for u in MEMBERS[mask] if u < v
+        ]
+        block.rows, block.columns = map(np.array, zip(*pairs))
+        block.variables, block.n_arrows = np.array(variables), m
+        upper, failed = lapack.dpotrf(self._part(block))
+        if failed or (self.sample.factor is None and not _is_clearly_regular(upper)):
+            return math.inf
+        # Just off the diagonal, from which symmetric data would lead to a saddle.
+        block.parameters = np.full(len(pairs), 0.01 / len(variables))
+        block.parameters[m : m + size] = 1
+        objective, _, block.inverse, _, _ = kernel().icf(
+            upper.T,
+            block.rows,
+            block.columns,
+            m,
+            np.arange(size),
+            block.parameters,
+            self._tol,
+            _MOST_SWEEPS,
+        )
+        return objective
+
+    def _part(self, block: Scored) -> Array:
+        return self.S.take(block.variables, 0).take(block.variables, 1)
+
+    def _weights(self, block: Scored) -> Array:
+        """Return inv(Omega) (I - B) for the block's nodes, on its variables."""
+        m = block.n_arrows
+        to_residuals = np.eye(len(block.nodes), len(block.variables))
+        to_residuals[block.rows[:m], block.columns[:m]] = -block.parameters[:m]
+        return block.inverse @ to_residuals
+
+    def _moments(self, block: Scored) -> tuple[Array, Indices]:
+        """Return the covariance of the functions that make up the scores, and each second one."""
+        size, part, weights = len(block.nodes), self._part(block), self._weights(block)
+        moments = np.empty((size + len(part),) * 2)
+        moments[size:, size:] = part
+        moments[:size, size:] = across = weights @ part
+        moments[size:, :size] = across.T
+        moments[:size, :size] = across @ weights.T
+        second = block.columns.copy()
+        second[: block.n_arrows] += size
+        return moments, second
+
+    def _curvature(self, block: Scored) -> _Curvature:
+        if block.curvature is not None:
+            return block.curvature
+        moments, second = self._moments(block)
+        left, right = moments.take(block.rows, 0), moments.take(second, 0)
+        crossed = left.take(second, 1)
+        information = left.take(block.rows, 1) * right.take(second, 1)
+        information += crossed * crossed.T
+        information.ravel()[:: len(second) + 1] *= 1 + 1e-9
+        upper, failed = lapack.dpotrf(information.T)
+        root = np.eye(len(second)) if failed else lapack.dtrtri(upper)[0]
+        return _Curvature(left, right, root @ root.T)
+
+    def _kept_curvature(self, block: Scored) -> _Curvature:
+        if block.curvature is None:
+            block.curvature = self._curvature(block)
+            self._floats += sum(matrix.size for matrix in block.curvature)
+        return block.curvature
+
+    def losses(self, block: Scored) -> dict[Edge, float]:
+        """Forecast, by Wald's test, the deviance that dropping each edge would add."""
+        if block.losses is None:
+            wald = block.parameters**2 / self._kept_curvature(block).inverse.diagonal()
+            losses = (self.n * np.log1p(wald)).tolist()
+            edges = np.flatnonzero(block.rows != block.columns).tolist()
+            block.losses = {block.edge(e): losses[e] for e in edges}
+        return block.losses
+
+    def prune(self, block: Scored) -> tuple[float, list[Edge]]:
+        """Forecast the cost without the edges that are forbidden or do not pay, and list them.
+
+        The weakest edge goes first, and the other estimates follow it as in a linear model.
+        """
+        if block.pruned is not None:
+            return block.pruned
+        cost, dropped = block.cost, list[Edge]()
+        if cost < math.inf and len(block.rows) > 1:
+            covariance = self._curvature(block).inverse.copy()
+            estimates, variances = block.parameters.copy(), covariance.diagonal()
+            kept = np.where(block.rows == block.columns, np.inf, 0)
+            forced = []
+            if self.rules.names_edges:
+                for e in np.flatnonzero(kept == 0).tolist():
+                    if self.rules.requires(block.edge(e)):
+                        kept[e] = np.inf
+                    elif self.rules.forbids(block.edge(e)):
+                        forced.append(e)
+            while True:
+                wald = estimates * estimates / np.maximum(variances, 1e-100) + kept
+                e = forced[-1] if forced else int(wald.argmin())
+                loss = self.n * math.log1p(wald[e])
+                if forced:
+                    forced.pop()
+                elif not loss < self.price:
+                    break
+                cost += loss - self.price
+                dropped.append(block.edge(e))
+                kept[e] = np.inf
+                if variances[e] > 1e-100:
+                    slopes = covariance[e] / variances[e]
+                    estimates -= slopes * estimates[e]
+                    covariance -= slopes[:, None] * covariance[e]
+        block.pruned = cost, dropped
+        return block.pruned
+
+    def innovations(self, block: Scored) -> Array:
+        """Return each node's residual, less what the others' predict, as weights on all columns.
+
+        Each has unit variance. Where two are correlated, a link between their nodes would gain.
+        """
+        if block.innovations is None:
+            weights = self._weights(block)
+            variances = np.einsum("ij,ij->i", weights @ self._part(block), weights)
+            spread = np.zeros((len(block.nodes), len(self.S)))
+            spread[:, block.variables] = weights / np.sqrt(np.maximum(variances, 1e-100))[:, None]
+            block.innovations = spread
+            self._floats += spread.size
+        return block.innovations
+
+    def gains(self, block: Scored, node: int) -> Array:
+        """Forecast, by the score test, the deviance that an edge from each node would save."""
+        gains = block.gains.get(node)
+        if gains is None:
+            gains = block.gains[node] = self.n * self._squared_scores(block, node)
+            self._floats += gains.size
+        return gains
+
+    def _squared_scores(self, block: Scored, node: int) -> Array:
+        i, m = block.nodes.index(node), block.n_arrows
+        left, right, inverse = self._kept_curvature(block)
+        weights, rows = self._weights(block), self.S.take(block.variables, 0)
+        scores = weights @ rows
+        second = np.vstack([rows[block.columns[:m]], scores[block.columns[m:]]])
+        shared = left[:, i, None] * second + right[:, i, None] * scores[block.rows]
+        variance = scores[i, block.variables] @ weights[i]
+        left_over = variance - np.einsum("ij,ij->j", inverse @ shared, shared)
+        return scores[i] ** 2 / np.maximum(left_over, 1e-9 * abs(variance) + 1e-100)
+
+
+class UndirectedScorer(Scorer):
+    """The same for the components of an undirected graph."""
+
+    @staticmethod
+    def _work(size: int, width: int, m: int) -> float:
+        return 200 + 8 * m + m * m / 25 + m**3 / 15_000
+
+    def _fit(self, block: Scored, key: Key) -> float:
+        links = tuple((v, u) for v, _, mask in key for u in MEMBERS[mask] if u < v)
+        component = Block(block.nodes, links=links, undirected=True)
+        block.variables, block.rows, block.columns, block.n_arrows = component.layout
+        settings = Settings(tol=self._tol, max_iter=_MOST_UNDIRECTED_SWEEPS)
+        try:
+            fit = fit_block(component, self.sample, settings)
+        except (NoMaximum, np.linalg.LinAlgError):
+            return math.inf
+        block.parameters, block.inverse = fit.parameters, fit.inverse
+        if self.sample.factor is None and not (
+            fit.error < self._tol and fit.parameters.max() * LEAST_VARIANCE < 1
+        ):
+            return math.inf
+        return fit.objective
+
+    def _moments(self, block: Scored) -> tuple[Array, Indices]:
+        return block.inverse, block.columns
+
+    def _squared_scores(self, block: Scored, node: int) -> Array:
+        i = block.nodes.index(node)
+        left, right, inverse = self._kept_curvature(block)
+        fitted = block.inverse[i]
+        shared = left[:, i, None] * right + right[:, i, None] * left
+        left_over = 1 + fitted**2 - np.einsum("ij,ij->j", inverse @ shared, shared)
+        misfit = self.S[node, block.variables] - fitted
+        squares = self.S[node] ** 2
+        squares[block.variables] = misfit**2 / np.maximum(left_over, 1e-9)
+        return squares
+
+
+def _is_clearly_regular(upper: Array) -> bool:
+    return bool(lapack.dpotri(upper)[0].diagonal().max() * LEAST_VARIANCE < 1)
