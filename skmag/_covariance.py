@@ -332,6 +332,7 @@ class AncestralGraphCovariance(FittedGaussian):
             fit.log_det,
             fit.saturated_log_likelihood,
             incomplete,
+            fit.identified,
         )
         matrices = solution.matrices(self.store_precision)
 

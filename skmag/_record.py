@@ -30,6 +30,7 @@ class FitRecord:
     # Only after EM on rows with NaN. `moments` and `sample_covariance` are then the saturated
     # model's estimates or, where it has none, those of the rows as this model completes them.
     incomplete: PatternMoments | None = None
+    identified: bool = True  # False if an edge joins columns that no row observes together
 
     @property
     def n_samples(self) -> float:

@@ -28,7 +28,7 @@ from skmag.inference._model import (
     is_incomplete,
     matching_columns,
     require_maximum,
-    why_no_estimates,
+    why_no_maximum,
 )
 
 
@@ -175,4 +175,4 @@ def _refit(
         model.fit(rows[drawn], sample_weight=counts[drawn])
     except ValueError as fault:
         return str(fault)
-    return why_no_estimates(model) or parameters.read(model, standardized)
+    return why_no_maximum(model) or parameters.read(model, standardized)

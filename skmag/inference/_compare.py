@@ -133,7 +133,9 @@ def compare_graphs(
 
     sound = [entry for entry in entries if not entry.error]
     how = {"n_jobs": n_jobs, "verbose": verbose}
-    if is_incomplete(record) or type(estimator) is not AncestralGraphCovariance:
+    # Rows that are all NaN, or weigh nothing, leave no trace in the record.
+    has_gaps = is_incomplete(record) or any(np.isnan(fold.X).any() for fold in folds[:1])
+    if has_gaps or type(estimator) is not AncestralGraphCovariance:
         outcomes = score_separately([e.graph for e in sound], estimator, [data, *folds], **how)
     else:
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]

@@ -20,8 +20,8 @@ def parameter_table(
 ) -> Table:
     """List every parameter with its standard error, its test against zero and its interval.
 
-    Standard errors come from the expected information. They assume Gaussian data and a true graph;
-    `bootstrap` assumes neither.
+    Standard errors come from the expected information or, for rows with NaN, the observed one.
+    They assume Gaussian data and a true graph; `bootstrap` assumes neither.
 
     Parameters
     ----------

@@ -13,6 +13,7 @@ from skmag.inference._model import (
     fitted_model,
     in_units_of,
     is_incomplete,
+    seen_together,
     why_no_estimates,
     why_no_maximum,
 )
@@ -45,7 +46,8 @@ def fit_indices(model: Any) -> dict[str, float]:
 
         What has no meaning is NaN, and ``model.summary()`` says why. With no missing edge, with
         shrinkage or with a singular sample covariance that is the p-value, RMSEA, CFI and TLI.
-        Without convergence it is all but df.
+        Without convergence it is all but df. For rows with NaN the sample covariance is the
+        saturated model's, and pairs that no row observes together are left out.
 
     Examples
     --------
@@ -75,7 +77,7 @@ def fit_indices(model: Any) -> dict[str, float]:
         ("rmsea_ci_high", _noncentrality(deviance, df, 0.05)),
     ):
         indices[name] = math.sqrt(noncentrality / (df * n))
-    baseline_df = math.comb(model.n_features_in_, 2)
+    baseline_df = (np.count_nonzero(seen_together(model._fitted)) - model.n_features_in_) // 2
     baseline_excess = _baseline_deviance(model) - baseline_df
     if not math.isnan(baseline_excess):
         indices["cfi"] = 1 - excess / max(excess, baseline_excess) if excess else 1.0
@@ -89,28 +91,34 @@ def why_no_test(model: AncestralGraphCovariance) -> str | None:
     reason = why_no_maximum(model)
     if reason is not None:
         return reason
+    if math.isnan(model.deviance_) and is_incomplete(model._fitted):
+        return "EM found no maximum of the saturated model, so there is none to test against."
     if math.isnan(model.deviance_):
         return "The sample covariance is singular, so there is no saturated model to test against."
     if not model.df_:
         return "No edge is missing (df 0), so the model fits any data and there is nothing to test."
-    if math.isnan(model.p_value_):
-        return "The observed entries do not determine every parameter, so there is no test of fit."
     return None
 
 
 def _baseline_deviance(model: AncestralGraphCovariance) -> float:
-    """Return the deviance of the graph with no edges, or NaN if it is not known."""
+    """Return the deviance of the graph with no edges."""
     record = model._fitted
-    if is_incomplete(record):
-        return math.nan
-    log_variances = np.log(2 * np.pi * record.sample_covariance.diagonal())
-    return float(2 * record.saturated_log_likelihood + record.n_samples * (log_variances + 1).sum())
+    rows, variances = record.incomplete, record.sample_covariance.diagonal()
+    counts = np.full(len(variances), record.n_samples)
+    if rows is not None:
+        # Independent columns are each fitted to their own observed values.
+        deviations = rows.deviations(-rows.origin if record.assume_centered else rows.offset())
+        counts = rows.pair_counts().diagonal()
+        variances = (deviations**2).sum(axis=0) / counts
+    return float(2 * record.saturated_log_likelihood + counts @ (np.log(2 * np.pi * variances) + 1))
 
 
 def _srmr(model: AncestralGraphCovariance) -> float:
     sample = model._fitted.sample_covariance
+    if is_incomplete(model._fitted) and math.isnan(model.deviance_):
+        return math.nan
     squares = in_units_of(sample - model.covariance_, np.sqrt(sample.diagonal())) ** 2
-    return math.sqrt((squares.sum() + squares.trace()) / (len(sample) * (len(sample) + 1)))
+    return math.sqrt(squares[np.triu(seen_together(model._fitted))].mean())
 
 
 def _noncentrality(deviance: float, df: int, quantile: float) -> float:

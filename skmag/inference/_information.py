@@ -7,16 +7,19 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import lapack
 
+from skmag._pattern_moments import PatternMoments
 from skmag._solvers._dense import Array, Indices, regular_factor
 from skmag.graph._labels import show_labels
 from skmag.inference._fit import Fit, Parameters
-from skmag.inference._model import is_incomplete, why_no_maximum
+from skmag.inference._model import why_no_maximum
+from skmag.inference._observed import observed_information
 
 # Groups of parameters whose estimates are uncorrelated with all others, and their covariances.
 Covariance: TypeAlias = list[tuple[Indices, Array]]
 
 # The information of this many parameters takes half a gigabyte, and inverting it thrice that.
 _LARGEST_BLOCK = 8000
+_LARGEST_OBSERVED = 3000
 
 
 class NoStandardErrors(ValueError):
@@ -31,10 +34,23 @@ def parameter_covariance(fit: Fit) -> Covariance:
     reason = why_no_maximum(fit.model)
     if reason is not None:
         raise NoStandardErrors(reason)
-    if is_incomplete(fit.record):
-        raise NoStandardErrors("The rows are incomplete. Use bootstrap for standard errors.")
+    if fit.record.incomplete is not None:
+        return [(np.arange(len(fit.values)), _observed_covariance(fit, fit.record.incomplete))]
     roots = (inverse_root(fit, positions) for positions in fit.blocks)
     return [(positions, root.T @ root / fit.n) for positions, root in zip(fit.blocks, roots)]
+
+
+def _observed_covariance(fit: Fit, data: PatternMoments) -> Array:
+    """Gaps tie the blocks to each other and to the means, so all are inverted together."""
+    size = len(fit.values)
+    if size > _LARGEST_OBSERVED:
+        raise NoStandardErrors(
+            f"The model has {size:,} parameters, and for incomplete rows the information is "
+            f"formed for at most {_LARGEST_OBSERVED:,}. Use a sparser graph, or bootstrap for "
+            "standard errors."
+        )
+    root = _inverse_root_of(observed_information(fit, data))[:, :size]
+    return root.T @ root
 
 
 class InformationWith:
@@ -67,7 +83,12 @@ def inverse_root(fit: Fit, positions: Indices) -> Array:
             f"the information is inverted for at most {_LARGEST_BLOCK:,}. Use a sparser graph, or "
             "bootstrap for standard errors."
         )
-    information = InformationWith(fit, parameters)(parameters)
+    return _inverse_root_of(InformationWith(fit, parameters)(parameters))
+
+
+def _inverse_root_of(information: Array) -> Array:
+    if not information.diagonal().min() > 0:
+        return np.full(information.shape, np.nan)
     size = np.sqrt(information.diagonal())
     information /= size
     information /= size[:, None]
@@ -77,14 +98,22 @@ def inverse_root(fit: Fit, positions: Indices) -> Array:
     return lapack.dtrtri(factor.T, overwrite_c=True)[0].T / size
 
 
-def singular_information(fit: Fit, blocks: list[Indices]) -> list[str]:
-    """Return a note on the blocks whose information has no inverse, if there are any."""
-    if not blocks:
-        return []
-    return [
-        f"The information is singular at {_show_nodes(fit, np.concatenate(blocks))}, so what "
-        "depends on it is missing: columns are nearly collinear, or parameters not identified."
-    ]
+def information_notes(fit: Fit, singular: list[Indices]) -> list[str]:
+    """Return the caveats of figures from the information, given the blocks where it is singular."""
+    notes = []
+    if fit.record.incomplete is not None:
+        notes.append("The rows are incomplete, so standard errors use the observed information.")
+    elif np.isnan(fit.record.saturated_log_likelihood):
+        notes.append(
+            "The sample covariance is singular. These figures hold only where a block has far "
+            "fewer variables than there are rows."
+        )
+    if singular:
+        notes.append(
+            f"The information is singular at {_show_nodes(fit, np.concatenate(singular))}, so what "
+            "depends on it is missing: columns are nearly collinear, or parameters not identified."
+        )
+    return notes
 
 
 def covariance_and_notes(fit: Fit) -> tuple[Covariance | None, list[str]]:
@@ -94,10 +123,7 @@ def covariance_and_notes(fit: Fit) -> tuple[Covariance | None, list[str]]:
     except NoStandardErrors as reason:
         return None, [str(reason)]
     singular = [positions for positions, matrix in covariance if np.isnan(matrix[0, 0])]
-    notes = singular_information(fit, singular)
-    if np.isnan(fit.record.saturated_log_likelihood):
-        notes.append("The sample covariance is singular. Standard errors need many rows a block.")
-    return covariance, notes
+    return covariance, information_notes(fit, singular)
 
 
 def log_scale_gradient(fit: Fit, positions: Indices) -> Array:

@@ -39,6 +39,13 @@ def is_incomplete(record: FitRecord) -> bool:
     return record.incomplete is not None
 
 
+def seen_together(record: FitRecord) -> np.ndarray:
+    """Mark the pairs of columns that some row observes together, in an array of shape (p, p)."""
+    if record.incomplete is None:
+        return np.ones(record.sample_covariance.shape, bool)
+    return record.incomplete.pair_counts() > 0
+
+
 def n_missing_edges(model: AncestralGraphCovariance) -> int:
     """Count the pairs with no edge. For incomplete rows `df_` may be fewer."""
     record, p = model._fitted, model.n_features_in_
@@ -64,6 +71,11 @@ def why_no_maximum(model: AncestralGraphCovariance) -> str | None:
         return (
             f"Shrinkage ({model.shrinkage_:.3g}) biases the estimates, so standard errors and "
             "tests of fit are not valid. Refit without it, or judge by held-out scores."
+        )
+    if reason is None and not model._fitted.identified:
+        return (
+            "An edge joins columns that no row observes together, so the data may not determine "
+            "every parameter. Give a graph without that edge."
         )
     return reason
 

@@ -15,7 +15,13 @@ from skmag._table import Table, format_number, one_line
 from skmag.inference._estimates import parameter_table
 from skmag.inference._fit import KINDS
 from skmag.inference._indices import fit_indices, why_no_test
-from skmag.inference._model import correlations, fitted_model, is_incomplete, why_no_estimates
+from skmag.inference._model import (
+    correlations,
+    fitted_model,
+    is_incomplete,
+    seen_together,
+    why_no_estimates,
+)
 
 _MOST_ROWS = 20
 _WIDTH = 100
@@ -90,7 +96,8 @@ def summarize(model: Any) -> Summary:
 def _facts(model: AncestralGraphCovariance) -> list[tuple[str, str]]:
     if why_no_estimates(model):
         return [("Fit", "no likelihood" if model.converged_ else "did not converge")]
-    shown = {name: format_number(value) for name, value in fit_indices(model).items()}
+    indices = fit_indices(model)
+    shown = {name: format_number(value) for name, value in indices.items()}
     log_likelihood = format_number(model.log_likelihood_)
     facts = [("Log-likelihood", f"{log_likelihood} (AIC {shown['aic']}, BIC {shown['bic']})")]
     if why_no_test(model):
@@ -103,7 +110,7 @@ def _facts(model: AncestralGraphCovariance) -> list[tuple[str, str]]:
             ("RMSEA", f"{shown['rmsea']} ({interval})"),
             ("CFI, TLI", f"{shown['cfi']}, {shown['tli']}"),
         ]
-    if model.df_:
+    if model.df_ and not np.isnan(indices["srmr"]):
         facts.append(("SRMR", f"{shown['srmr']}{_worst_residual(model)}"))
     return facts
 
@@ -111,6 +118,7 @@ def _facts(model: AncestralGraphCovariance) -> list[tuple[str, str]]:
 def _worst_residual(model: AncestralGraphCovariance) -> str:
     record = model._fitted
     residuals = correlations(record.sample_covariance) - correlations(model.covariance_)
+    residuals *= seen_together(record)
     pair = np.unravel_index(np.abs(residuals).argmax(), residuals.shape)
     if abs(residuals[pair]) < 1e-3:
         return ""

@@ -1,7 +1,9 @@
 import re
 import sys
+from functools import partial
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,8 @@ from sklearn import clone
 
 import skmag
 from skmag import AncestralGraphCovariance
-from tests.data_options.helpers import GRAPH, assert_same_fit, counts, rows
+from skmag.inference import bootstrap, compare_graphs
+from tests.data_options.helpers import CYCLE, GRAPH, assert_same_fit, counts, rows
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -55,6 +58,23 @@ def test_two_workers_give_the_answer_of_memory(client):
         with pytest.raises(ValueError, match="NaN in column 2"):
             model.fit(da.from_array(np.where(np.arange(5) == 2, np.nan, X), (500, 5)))
     assert len({task["worker"] for task in stream.data}) == 2
+
+
+def test_compare_graphs_and_bootstrap_run_on_the_cluster(client):
+    X, graphs = rows(), [GRAPH, CYCLE, "0 -> 1; 2; 3; 4"]
+    model = AncestralGraphCovariance(GRAPH).fit(X)
+    for run, column in [
+        (partial(compare_graphs, graphs, X, cv=3), "cv_score"),
+        (partial(bootstrap, model, X, n_resamples=6), "std_error"),
+    ]:
+        with (
+            client.as_current(),
+            joblib.parallel_config("dask", client=client),
+            distributed.get_task_stream(client) as stream,
+        ):
+            remote = run(n_jobs=2)
+        assert stream.data
+        assert_allclose(remote[column], run()[column])
 
 
 @pytest.mark.parametrize("kind", ["array", "frame"])
@@ -105,6 +125,14 @@ def test_partial_fit_and_scores_of_incomplete_rows():
     model = AncestralGraphCovariance(GRAPH, missing="em").partial_fit(X[:2])
     assert_same_fit(model.partial_fit(da.from_array(X[2:], 25)), clone(model).fit(X))
     assert_allclose(model.score(da.from_array(gaps, 25)), model.score(gaps))
+
+
+def test_compare_graphs_takes_a_dask_array():
+    graphs, estimator = [GRAPH, CYCLE], AncestralGraphCovariance(shrinkage="ledoit-wolf")
+    tables = [
+        compare_graphs(graphs, X, estimator=estimator) for X in (rows(), da.from_array(rows(), 50))
+    ]
+    assert_allclose(tables[0]["bic"], tables[1]["bic"])
 
 
 def test_refusals():
