@@ -15,9 +15,9 @@ from skmag._solvers._blocks import Block
 from skmag._solvers._dense import Array, submatrix
 from skmag._solvers._ipf import check_cliques
 from skmag._solvers._kernel import kernel
-from skmag._solvers._undirected_newton import MOST_PARAMETERS, evaluate, fit_newton
 from skmag._solvers._patterns import clique_cover
 from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
+from skmag._solvers._undirected_newton import MOST_PARAMETERS, evaluate, fit_newton
 
 _RELAXATION = 1.4
 _SLOW_SWEEPS = 200
