@@ -12,7 +12,7 @@ from skmag._progress import progress
 from skmag._solvers._dense import Array, Indices
 from skmag._table import Table
 from skmag.inference._fit import ARROW, BIDIRECTED, UNDIRECTED, Fit, Parameters, groups
-from skmag.inference._information import InformationWith, inverse_root, singular_information
+from skmag.inference._information import InformationWith, information_notes, inverse_root
 from skmag.inference._model import fitted_model, in_units_of, require_complete_rows, require_maximum
 from skmag.inference._ranking import merge_ties
 
@@ -148,7 +148,7 @@ def _efficient_scores(
         whitened = blas.dtrmm(1.0, root.T, crossed.T, trans_a=True, overwrite_b=True).T
         information[chunk] -= np.einsum("ij,ij->i", whitened, whitened)
         score[chunk] -= whitened @ left_over
-    notes = singular_information(fit, singular)
+    notes = information_notes(fit, singular)
     unidentified = information <= _LEAST_SHARE * gross
     if unidentified.any():
         information[unidentified] = np.nan

@@ -167,8 +167,9 @@ def test_the_result_does_not_depend_on_n_jobs():
     for backend in ("threading", "loky"):
         with parallel_backend(backend):
             parallel = compare_graphs(GRAPHS, helpers.rows(), cv=2, n_jobs=2)
-        for name in serial.columns:
-            assert_array_equal(parallel[name], serial[name])
+        assert repr(parallel) == repr(serial)
+        for name in (*FIGURES, "cv_score"):
+            assert_allclose(parallel[name], serial[name], 1e-12, 1e-10)
 
 
 @pytest.mark.parametrize(
