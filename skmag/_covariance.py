@@ -89,12 +89,14 @@ class AncestralGraphCovariance(FittedGaussian):
     log_likelihood_ : float
         The total over the training rows, with its constant.
     deviance_ : float
-        Twice the log-likelihood lost against no constraint. NaN for a singular sample covariance.
+        Twice the log-likelihood lost against no constraint. NaN where that model has no maximum,
+        as for a singular sample covariance.
     df_ : int
         The number of missing edges, between columns that some row observes together.
     p_value_ : float
         Of the deviance, as chi-squared on `df_`. NaN where that test means nothing: with no
-        missing edge, a singular sample covariance, shrinkage, or a fit that did not converge.
+        missing edge, a singular sample covariance, shrinkage, a fit that did not converge, or an
+        edge between columns that no row observes together.
     n_iter_ : int
         The most sweeps that any block took or, for rows with NaN, the steps of EM.
     converged_ : bool

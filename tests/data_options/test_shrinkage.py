@@ -5,7 +5,8 @@ from sklearn.covariance import OAS, LedoitWolf, ShrunkCovariance
 from sklearn.model_selection import GridSearchCV
 
 from skmag import AncestralGraphCovariance
-from tests.data_options.helpers import GRAPH, rows
+from skmag.search import AncestralGraphSearch
+from tests.data_options.helpers import GRAPH, counts, rows
 
 PEERS = [("ledoit-wolf", LedoitWolf()), ("oas", OAS()), (0.3, ShrunkCovariance(shrinkage=0.3))]
 
@@ -52,6 +53,12 @@ def test_it_rescues_too_few_rows_and_can_be_tuned():
     grid = {"shrinkage": [0.001, 0.5]}
     search = GridSearchCV(AncestralGraphCovariance(GRAPH), grid, cv=3).fit(X)
     assert search.best_estimator_.shrinkage_ == 0.5
+
+
+def test_the_search_shrinks_weighted_rows_as_scikit_learn_does_repeated_ones():
+    search = AncestralGraphSearch(shrinkage="ledoit-wolf").fit(rows(), sample_weight=counts())
+    X = rows().repeat(counts(), axis=0)
+    assert search.shrinkage_ == pytest.approx(LedoitWolf().fit(X / X.std(axis=0)).shrinkage_)
 
 
 def test_ledoit_wolf_refuses_what_lacks_fourth_moments():
