@@ -7,7 +7,7 @@ from itertools import combinations
 
 from skmag.graph._adjacency import Adjacency, reachable, walk
 from skmag.graph._ancestral import check_separation_defined
-from skmag.graph._labels import Node, label_order, show_labels
+from skmag.graph._labels import Node, show_labels
 from skmag.graph._mixed_graph import MixedGraph
 
 
@@ -102,44 +102,6 @@ def find_minimal_m_separator(
         )
     found = _minimal_separator(g._adjacency, sources, targets, anterior, allowed, required)
     return None if found is None else set(g._labels(found))
-
-
-def implied_independencies(g: MixedGraph) -> list[tuple[Node, Node, frozenset[Node]]]:
-    """List one conditional independence for each missing edge.
-
-    In a graph that is not maximal, some missing edges stand for no independence. Those pairs,
-    which `to_maximal` joins, are left out.
-
-    Parameters
-    ----------
-    g : MixedGraph
-        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
-
-    Returns
-    -------
-    list of (a, b, separator)
-        `a` and `b` are independent given `separator`, a frozenset with no node to spare. The list
-        is sorted by the names of `a` and `b`.
-
-    Examples
-    --------
-    >>> from skmag.graph import MixedGraph, implied_independencies
-    >>> implied_independencies(MixedGraph.from_string("a -> b -> c"))
-    [('a', 'c', frozenset({'b'}))]
-    """
-    check_separation_defined(g)
-    adjacency, nodes = g._adjacency, g.nodes
-    steps = _anterior_steps(adjacency)
-    anteriors = [reachable([node], steps) for node in range(len(nodes))]
-    adjacent = [set().union(*lists) for lists in zip(*adjacency)]
-    independencies = []
-    for a, b in combinations(sorted(range(len(nodes)), key=lambda i: label_order(nodes[i])), 2):
-        if b not in adjacent[a]:
-            anterior = anteriors[a] | anteriors[b]
-            found = _minimal_separator(adjacency, {a}, {b}, anterior, anterior, set())
-            if found is not None:
-                independencies.append((nodes[a], nodes[b], g._labels(found)))
-    return independencies
 
 
 def _disjoint_positions(g: MixedGraph, **arguments: Node | Iterable[Node]) -> list[set[int]]:

@@ -9,10 +9,10 @@ from scipy import special
 
 from skmag._solvers._dense import LEAST_EIGENVALUE, Array, Indices
 from skmag._table import Table
+from skmag.graph._independencies import independencies
 from skmag.inference._fit import Fit, groups
 from skmag.inference._model import correlations, fitted_model, require_complete_rows
 from skmag.inference._ranking import merge_ties
-from skmag.inference._separators import independencies
 
 _CHUNK_ENTRIES = 2**20
 

@@ -10,8 +10,9 @@ import networkx as nx
 from skmag.graph import PAG, MixedGraph
 from skmag.graph._labels import label_order
 from skmag.graph._text import Edge
+from skmag.inference._model import fitted_model
 from skmag.plot._matplotlib import check_matplotlib, short_name, two_decimals
-from skmag.plot._model import edge_estimates, fitted_model
+from skmag.plot._model import edge_estimates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

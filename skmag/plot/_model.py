@@ -6,24 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from skmag.graph._text import Edge
-
-
-def fitted_model(model: Any) -> Any:
-    """Return the fitted AncestralGraphCovariance in a model, a search or a pipeline."""
-    while isinstance(model, Pipeline) or hasattr(model, "best_estimator_"):
-        model = model[-1] if isinstance(model, Pipeline) else model.best_estimator_
-    if hasattr(model, "fit"):
-        check_is_fitted(model)
-    if not hasattr(model, "graph_"):
-        raise TypeError(
-            "Expected a fitted AncestralGraphCovariance, or a search or pipeline that ends in one, "
-            f"not {type(model).__name__}."
-        )
-    return model
+from skmag.inference._model import correlations
 
 
 def edge_estimates(model: Any, edges: Sequence[Edge], *, standardized: bool) -> list[float]:
@@ -49,9 +34,4 @@ def edge_estimates(model: Any, edges: Sequence[Edge], *, standardized: bool) -> 
 
 def residual_correlations(model: Any) -> np.ndarray:
     """Return the sample's correlations minus the model's."""
-    return _correlations(model._fitted.sample_covariance) - _correlations(model.covariance_)
-
-
-def _correlations(covariance: np.ndarray) -> np.ndarray:
-    deviations = np.sqrt(np.diag(covariance))
-    return covariance / deviations / deviations[:, None]
+    return correlations(model._fitted.sample_covariance) - correlations(model.covariance_)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmag.inference._model import fitted_model
 from skmag.plot._matplotlib import (
     INK,
     PLAIN_TEXT,
@@ -16,7 +17,7 @@ from skmag.plot._matplotlib import (
     short_name,
     two_decimals,
 )
-from skmag.plot._model import fitted_model, residual_correlations
+from skmag.plot._model import residual_correlations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,6 @@ from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import implied_independencies, is_ancestral
 from skmag.graph._ancestral import ancestral_fault
 from skmag.inference import local_tests, modification_indices, parameter_table
-from skmag.inference._separators import independencies
 from tests.inference import helpers
 from tests.inference.helpers import ALL_KINDS, LAVAAN, edges_of, lavaan_row
 
@@ -109,20 +108,6 @@ def test_holm_on_the_moths():
     worst = local_tests(helpers.fit_moth())[0]
     assert (worst["source"], worst["target"], worst["given"]) == ("moth", "wind", ("cloud",))
     assert worst["p_holm"] == pytest.approx(5 * worst["p_value"])
-
-
-def test_the_shared_walks_find_the_implied_independencies():
-    rng = np.random.default_rng(0)
-    for seed in range(60):
-        graph = make_ancestral_graph(
-            14, bidirected_fraction=rng.random(), undirected_fraction=seed % 2 / 3, random_state=rng
-        )
-        for a, b in rng.permutation(14).reshape(7, 2)[: seed % 4]:
-            if is_bow_free(larger := graph.with_edges(bidirected=[(a, b)])):
-                graph = larger
-        name = graph.nodes.__getitem__
-        ours = [(name(a), name(b), frozenset(map(name, z))) for a, b, z in independencies(graph)]
-        assert ours == implied_independencies(graph)
 
 
 def test_local_tests_say_what_they_leave_out():

@@ -1,16 +1,45 @@
-"""The independencies of `skmag.graph.implied_independencies`, found many pairs at a time."""
+"""One independence for each missing edge, found many pairs at a time."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
 
-from skmag.graph import MixedGraph
 from skmag.graph._adjacency import Adjacency, reachable, walk
-from skmag.graph._labels import label_order
+from skmag.graph._ancestral import check_separation_defined
+from skmag.graph._labels import Node, label_order
+from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._separation import _anterior_steps, _boundary, _minimal_separator
 
 Independence = tuple[int, int, tuple[int, ...]]
+
+
+def implied_independencies(g: MixedGraph) -> list[tuple[Node, Node, frozenset[Node]]]:
+    """List one conditional independence for each missing edge.
+
+    In a graph that is not maximal, some missing edges stand for no independence. Those pairs,
+    which `to_maximal` joins, are left out.
+
+    Parameters
+    ----------
+    g : MixedGraph
+        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+
+    Returns
+    -------
+    list of (a, b, separator)
+        `a` and `b` are independent given `separator`, a frozenset with no node to spare. The list
+        is sorted by the names of `a` and `b`.
+
+    Examples
+    --------
+    >>> from skmag.graph import MixedGraph, implied_independencies
+    >>> implied_independencies(MixedGraph.from_string("a -> b -> c"))
+    [('a', 'c', frozenset({'b'}))]
+    """
+    check_separation_defined(g)
+    nodes = g.nodes
+    return [(nodes[a], nodes[b], g._labels(given)) for a, b, given in independencies(g)]
 
 
 def independencies(graph: MixedGraph) -> list[Independence]:
