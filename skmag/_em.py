@@ -16,11 +16,8 @@ from skmag._moments import Moments
 from skmag._pattern_moments import PatternMoments
 from skmag._plan import Plan
 from skmag._problem import SHRINKAGE_REMEDY, Problem, TooLittleData
-from skmag._solvers import Block, BlockFit, NoMaximum, Sample, Settings
+from skmag._solvers import BlockFit, NoMaximum, Settings, climb_district
 from skmag._solvers._dense import Array, inverse_and_log_det
-from skmag._solvers._icf import fit_icf
-from skmag._solvers._quasi_newton import fit_sparse
-from skmag._solvers._routes import LARGE_DISTRICT
 
 _MEMORY = 12
 # A column that the others explain to one part in this many is on its way to an unbounded peak.
@@ -29,7 +26,6 @@ _MOST_PRECISION = 1e10
 _HIGH_PRECISION = 1e5
 # EM stops after this many steps without progress, or with a nearly singular covariance.
 _PATIENCE = 200
-_WARM_SWEEPS = 300
 
 
 class Likelihood:
@@ -210,12 +206,3 @@ class EM:
                     if trial.penalized <= point.penalized + rounding:
                         return trial
         return None
-
-
-def climb_district(block: Block, sample: Sample, start: Array, tol: float) -> BlockFit:
-    """Climb a district's likelihood from `start`, for a bounded time."""
-    variables, size = block.layout.variables, len(block.nodes)
-    root = sample.root(block.nodes, variables)[0]
-    climb = fit_sparse if size >= LARGE_DISTRICT and block.factor_pattern else fit_icf
-    order = sample.strength[variables[:size]].argsort(kind="stable")
-    return climb(block, root, start, order, Settings(tol=tol, max_iter=_WARM_SWEEPS))

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skmag._em import EM, Likelihood, Point, climb_district
+from skmag._em import EM, Likelihood, Point
 from skmag._inputs import Labels, show_columns
 from skmag._moments import Moments
 from skmag._pattern_moments import PatternMoments
 from skmag._plan import Plan
 from skmag._problem import SHRINKAGE_REMEDY, Problem, TooLittleData
 from skmag._solution import Outcome, Solution, solve_unconstrained
-from skmag._solvers import BlockFit, Settings
+from skmag._solvers import BlockFit, Settings, climb_district
 from skmag._solvers._dense import Array
-from skmag._solvers._restarts import _random_starts
+from skmag._solvers._restarts import random_starts
 
 # Objectives that differ by less than this belong to one maximum.
 _RESOLUTION = 1e-7
@@ -142,7 +142,7 @@ def _rivals(em: EM, point: Point, i: int) -> Iterator[BlockFit]:
     known, wanted = [fit.objective], min(len(fit.maxima), _MOST_MAXIMA)
     if wanted < 2:
         return
-    for start, _ in islice(_random_starts(block, sample, em.settings.seed), _MOST_STARTS):
+    for start, _ in islice(random_starts(block, sample, em.settings.seed), _MOST_STARTS):
         fit = climb_district(block, sample, start, em.settings.tol)
         if fit.error < em.settings.tol and _is_new(fit.objective, known):
             known.append(fit.objective)

@@ -5,7 +5,7 @@ Everything here works on arrays and column numbers, and knows no labels.
 
 from skmag._solvers._assemble import Assembler, Matrices
 from skmag._solvers._blocks import Block, split
-from skmag._solvers._routes import block_objective, fit_block
+from skmag._solvers._routes import block_objective, climb_district, fit_block
 from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Sample",
     "Settings",
     "block_objective",
+    "climb_district",
     "fit_block",
     "split",
 ]

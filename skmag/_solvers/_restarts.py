@@ -50,7 +50,7 @@ def restart(
     maxima.add(best)
     trial_settings = settings._replace(max_iter=min(settings.max_iter, _TRIAL_SWEEPS))
     sweeps = 0
-    for count, (start, order) in enumerate(_random_starts(block, sample, settings.seed), 2):
+    for count, (start, order) in enumerate(random_starts(block, sample, settings.seed), 2):
         fit = climb(block, root, start, order, trial_settings)
         ahead = fit.objective < best.objective - maxima.resolution
         if ahead and fit.error >= settings.tol and fit.n_iter < settings.max_iter:
@@ -132,7 +132,7 @@ def _chance_misfit(n: float, size: int, upstream: int, n_parameters: int) -> flo
     return float(mean + 3 * np.sqrt(max(variance, 0)) + size / 200)
 
 
-def _random_starts(block: Block, sample: Sample, seed: int) -> Iterator[tuple[Array, Indices]]:
+def random_starts(block: Block, sample: Sample, seed: int) -> Iterator[tuple[Array, Indices]]:
     """Yield standard normal parameters, Omega made positive definite, and an order of the nodes."""
     variables, rows, columns, m = block.layout
     size = len(block.nodes)

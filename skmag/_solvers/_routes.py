@@ -5,17 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, submatrix
+from skmag._solvers._dense import Array, Indices, submatrix
 from skmag._solvers._district_newton import fit_icf_and_newton
 from skmag._solvers._icf import fit_icf, fit_plain_icf, residual_covariance
 from skmag._solvers._ipf import fit_chordal, fit_ipf
 from skmag._solvers._nodewise import fit_nodewise
 from skmag._solvers._quasi_newton import fit_sparse
-from skmag._solvers._restarts import restart
+from skmag._solvers._restarts import Climb, restart
 from skmag._solvers._types import BlockFit, Sample, Settings
 
 # From this many nodes, a district with a sparse factor is faster by L-BFGS than by ICF.
 LARGE_DISTRICT = 56
+_WARM_SWEEPS = 300
+_ONE_NODE = np.zeros(1, np.intp)
 
 
 def fit_block(block: Block, sample: Sample, settings: Settings) -> BlockFit:
@@ -35,14 +37,22 @@ def fit_block(block: Block, sample: Sample, settings: Settings) -> BlockFit:
         return fit_icf(block, root, block.diagonal_start, _ONE_NODE, settings)
     if settings.plain:
         return fit_plain_icf(block, root, settings)
-    large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
-    climb = fit_sparse if large else fit_icf_and_newton
-    order = sample.strength[block.layout.variables[: len(block.nodes)]].argsort(kind="stable")
+    climb, order = _district_route(block, sample)
     fit = climb(block, root, block.tilted_start, order, settings)
     return restart(fit, climb, block, sample, root, log_det, settings)
 
 
-_ONE_NODE = np.zeros(1, np.intp)
+def climb_district(block: Block, sample: Sample, start: Array, tol: float) -> BlockFit:
+    """Climb a district's likelihood from `start`, for a bounded time and with no restart."""
+    root = sample.root(block.nodes, block.layout.variables)[0]
+    climb, order = _district_route(block, sample)
+    return climb(block, root, start, order, Settings(tol=tol, max_iter=_WARM_SWEEPS))
+
+
+def _district_route(block: Block, sample: Sample) -> tuple[Climb, Indices]:
+    large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
+    order = sample.strength[block.layout.variables[: len(block.nodes)]].argsort(kind="stable")
+    return fit_sparse if large else fit_icf_and_newton, order
 
 
 def block_objective(block: Block, fit: BlockFit, moments: Array) -> float:

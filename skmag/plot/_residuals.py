@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skmag.inference._model import fitted_model
+from skmag.inference._model import fitted_model, is_incomplete, seen_together
 from skmag.plot._matplotlib import (
     INK,
     PLAIN_TEXT,
@@ -32,7 +31,7 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
 
     A strong cell is a pair whose correlation the graph fails to reproduce. The colours span at
     least -0.1 to 0.1, so that a close fit looks pale. Up to 15 variables, the cells show their
-    values too.
+    values too. A pair that no row observes together is blank.
 
     Parameters
     ----------
@@ -69,12 +68,18 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
             "The fit did not converge, so its residuals say nothing about the graph. "
             "Fit again with a larger max_iter."
         )
+    if is_incomplete(model._fitted) and np.isnan(model.deviance_):
+        raise ValueError(
+            "The incomplete rows give no estimate of the correlations without a graph, so there is "
+            "nothing to compare the fit with. Judge it by its score on held-out rows."
+        )
     names = [short_name(node) for node in model._fitted.nodes]
     size = len(names) - 1
     if not size:
         raise ValueError(f"The model has only the variable {names[0]}, so it has no correlations.")
-    residuals = np.ma.array(residual_correlations(model)[1:, :-1], mask=~np.tri(size, dtype=bool))
-    limit = max(_NARROWEST_RANGE, float(np.abs(residuals).max()))
+    shown = np.tri(size, dtype=bool) & seen_together(model._fitted)[1:, :-1]
+    residuals = np.ma.array(residual_correlations(model)[1:, :-1], mask=~shown)
+    limit = max(_NARROWEST_RANGE, float(np.abs(residuals.filled(0)).max()))
 
     ticks = range(0, size, ceil(size / _MOST_NAMED))
     if ax is None:
@@ -91,7 +96,7 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_frame_on(False)
     if len(names) <= _MOST_ANNOTATED:
         font = min(0.29, 0.055 * size)
-        for column, row in combinations_with_replacement(range(size), 2):
+        for row, column in np.argwhere(shown).tolist():
             value = residuals[row, column]
             colour = "white" if abs(value) > 0.6 * limit else INK
             ScaledText(ax, column, row, two_decimals(value), font, color=colour)

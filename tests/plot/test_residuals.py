@@ -34,6 +34,16 @@ def test_a_large_close_fit_is_pale_and_uncluttered(pyplot):
     assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["1", "3"]
 
 
+def test_incomplete_rows_show_only_what_they_tell(ax):
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    X[:100, 0] = X[100:, 2] = np.nan
+    plot_residuals(AncestralGraphCovariance("0 -> 1; 2", missing="em").fit(X), ax=ax)
+    assert {text.get_position() for text in ax.texts} == {(0, 0), (1, 1)}
+    few = np.array([[1, 2, np.nan, 0], [2, 1, 3, 1], [4, 4, 1, 5]])
+    with pytest.raises(ValueError, match="nothing to compare"):
+        plot_residuals(AncestralGraphCovariance("0; 1; 2; 3", missing="em").fit(few), ax=ax)
+
+
 def test_bad_input(ax):
     with pytest.raises(TypeError, match="fitted AncestralGraphCovariance"):
         plot_residuals("a -> b", ax=ax)

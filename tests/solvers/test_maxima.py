@@ -52,14 +52,14 @@ def test_ggms_maximum_is_among_those_reported():
 @pytest.fixture
 def starts(monkeypatch):
     """The random starts that were drawn."""
-    drawn, draw = [], _restarts._random_starts
+    drawn, draw = [], _restarts.random_starts
 
     def recorded(*arguments):
         for start in draw(*arguments):
             drawn.append(start)
             yield start
 
-    monkeypatch.setattr(_restarts, "_random_starts", recorded)
+    monkeypatch.setattr(_restarts, "random_starts", recorded)
     return drawn
 
 
