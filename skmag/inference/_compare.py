@@ -234,7 +234,7 @@ def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int)
     # Equivalent graphs then tie, whatever rounding did.
     log_likelihood = merge_ties(log_likelihood, absolute=1e-11 * n)
     deviance = np.maximum(2 * (record.saturated_log_likelihood - log_likelihood), 0)
-    p_value = special.chdtrc(np.where((df > 0) & (not whole.shrinkage_), df, np.nan), deviance)
+    p_value = np.where((df > 0) & (not whole.shrinkage_), special.chdtrc(df, deviance), np.nan)
     for k, entry in enumerate(entries):
         if entry.whole.test is not None and entry.whole.converged:
             deviance[k], df[k], p_value[k] = entry.whole.test
