@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
-import time
+from time import time
+
+
+def deadline_after(seconds: float | None) -> float:
+    """Return a time that all processes read alike."""
+    return math.inf if seconds is None else time() + float(seconds)
 
 
 class Budget:
     """A limit on work, which is counted and so the same on every machine, and a deadline.
 
-    A unit of work is about a microsecond. The deadline is a `time.time`, which processes share.
+    A unit of work is about a microsecond.
     """
 
     def __init__(self, most_work: float = math.inf, deadline: float = math.inf) -> None:
@@ -19,7 +24,7 @@ class Budget:
 
     def is_late(self) -> bool:
         """Tell whether to stop for lack of time. Ask only with something left to do."""
-        self.timed_out = self.timed_out or time.time() >= self.deadline
+        self.timed_out = self.timed_out or time() >= self.deadline
         return self.timed_out
 
     def share_spent(self) -> float:

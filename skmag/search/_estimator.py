@@ -30,6 +30,7 @@ _FROM_BEST_ESTIMATOR = (
     "log_likelihood_",
     "shrinkage_",
     "n_features_in_",
+    "feature_names_in_",
 )
 
 
@@ -69,8 +70,8 @@ class AncestralGraphSearch(FittedGaussian):
         Seconds after which to stop, warn, and fit the best graph so far. A search that it stops
         depends on the machine and on `n_jobs`.
     shrinkage : float in [0, 1], "ledoit-wolf", "oas" or None, default=None
-        How far to pull the correlation matrix toward the identity. The criterion then takes the
-        likelihood of the shrunk matrix, which is what each graph's fit maximizes.
+        How far to pull the correlation matrix toward the identity. That is the same as adding
+        uncorrelated rows, so the criterion counts their misfit too, as each graph's fit does.
     feature_names : list of str, default=None
         Names for the columns of an unnamed array.
     assume_centered : bool, default=False
@@ -209,12 +210,12 @@ class AncestralGraphSearch(FittedGaussian):
         schedule = checked_schedule(self)
         # The graph of no edges always has a fit, which checks and reduces the data.
         task = Task(self, fit(new_model(self, None)))
-        if task.scorer.sample.factor is None:
+        if task.singular:
             warnings.warn(
-                f"The covariance of {task.scorer.n:g} samples in {len(task.nodes)} columns is "
-                "singular. The search leaves out the graphs that would fit it exactly, and BIC "
-                "favours those that nearly do, so the result is not to be trusted. Drop collinear "
-                f"columns, or {SHRINKAGE_REMEDY}.",
+                f"The covariance of {task.problem.n_samples:g} samples in {len(task.nodes)} "
+                "columns is singular. The search leaves out the graphs that would fit it exactly, "
+                "and BIC favours those that nearly do, so the result is not to be trusted. Drop "
+                f"collinear columns, or {SHRINKAGE_REMEDY}.",
                 stacklevel=3,
             )
         task.run(schedule, self.n_jobs, bool(self.verbose))
@@ -230,10 +231,12 @@ class AncestralGraphSearch(FittedGaussian):
         self.best_estimator_, self.pag_, self.path_ = best, pag, path
         self.timed_out_ = task.timed_out
         self._parameters = self.get_params() | {"random_state": schedule.seed}
-        vars(self).pop("feature_names_in_", None)
-        for name in *_FROM_BEST_ESTIMATOR, "feature_names_in_":
+        self._singular = task.singular
+        for name in _FROM_BEST_ESTIMATOR:
             if hasattr(best, name):
                 setattr(self, name, getattr(best, name))
+            elif hasattr(self, name):
+                delattr(self, name)
         return self
 
     def edge_frequencies(
@@ -296,7 +299,7 @@ class AncestralGraphSearch(FittedGaussian):
         results = map_in_batches(
             search_resample,
             range(n_resamples),
-            (as_seed(random_state), search, rows, weights),
+            (as_seed(random_state), search, rows, weights, self._singular),
             n_jobs=self.n_jobs,
             description="Resamples",
             verbose=bool(self.verbose),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from skmag._problem import SHRINKAGE_REMEDY
 from skmag._solvers._dense import Array
 from skmag._table import Table
 from skmag.graph import PAG, mag_to_pag
@@ -19,7 +20,7 @@ _KINDS = "->", "<-", "<->", "o->", "<-o", "o-o"
 
 
 def search_resample(
-    number: int, seed: int, search: Any, rows: np.ndarray, weights: Array | None
+    number: int, seed: int, search: Any, rows: np.ndarray, weights: Array | None, singular: bool
 ) -> tuple[PAG, bool] | str:
     """Return one resample's PAG and whether time ran out, or why it cannot be searched."""
     schedule = checked_schedule(search)
@@ -29,6 +30,8 @@ def search_resample(
     try:
         summary = new_model(search, None).fit(rows[counts > 0], sample_weight=counts[counts > 0])
         task = Task(search, summary)
+        if task.singular and not singular:
+            return f"Its distinct rows have a singular covariance. For so few, {SHRINKAGE_REMEDY}."
         task.run(schedule)
     except ValueError as fault:
         return str(fault)

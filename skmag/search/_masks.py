@@ -148,7 +148,7 @@ def inherit(parents: list[int], links: list[int], giver: int, heir: int) -> None
 def make_ancestral(
     parents: list[int], links: list[int], ancestors: Sequence[int], order: Sequence[int]
 ) -> None:
-    """Turn each spouse that is an ancestor into a parent, and keep every covariance of the model."""
+    """Turn each spouse that is an ancestor into a parent, and lose no covariance of the model."""
     for v in order:
         above = links[v] & ancestors[v]
         if above:

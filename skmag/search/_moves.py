@@ -1,9 +1,9 @@
 """The graphs that the search visits, and the moves between them.
 
-A move edits the graph and repairs it, by adding edges, to an ancestral graph that can still give the
-old fit. It then drops the edges that no longer pay, and makes the rest maximal. Where a changed mark
-keeps the equivalence class, nothing is added or dropped. Elsewhere one move does what would take
-several single-edge steps over worse graphs.
+A move edits the graph and repairs it, by adding edges, to an ancestral graph that can still give
+the old fit. It then drops the edges that no longer pay, and makes the rest maximal. Where a changed
+mark keeps the equivalence class, nothing is added or dropped. Elsewhere one move does what would
+take several single-edge steps over worse graphs.
 """
 
 from __future__ import annotations
@@ -33,16 +33,25 @@ from skmag.search._scores import Scored, Scorer
 
 ADD, DROP, REVERSE, TO_LINK, TO_ARROW = "add", "drop", "reverse", "to <->", "to ->"
 
+# The shares of the moves that add a promising edge, add random ones, and drop one. The others
+# change a mark.
+_SHARES = 0.15, 0.1, 0.1
+_UNDIRECTED_SHARES = 0.5, 0.125, 0.375
+# Forecasts can be wrong about an edge that barely pays, so some moves prune at a part of the price.
+_SHARE_LENIENT, _LENIENT = 0.25, 0.4
 # An edge is a candidate if its forecast gain is at least this share of its price.
 _PROMISING = 0.4
 # A move is given up before its last fit if its forecast misses by this much.
 _FORECAST_MARGIN = 1.0
+# Dropping an edge is not tried if this share of its forecast loss is too much.
+_LEAST_SHARE_OF_LOSS = 0.7
 _MOST_REMEMBERED_NODES = 2**18
 
 
 class Move(NamedTuple):
     kind: str
     edges: tuple[Edge, ...]
+    strictness: float = 1.0  # of the pruning that follows
 
 
 class State:
@@ -105,18 +114,20 @@ class Walker:
         return self.edit(state, [edge for edges in pruned for edge in edges], ())
 
     def propose(self, state: State, rng: Random, limit: float) -> Move | None:
-        """Draw a move at a random node."""
+        """Draw a move at a random node. None if it has no such move, or none below `limit`."""
         v, draw = int(rng.random() * self.n_nodes), rng.random()
-        parents, links = MEMBERS[state.graph.parents[v]], MEMBERS[state.graph.links[v]]
-        adding, dropping = (0.6, 0.9) if self.rules.undirected else (TUNE["add"], TUNE["drop"])
-        if draw < adding:
+        strictness = _LENIENT if rng.random() < _SHARE_LENIENT else 1.0
+        promising, random, dropping = _UNDIRECTED_SHARES if self.rules.undirected else _SHARES
+        if draw < promising:
             candidates = self.candidates(state, v)
+            rank = int(-1.5 * math.log(1 - rng.random()))
             if not candidates:
                 return None
-            rank = int(-1.5 * math.log(1 - rng.random()))
-            return Move(ADD, (candidates[rank % len(candidates)],))
-        if draw > 1 - TUNE["wild"] or (self.rules.undirected and draw > dropping):
-            return self._random_edges(state, v, rng)
+            return Move(ADD, (candidates[rank % len(candidates)],), strictness)
+        if draw < promising + random:
+            edges = self._random_edges(state, v, rng)
+            return Move(ADD, edges, strictness) if edges else None
+        parents, links = MEMBERS[state.graph.parents[v]], MEMBERS[state.graph.links[v]]
         if not (parents or links):
             return None
         pick = int(rng.random() * (2 * len(parents) + len(links)))
@@ -127,12 +138,13 @@ class Walker:
             edge, kind = Edge(links[pick - 2 * len(parents)], v, False), TO_ARROW
         if self.rules.requires(edge):
             return None
-        if draw >= dropping:
-            return Move(kind, (edge,))
-        forecast = state.cost + self._loss(state.blocks[v], edge) - self.scorer.price
-        return Move(DROP, (edge,)) if forecast < limit else None
+        if draw >= promising + random + dropping:
+            return Move(kind, (edge,), strictness)
+        least_loss = _LEAST_SHARE_OF_LOSS * self._loss(state.blocks[v], edge)
+        hopeful = state.cost + least_loss - self.scorer.price < limit
+        return Move(DROP, (edge,), strictness) if hopeful else None
 
-    def _random_edges(self, state: State, v: int, rng: Random) -> Move:
+    def _random_edges(self, state: State, v: int, rng: Random) -> tuple[Edge, ...]:
         """Add two edges at a node, which may pay together though neither does alone."""
         edges = []
         for _ in range(2):
@@ -142,7 +154,7 @@ class Walker:
                 edge = Edge(u, v, False)
             if self._can_add(state, edge):
                 edges.append(edge)
-        return Move(ADD, tuple(edges))
+        return tuple(edges)
 
     def follow(self, state: State, move: Move, limit: float) -> State | None:
         """Return the state that a move leads to, if its cost is below `limit`."""
@@ -207,9 +219,11 @@ class Walker:
                 inherit(parents, links, b, a)
                 a, b = b, a
             add_edge(parents, links, a, b, move.kind != TO_LINK)
-        return self._draft(state, parents, links)
+        return self._draft(state, parents, links, move.strictness)
 
-    def _draft(self, state: State, parents: list[int], links: list[int]) -> _Draft:
+    def _draft(
+        self, state: State, parents: list[int], links: list[int], strictness: float = 1.0
+    ) -> _Draft:
         """Make a graph ancestral, fit the blocks that differ from the state's, and prune them."""
         self.budget.work += 10 + self.n_nodes
         ancestors, order = ancestry(parents, state.order)
@@ -218,7 +232,7 @@ class Walker:
         make_ancestral(parents, links, ancestors, order)
         blocks, forecast = self._changed_blocks(parents, links, state)
         for block in blocks:
-            cost, dropped = self.scorer.prune(block)
+            cost, dropped = self.scorer.prune(block, strictness)
             forecast += cost
             for edge in dropped:
                 drop_edge(parents, links, *edge)
@@ -301,6 +315,3 @@ class Walker:
         # Counted even if it was cached, so that no result depends on who shares a cache.
         self.budget.work += block.work
         return block
-
-
-TUNE = {"add": 0.15, "drop": 0.2, "wild": 0.03}

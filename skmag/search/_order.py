@@ -34,15 +34,13 @@ class Regressions:
         self.scorer, self.budget, self.rules = scorer, budget, scorer.rules
         self._fits: dict[tuple[int, int], _Regression] = {}
         self._least_share = -math.expm1(-(scorer.price + scorer.resolution) / scorer.n)
-        self._most_parents = self.rules.max_degree
-        if self._most_parents is None:
-            self._most_parents = len(scorer.S)
+        self._most_parents = math.inf if self.rules.max_degree is None else self.rules.max_degree
 
     def select(self, v: int, parents: int, allowed: int) -> _Regression:
         """Add and drop parents of `v`, from `parents` on, until no single change pays."""
         allowed &= ~self.rules.forbidden[self.rules.undirected][v]
         parents = parents & allowed | self.rules.required.parents[v]
-        self.budget.work += 1
+        self.budget.work += 2
         fit = self._fit(v, parents)
         while True:
             change = next((1 << u for u in fit.wanted if allowed >> u & 1), fit.weakest)
@@ -111,7 +109,7 @@ def neighbourhoods(scorer: Scorer, budget: Budget, rng: Random) -> Masks:
 
 
 def ordered_dag(scorer: Scorer, budget: Budget, rng: Random) -> Masks:
-    """Improve a random order that keeps to the tiers and the required arrows, and return its DAG."""
+    """Improve a random order within the tiers and the required arrows, and return its DAG."""
     regressions, rules, p = Regressions(scorer, budget), scorer.rules, len(scorer.S)
     before = list(rules.required.parents)
     for v, later in enumerate(rules.later):

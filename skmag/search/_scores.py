@@ -28,6 +28,8 @@ _MOST_UNDIRECTED_SWEEPS = 250
 # In a singular sample, a block is allowed only if none of its variables is this well determined by
 # the others. That is far from the estimator's own limit, so the final fit exists.
 LEAST_VARIANCE = 1e-7
+# Beyond this many parameters, a block's forecasts treat each one alone.
+_MOST_JOINT = 1000
 _MOST_CACHED_FLOATS = 2**23
 _FLOATS_OF_OVERHEAD = 200
 
@@ -37,7 +39,14 @@ class _Curvature(NamedTuple):
 
     left: Array  # the covariances of the first function with all of them
     right: Array
-    inverse: Array  # of the information of one row
+    variances: Array  # of the estimates from one row
+    covariance: Array | None  # of the same, unless the block is too large
+
+    def explained(self, shared: Array) -> Array | float:
+        """Return the part of new scores' variances that the block's own scores account for."""
+        if self.covariance is None:
+            return 0.0
+        return np.einsum("ij,ij->j", self.covariance @ shared, shared)
 
 
 class Scored:
@@ -52,7 +61,7 @@ class Scored:
 
     def __init__(self, nodes: tuple[int, ...]) -> None:
         self.nodes, self.cost, self.work = nodes, math.inf, 0.0
-        self.pruned: tuple[float, list[Edge]] | None = None
+        self.weak_edges: list[tuple[Edge, float, bool]] | None = None
         self.losses: dict[Edge, float] | None = None
         self.curvature: _Curvature | None = None
         self.gains: dict[int, Array] = {}
@@ -99,7 +108,7 @@ class Scorer:
     @staticmethod
     def _work(size: int, width: int, m: int) -> float:
         """Guess the microseconds of a fit and its forecasts, from its shape alone."""
-        return 30 + 3 * m + m * m / 25 + m**3 / 15_000 + size * size * width / 25
+        return 30 + 3 * m + _forecast_work(m) + size * size * width / 25
 
     def _fit(self, block: Scored, key: Key) -> float:
         inside = outside = 0
@@ -161,40 +170,55 @@ class Scorer:
             return block.curvature
         moments, second = self._moments(block)
         left, right = moments.take(block.rows, 0), moments.take(second, 0)
+        if len(second) > _MOST_JOINT:
+            diagonal = moments.diagonal()
+            alone = diagonal[block.rows] * diagonal[second] + moments[block.rows, second] ** 2
+            return _Curvature(left, right, 1 / alone, None)
         crossed = left.take(second, 1)
         information = left.take(block.rows, 1) * right.take(second, 1)
         information += crossed * crossed.T
         information.ravel()[:: len(second) + 1] *= 1 + 1e-9
         upper, failed = lapack.dpotrf(information.T)
         root = np.eye(len(second)) if failed else lapack.dtrtri(upper)[0]
-        return _Curvature(left, right, root @ root.T)
+        covariance = root @ root.T
+        return _Curvature(left, right, covariance.diagonal(), covariance)
 
     def _kept_curvature(self, block: Scored) -> _Curvature:
         if block.curvature is None:
             block.curvature = self._curvature(block)
-            self._floats += sum(matrix.size for matrix in block.curvature)
+            self._floats += sum(matrix.size for matrix in block.curvature if matrix is not None)
         return block.curvature
 
     def losses(self, block: Scored) -> dict[Edge, float]:
         """Forecast, by Wald's test, the deviance that dropping each edge would add."""
         if block.losses is None:
-            wald = block.parameters**2 / self._kept_curvature(block).inverse.diagonal()
+            wald = block.parameters**2 / self._kept_curvature(block).variances
             losses = (self.n * np.log1p(wald)).tolist()
             edges = np.flatnonzero(block.rows != block.columns).tolist()
             block.losses = {block.edge(e): losses[e] for e in edges}
         return block.losses
 
-    def prune(self, block: Scored) -> tuple[float, list[Edge]]:
-        """Forecast the cost without the edges that are forbidden or do not pay, and list them.
+    def prune(self, block: Scored, strictness: float = 1.0) -> tuple[float, list[Edge]]:
+        """List the edges that are forbidden or earn under a share of their price.
 
-        The weakest edge goes first, and the other estimates follow it as in a linear model.
+        Returns them after a forecast of the cost without them.
         """
-        if block.pruned is not None:
-            return block.pruned
-        cost, dropped = block.cost, list[Edge]()
-        if cost < math.inf and len(block.rows) > 1:
-            covariance = self._curvature(block).inverse.copy()
-            estimates, variances = block.parameters.copy(), covariance.diagonal()
+        if block.weak_edges is None:
+            block.weak_edges = self._weak_edges(block)
+        cost, dropped = block.cost, []
+        for edge, loss, forbidden in block.weak_edges:
+            if loss >= strictness * self.price and not forbidden:
+                break
+            cost += loss - self.price
+            dropped.append(edge)
+        return cost, dropped
+
+    def _weak_edges(self, block: Scored) -> list[tuple[Edge, float, bool]]:
+        """Drop one edge after another, while the other estimates follow as in a linear model."""
+        dropped = []
+        if block.cost < math.inf and len(block.rows) > 1:
+            _, _, variances, covariance = self._curvature(block)
+            estimates = block.parameters.copy()
             kept = np.where(block.rows == block.columns, np.inf, 0)
             forced = []
             if self.rules.names_edges:
@@ -207,19 +231,17 @@ class Scorer:
                 wald = estimates * estimates / np.maximum(variances, 1e-100) + kept
                 e = forced[-1] if forced else int(wald.argmin())
                 loss = self.n * math.log1p(wald[e])
-                if forced:
-                    forced.pop()
-                elif not loss < self.price:
+                if not (forced or loss < self.price):
                     break
-                cost += loss - self.price
-                dropped.append(block.edge(e))
+                dropped.append((block.edge(e), loss, bool(forced)))
+                del forced[-1:]
                 kept[e] = np.inf
-                if variances[e] > 1e-100:
+                if covariance is not None and variances[e] > 1e-100:
                     slopes = covariance[e] / variances[e]
                     estimates -= slopes * estimates[e]
-                    covariance -= slopes[:, None] * covariance[e]
-        block.pruned = cost, dropped
-        return block.pruned
+                    covariance = covariance - slopes[:, None] * covariance[e]
+                    variances = covariance.diagonal()
+        return dropped
 
     def innovations(self, block: Scored) -> Array:
         """Return each node's residual, less what the others' predict, as weights on all columns.
@@ -245,13 +267,13 @@ class Scorer:
 
     def _squared_scores(self, block: Scored, node: int) -> Array:
         i, m = block.nodes.index(node), block.n_arrows
-        left, right, inverse = self._kept_curvature(block)
+        left, right, _, _ = curvature = self._kept_curvature(block)
         weights, rows = self._weights(block), self.S.take(block.variables, 0)
         scores = weights @ rows
         second = np.vstack([rows[block.columns[:m]], scores[block.columns[m:]]])
         shared = left[:, i, None] * second + right[:, i, None] * scores[block.rows]
         variance = scores[i, block.variables] @ weights[i]
-        left_over = variance - np.einsum("ij,ij->j", inverse @ shared, shared)
+        left_over = variance - curvature.explained(shared)
         return scores[i] ** 2 / np.maximum(left_over, 1e-9 * abs(variance) + 1e-100)
 
 
@@ -260,7 +282,7 @@ class UndirectedScorer(Scorer):
 
     @staticmethod
     def _work(size: int, width: int, m: int) -> float:
-        return 200 + 8 * m + m * m / 25 + m**3 / 15_000
+        return 200 + 8 * m + _forecast_work(m)
 
     def _fit(self, block: Scored, key: Key) -> float:
         links = tuple((v, u) for v, _, mask in key for u in MEMBERS[mask] if u < v)
@@ -283,14 +305,18 @@ class UndirectedScorer(Scorer):
 
     def _squared_scores(self, block: Scored, node: int) -> Array:
         i = block.nodes.index(node)
-        left, right, inverse = self._kept_curvature(block)
+        left, right, _, _ = curvature = self._kept_curvature(block)
         fitted = block.inverse[i]
         shared = left[:, i, None] * right + right[:, i, None] * left
-        left_over = 1 + fitted**2 - np.einsum("ij,ij->j", inverse @ shared, shared)
+        left_over = 1 + fitted**2 - curvature.explained(shared)
         misfit = self.S[node, block.variables] - fitted
         squares = self.S[node] ** 2
         squares[block.variables] = misfit**2 / np.maximum(left_over, 1e-9)
         return squares
+
+
+def _forecast_work(m: int) -> float:
+    return m * m / 25 + m**3 / 15_000 if m <= _MOST_JOINT else 100 * m
 
 
 def _is_clearly_regular(upper: Array) -> bool:

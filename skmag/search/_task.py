@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,13 @@ from skmag.graph._equivalence import equivalence_key
 from skmag.graph._labels import label_order
 from skmag.graph._text import format_statements
 from skmag.inference._batches import check_n_jobs
-from skmag.search._anneal import Schedule, Search, Step, one_thread
-from skmag.search._budget import Budget
+from skmag.search._budget import Budget, deadline_after
 from skmag.search._constraints import Constraints, labelled_edges
 from skmag.search._masks import Masks
 from skmag.search._moves import Walker
+from skmag.search._rounds import Schedule, Search, one_thread
 from skmag.search._scores import Scorer, UndirectedScorer
+from skmag.search._walk import Step
 
 
 def checked_schedule(search: Any) -> Schedule:
@@ -45,7 +46,7 @@ def checked_schedule(search: Any) -> Schedule:
         raise refuse("max_time", search.max_time, "None or a positive number of seconds")
     check_shrinkage(search.shrinkage)
     check_n_jobs(search.n_jobs)
-    deadline = time.time() + float(search.max_time or math.inf)
+    deadline = deadline_after(search.max_time)
     seed = as_seed(search.random_state)
     return Schedule(effort=float(search.effort), seed=seed, deadline=deadline)
 
@@ -82,7 +83,9 @@ class Task:
         constraints = Constraints(search, self.nodes, record.labels)
         self.rules, self.start = constraints.rules, constraints.start
         self.given = search.initial_graph is not None
-        sample = Sample(submatrix(problem.sample.correlation, np.array(columns)), n)
+        # The shrunk matrix is that of the data together with this many uncorrelated rows.
+        prior_rows = n * problem.shrinkage / max(1 - problem.shrinkage, 1e-6)
+        sample = Sample(submatrix(problem.sample.correlation, np.array(columns)), n + prior_rows)
         if problem.sample.factor is None:
             sample.factor = None
         price = float(search.penalty) * math.log(n)
@@ -90,9 +93,13 @@ class Task:
             sample, price, self.rules
         )
         n_shared = p if record.assume_centered else 2 * p
-        self._offset = price * n_shared - 2 * n * problem.log_density(0)
+        self._offset = price * n_shared - 2 * n * problem.log_density(0) - prior_rows * p
         self.path: list[Step] = []
         self.timed_out = False
+
+    @property
+    def singular(self) -> bool:
+        return self.scorer.sample.factor is None
 
     def run(self, schedule: Schedule, n_jobs: int | None = None, verbose: bool = False) -> None:
         """Search, and keep the path."""
@@ -101,21 +108,35 @@ class Task:
             start = walker.state(self.start)
         if start is None:
             raise self._unfittable_start()
+        if self.singular and self.scorer.n <= len(self.nodes) and self.rules.max_degree is None:
+            # Here a longer search only finds more ways to fit the noise.
+            schedule = replace(schedule, effort=schedule.effort / 20, most_rounds=1)
         first = Step("start", start.graph, start.cost)
         search = Search(self.scorer, first, self.given, schedule, n_jobs)
         for _ in progress(search, total=None, description="Walks", enabled=verbose):
             pass
         self.path, self.timed_out = search.path, search.timed_out
-        if len(self.path) > 1 and not self.rules.undirected:
+        if len(self.path) == 1:
+            return
+        if not self.rules.undirected:
             with one_thread():
                 self._simplify(walker)
+        if self.given:
+            # A quick fit may have missed the start's best maximum.
+            before, after = (self._full_cost(self.path[i].graph, schedule.seed) for i in (0, -1))
+            if before < after:
+                self.path = [first._replace(cost=before)]
+
+    def _full_cost(self, graph: Masks, seed: int = 0) -> float:
+        """Return a graph's cost as the estimator fits it, or raise the estimator's error."""
+        plan = Plan(self.labelled(graph), self.problem.labels, len(self.names), "error", True)
+        fits = (self.problem.fit(block, Settings(seed=seed)) for block in plan.blocks)
+        return self.scorer.n * sum(f.objective for f in fits) + self.scorer.price * graph.n_edges()
 
     def _unfittable_start(self) -> ValueError:
         name = "initial_graph" if self.given else "required_edges"
-        graph = self.labelled(self.start)
         try:
-            for block in Plan(graph, self.problem.labels, len(self.names), "error", True).blocks:
-                self.problem.fit(block, Settings())
+            self._full_cost(self.start)
         except ValueError as fault:
             return ValueError(f"The search cannot start from {name}. {fault}")
         return ValueError(
