@@ -17,13 +17,14 @@ from skmag._incomplete import fit_incomplete
 from skmag._inputs import Labels, as_rows, as_weights, given_moments
 from skmag._moments import Moments
 from skmag._parameters import checked_settings, column_labels
-from skmag._plan import CompleteGraph, as_mixed_graph, cached_plan
+from skmag._plan import CompleteGraph, as_mixed_graph, cached_plan, open_edges
 from skmag._problem import TooLittleData
 from skmag._record import Backlog, FitRecord
 from skmag._reduce import Statistics, merge, reduce_rows
 from skmag._shrinkage import is_ledoit_wolf
 from skmag._solution import fit_complete
 from skmag._solvers import Settings
+from skmag._suspicions import warn_of_covariance_as_rows, warn_of_impossible_count
 from skmag.graph import MixedGraph
 
 
@@ -177,6 +178,7 @@ class AncestralGraphCovariance(FittedGaussian):
         settings = checked_settings(self)
         rows, frame = as_rows_or_dask(X)
         labels = column_labels(self.feature_names, frame, rows.shape[1])
+        warn_of_covariance_as_rows(rows)
         statistics = self._reduce(rows, sample_weight, labels, may_be_empty=False)
         return self._fit_moments(statistics, labels, frame, settings)
 
@@ -335,7 +337,9 @@ class AncestralGraphCovariance(FittedGaussian):
             fit.saturated_log_likelihood,
             incomplete,
             fit.identified,
+            open_edges(self.graph),
         )
+        warn_of_impossible_count(record, stacklevel=3)
         matrices = solution.matrices(self.store_precision)
 
         self._fitted, self._backlog = record, None

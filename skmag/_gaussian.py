@@ -23,6 +23,7 @@ from skmag._moments import chunks
 from skmag._parameters import as_seed, is_count, refuse
 from skmag._record import Backlog, FitRecord
 from skmag._solvers._dense import Array, Indices, cholesky, submatrix
+from skmag._suspicions import warn_of_unknown_mean
 from skmag.graph._labels import show_labels
 
 
@@ -390,6 +391,7 @@ class FittedGaussian(EmpiricalCovariance):
         check_fitted(self)
         rows, labels = as_rows(X)
         self._check_columns(X, labels, rows.shape[1])
+        warn_of_unknown_mean(self._fitted, rows)
         return rows
 
     def _labels(self) -> Labels:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -65,6 +65,14 @@ def as_rows(X: Any) -> tuple[np.ndarray, Labels]:
             "input. Call this on each partition with map_blocks or map_partitions, or on "
             "X.compute() if that fits in memory."
         )
+    elif isinstance(X, Mapping) and "covariance" in X:
+        raise ValueError(
+            "This holds a covariance matrix with its sample size and names. Use "
+            "AncestralGraphCovariance(graph, feature_names=data.feature_names)"
+            ".fit_covariance(data.covariance, data.n_samples)."
+        )
+    elif hasattr(type(X), "collect"):
+        raise ValueError(f"A {type(X).__name__} holds no rows yet. Pass X.collect().")
     labels = frame_labels(X)
     if labels is not None and hasattr(X, "dtypes"):
         X = _frame_values(X, labels)
@@ -117,6 +125,11 @@ def as_weights(sample_weight: Any, n_rows: int, allow_zero: bool = False) -> Arr
         return None
     if is_dask(sample_weight):
         sample_weight = sample_weight.compute()
+    if isinstance(sample_weight, str):
+        raise ValueError(
+            f"sample_weight must be numbers, one a row, not {sample_weight!r}. To weight by a "
+            "column, pass the column itself and leave it out of X."
+        )
     if isinstance(sample_weight, Real):
         sample_weight = np.full(n_rows, sample_weight)
     weights = check_array(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import Any
@@ -18,6 +19,7 @@ from skmag.graph._labels import Node, label_order, near_match, show_labels
 from skmag.graph._text import CIRCLE_SYMBOLS, Edge, format_path, parse_text
 
 _MOST_HINTS = 5
+_FOREIGN = re.compile(r"[~{/\\]|Graph Nodes", re.IGNORECASE)
 
 
 def as_mixed_graph(graph: Any) -> MixedGraph:
@@ -25,7 +27,7 @@ def as_mixed_graph(graph: Any) -> MixedGraph:
     if isinstance(graph, MixedGraph):
         return graph
     if isinstance(graph, str | PAG):
-        return _from_text_or_pag(graph)
+        return _from_text_or_pag(graph)[0]
     if isinstance(graph, nx.Graph):
         return MixedGraph(directed=graph) if graph.is_directed() else MixedGraph(undirected=graph)
     raise ValueError(
@@ -35,14 +37,30 @@ def as_mixed_graph(graph: Any) -> MixedGraph:
     )
 
 
+def open_edges(graph: Any) -> tuple[Edge, ...]:
+    """Return the edges with a circle, whose marks `as_mixed_graph` had to choose."""
+    return _from_text_or_pag(graph)[1] if isinstance(graph, (str, PAG)) else ()
+
+
 @lru_cache(maxsize=64)
-def _from_text_or_pag(graph: str | PAG) -> MixedGraph:
-    if isinstance(graph, PAG):
-        return pag_to_mag(graph)
-    nodes, edges = parse_text(graph, circles=True)
-    if any(symbol in CIRCLE_SYMBOLS for _, symbol, _ in edges):
-        return pag_to_mag(PAG(nodes, edges))
-    return MixedGraph._from_edges(nodes, edges)
+def _from_text_or_pag(graph: str | PAG) -> tuple[MixedGraph, tuple[Edge, ...]]:
+    nodes, edges = (graph.nodes, graph.edges) if isinstance(graph, PAG) else _parse(graph)
+    circled = tuple(edge for edge in edges if edge[1] in CIRCLE_SYMBOLS)
+    if circled or isinstance(graph, PAG):
+        return pag_to_mag(PAG(nodes, edges)), circled
+    return MixedGraph._from_edges(nodes, edges), ()
+
+
+def _parse(text: str) -> tuple[Sequence[Node], Sequence[Edge]]:
+    try:
+        return parse_text(text, circles=True)
+    except ValueError as fault:
+        if not _FOREIGN.search(text[:10_000]):
+            raise
+        raise ValueError(
+            f"{fault}\nFor the syntax of lavaan, dagitty or Tetrad use skmag.io.parse_graph, and "
+            "for a file skmag.io.read_graph."
+        ) from None
 
 
 class CompleteGraph(MixedGraph):

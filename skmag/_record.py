@@ -9,6 +9,7 @@ from skmag._moments import Moments
 from skmag._pattern_moments import PatternMoments
 from skmag._solvers._dense import Array
 from skmag.graph._labels import Node
+from skmag.graph._text import Edge
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class FitRecord:
     # model's estimates or, where it has none, those of the rows as this model completes them.
     incomplete: PatternMoments | None = None
     identified: bool = True  # False if an edge joins columns that no row observes together
+    open_edges: tuple[Edge, ...] = ()  # the edges with a circle, if the graph stands for a PAG
 
     @property
     def n_samples(self) -> float:

@@ -175,7 +175,9 @@ def format_number(value: float) -> str:
         return _MISSING
     if value == 0:
         return "0.000"
-    return f"{value:.3f}" if 1e-3 <= abs(value) < 1e9 else f"{value:.2e}"
+    if 1e-3 <= abs(value) < 1e-2:
+        return f"{value:.5f}"
+    return f"{value:.3f}" if 1e-2 <= abs(value) < 1e9 else f"{value:.2e}"
 
 
 def _format(value: Any, column: str) -> str:

@@ -22,6 +22,7 @@ from skmag._inputs import as_rows, as_weights, is_dask
 from skmag._parameters import as_seed, refuse
 from skmag._plan import Plan, as_mixed_graph
 from skmag._progress import progress
+from skmag._suspicions import looks_like_covariance, warn_of_impossible_count
 from skmag._table import Table
 from skmag.graph import MixedGraph, is_ancestral
 from skmag.graph._equivalence import equivalence_key
@@ -124,6 +125,7 @@ def compare_graphs(
     data = Data(X, sample_weight, n_samples)
     whole = data.probe(estimator)
     record = whole._fitted
+    warn_of_impossible_count(record, stacklevel=2)
     # The folds are bare arrays, so the names of the columns travel as a parameter.
     estimator.set_params(feature_names=record.labels)
     whole.set_params(feature_names=record.labels)
@@ -146,6 +148,8 @@ def compare_graphs(
 
 
 def _entries(graphs: Any) -> list[_Entry]:
+    if len(getattr(graphs, "shape", ())) == 2:
+        raise ValueError("The graphs come first and the data second: compare_graphs(graphs, X).")
     if isinstance(graphs, str | nx.Graph | set | frozenset) or not isinstance(graphs, Iterable):
         raise ValueError(
             f"graphs must be a list of graphs or a dict of named graphs, not one "
@@ -187,13 +191,11 @@ def _check_data(X: Any, n_samples: Any, cv: Any, sample_weight: Any, groups: Any
             )
         return
     shape = X.shape if hasattr(X, "shape") else as_rows(X)[0].shape
-    if len(shape) == 2 and shape[0] == shape[1] > 1:
-        matrix = as_rows(X)[0].astype(np.float64)
-        if np.allclose(matrix, matrix.T, rtol=1e-6, atol=0) and (matrix.diagonal() > 0).all():
-            raise ValueError(
-                "X is square and symmetric, like a covariance matrix. Pass n_samples=, the number "
-                "of rows behind it. If X does hold rows, put them in another order."
-            )
+    if len(shape) == 2 and shape[0] == shape[1] and looks_like_covariance(as_rows(X)[0]):
+        raise ValueError(
+            "X is square and symmetric, like a covariance matrix. Pass n_samples=, the number "
+            "of rows behind it. If X does hold rows, put them in another order."
+        )
 
 
 def _folds(data: Data, cv: Any, groups: Any) -> list[Data]:
@@ -317,6 +319,11 @@ def _notes(
         notes.append("The sample covariance is singular, so there is no deviance and no p-value.")
     if loose := [e.name for e in entries if e.plan and e.plan.warning]:
         notes.append(f"Not maximal, and fitted as drawn: {show_labels(loose)}.")
+    if unseen := [e.name for e in entries if not e.whole.identified]:
+        notes.append(
+            "An edge joins columns that no row observes together, so there is no test of: "
+            f"{show_labels(unseen)}."
+        )
     if failed := [e for e in entries if e.error or e.whole.error]:
         reason = failed[0].error or failed[0].whole.error
         notes.append(f"Not fitted: {show_labels(e.name for e in failed)}. The first: {reason}")

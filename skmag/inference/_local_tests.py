@@ -41,8 +41,8 @@ def local_tests(model: Any) -> Table:
     >>> from skmag.inference import local_tests
     >>> S = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
     >>> local_tests(AncestralGraphCovariance("0 -> 1 -> 2").fit_covariance(S, 75))
-    source  target  given  partial_correlation      t  p_value  p_holm
-    0       2       (1,)                 0.333  3.000    0.004   0.004
+    source  target  given  partial_correlation      t  p_value   p_holm
+    0       2       (1,)                 0.333  3.000  0.00371  0.00371
     """
     model = fitted_model(model)
     require_complete_rows(model, "local_tests")

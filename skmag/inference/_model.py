@@ -13,9 +13,11 @@ from skmag._gaussian import check_fitted
 from skmag._record import FitRecord
 from skmag._solvers._dense import Array, Indices, submatrix
 from skmag.graph._labels import show_labels
+from skmag.graph._text import format_path
 
 # Moments of the same rows, summed in another order or in single precision, agree this well.
 _SAME_MOMENTS = 1e-7
+_MOST_EDGES = 4
 
 
 def fitted_model(holder: Any) -> AncestralGraphCovariance:
@@ -78,6 +80,19 @@ def why_no_maximum(model: AncestralGraphCovariance) -> str | None:
             "every parameter. Give a graph without that edge."
         )
     return reason
+
+
+def class_notes(model: AncestralGraphCovariance) -> list[str]:
+    """Say which edges have marks that were chosen among equivalent graphs."""
+    edges = model._fitted.open_edges
+    if not edges:
+        return []
+    shown = "; ".join(format_path((a, b), symbol) for a, symbol, b in edges[:_MOST_EDGES])
+    more = f" and {len(edges) - _MOST_EDGES} more" if len(edges) > _MOST_EDGES else ""
+    return [
+        f"This is one graph of a class that leaves open {shown}{more}. The others fit equally "
+        "well, with other directions and estimates."
+    ]
 
 
 def require_maximum(model: AncestralGraphCovariance, refusal: str) -> None:

@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     error: str = ""
     # The deviance, df and p-value of a separate fit, which may not follow from the graph alone.
     test: tuple[float, int, float] | None = None
+    identified: bool = True
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ def _fit_graph(
                 rows, weights = part.part(1)
                 score = model.score(rows, sample_weight=weights)
             test = model.deviance_, model.df_, model.p_value_
-            outcomes.append(Outcome(score, model.converged_, test=test))
+            outcomes.append(Outcome(score, model.converged_, "", test, model._fitted.identified))
         except ValueError as fault:
             outcomes.append(Outcome(error=str(fault)))
     return outcomes

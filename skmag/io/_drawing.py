@@ -24,7 +24,7 @@ def check_graph(g: object) -> None:
     if not isinstance(g, MixedGraph | PAG):
         raise TypeError(
             f"Expected a MixedGraph or a PAG as the first argument, not {type(g).__name__}. "
-            "A fitted model keeps its graph in graph_."
+            "Read text with parse_graph first. A fitted model keeps its graph in graph_."
         )
 
 

@@ -203,6 +203,7 @@ def test_a_bad_parameter_is_named(name, value):
         AncestralGraphSearch(**{name: value}).fit(FRAME)
 
 
+@pytest.mark.filterwarnings("ignore:The sample size is")
 def test_a_failed_fit_changes_nothing():
     search = quick()
     with pytest.raises(ValueError, match="NaN in column 'b'"):
