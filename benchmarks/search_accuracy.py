@@ -20,6 +20,7 @@ from skmag.io import from_causal_learn
 FIRST_SEED = 10_000
 # Equivalent graphs have the same BIC, up to the rounding of their fits.
 SAME_BIC = 1e-3
+METHODS = {"Search": 1.0, "Search, penalty=1.5": 1.5, "FCI": None}
 
 
 def draw(n_nodes: int, seed: int) -> tuple[MixedGraph, np.ndarray]:
@@ -45,31 +46,33 @@ def run_fci(X: np.ndarray) -> PAG:
     return from_causal_learn(result, range(X.shape[1]))
 
 
-def compare(n_nodes: int, seed: int) -> list[float]:
+def compare(n_nodes: int, seed: int) -> list[list[float]]:
     graph, X = draw(n_nodes, seed)
     true = mag_to_pag(graph)
-    start = time.process_time()
-    search = AncestralGraphSearch(verbose=False).fit(X)
-    middle = time.process_time()
-    pag = run_fci(X)
-    end = time.process_time()
-    as_good = search.bic() <= AncestralGraphCovariance(graph).fit(X).bic() + SAME_BIC
-    marks = wrong_marks(search.pag_, true), wrong_marks(pag, true)
-    return [*marks, as_good, middle - start, end - middle]
+    true_bic = AncestralGraphCovariance(graph).fit(X).bic()
+    results = []
+    for penalty in METHODS.values():
+        start = time.process_time()
+        if penalty is None:
+            pag, as_good = run_fci(X), np.nan
+        else:
+            search = AncestralGraphSearch(penalty=penalty, verbose=False).fit(X)
+            pag, as_good = search.pag_, search.bic() <= true_bic + SAME_BIC
+        results.append([wrong_marks(pag, true), as_good, time.process_time() - start])
+    return results
 
 
 def main(n_nodes: int, n_runs: int, first_seed: int = FIRST_SEED) -> None:
     run_fci(draw(4, 0)[1])  # so that no run pays for the import
     runs = np.array([compare(n_nodes, first_seed + run) for run in range(n_runs)])
-    means, errors = runs.mean(axis=0), runs.std(axis=0) / np.sqrt(max(n_runs - 1, 1))
     print(f"{n_nodes} nodes, {n_runs} runs from seed {first_seed}, {3 * n_nodes} true marks a run")
-    for name, marks, seconds in ("Search", 0, 3), ("FCI", 1, 4):
+    for name, (marks, as_good, seconds) in zip(METHODS, runs.transpose(1, 2, 0)):
+        error = marks.std() / np.sqrt(max(n_runs - 1, 1))
         print(
-            f"{name:6}  wrong marks {means[marks]:.2f} (SE {errors[marks]:.2f}), none in "
-            f"{np.mean(runs[:, marks] == 0):.0%}; CPU seconds {means[seconds]:.2f}, at most "
-            f"{runs[:, seconds].max():.2f}"
+            f"{name:20} wrong marks {marks.mean():.2f} (SE {error:.2f}), none in "
+            f"{np.mean(marks == 0):.0%}; BIC as good as the true graph's in {as_good.mean():.0%}; "
+            f"CPU seconds {seconds.mean():.2f}, at most {seconds.max():.2f}".replace("nan%", "-")
         )
-    print(f"BIC at least as good as the true graph's in {means[2]:.0%}")
 
 
 if __name__ == "__main__":

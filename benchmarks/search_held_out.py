@@ -14,7 +14,7 @@ from sklearn.covariance import OAS, GraphicalLassoCV, LedoitWolf
 
 from skmag import AncestralGraphSearch
 
-SPLITS = {"iris": 10, "diabetes": 10, "wine": 10, "breast_cancer": 5, "digits": 3}
+SPLITS = {"iris": 10, "diabetes": 10, "wine": 10, "breast_cancer": 5, "digits": 2}
 FIRST_SEED = 10_000
 ROWS_A_COLUMN = 4
 SEARCHES = {

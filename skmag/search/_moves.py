@@ -68,7 +68,6 @@ class State:
         self.graph, self.ancestors, self.order = graph, ancestors, order
         self.blocks, self.cost = blocks, cost
         self.candidates: dict[int, list[Edge]] = {}
-        self.innovations: Array | None = None
 
 
 class _Draft(NamedTuple):
@@ -92,6 +91,8 @@ class Walker:
         self._with_links = self.rules.max_district_size != 1
         self._states: dict[Masks, State | None] = {}
         self._outcomes: dict[tuple[State, Move], State | _Draft | None] = {}
+        self._innovations = np.empty_like(scorer.S)
+        self._innovation_blocks: list[Scored | None] = [None] * self.n_nodes
 
     def state(self, graph: Masks, near: State | None = None) -> State | None:
         """Score a maximal ancestral graph. None if it breaks a rule or has no fit."""
@@ -178,12 +179,9 @@ class Walker:
             self.budget.work += 40 + block.work / 4
             forecasts = [(scorer.gains(block, v), not self.rules.undirected)]
             if self._with_links and not self.rules.undirected:
-                if state.innovations is None:
-                    self.budget.work += self.n_nodes * (1 + self.n_nodes / 500)
-                    state.innovations = np.empty_like(scorer.S)
-                    for other in dict.fromkeys(state.blocks):
-                        state.innovations[other.nodes, :] = scorer.innovations(other)
-                correlations = state.innovations @ (scorer.S @ state.innovations[v])
+                self.budget.work += self.n_nodes * (0.5 + self.n_nodes / 2000)
+                innovations = self._innovations_of(state)
+                correlations = innovations @ (scorer.S @ innovations[v])
                 forecasts.append((scorer.n * correlations**2, False))
             ranked = sorted(
                 (-round(math.log(gains[u]), 4), Edge(u, v, arrow))
@@ -192,6 +190,14 @@ class Walker:
             )
             state.candidates[v] = [edge for _, edge in ranked if self._can_add(state, edge)]
         return state.candidates[v]
+
+    def _innovations_of(self, state: State) -> Array:
+        """Return a row for each node, renewing those that differ from the last state's."""
+        for v, block in enumerate(state.blocks):
+            if self._innovation_blocks[v] is not block:
+                self._innovation_blocks[v] = block
+                self._innovations[v] = self.scorer.innovations(block)[block.nodes.index(v)]
+        return self._innovations
 
     def _can_add(self, state: State, edge: Edge) -> bool:
         u, v, arrow = edge

@@ -17,7 +17,7 @@ from skmag.search._budget import Budget
 from skmag.search._masks import MEMBERS, Edge, Masks, ancestry
 from skmag.search._scores import LEAST_VARIANCE, Scorer
 
-_MOST_REMEMBERED = 2**17
+_MOST_REMEMBERED_NODES = 2**22
 
 
 class _Regression(NamedTuple):
@@ -54,7 +54,7 @@ class Regressions:
     def _fit(self, v: int, parents: int) -> _Regression:
         fit = self._fits.get((v, parents))
         if fit is None:
-            if len(self._fits) > _MOST_REMEMBERED:
+            if len(self._fits) * len(self.scorer.S) > _MOST_REMEMBERED_NODES:
                 self._fits.clear()
             fit = self._fits[v, parents] = self._regress(v, parents)
         return fit

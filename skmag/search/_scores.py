@@ -63,7 +63,6 @@ class Scored:
         self.nodes, self.cost, self.work = nodes, math.inf, 0.0
         self.weak_edges: list[tuple[Edge, float, bool]] | None = None
         self.losses: dict[Edge, float] | None = None
-        self.curvature: _Curvature | None = None
         self.gains: dict[int, Array] = {}
         self.innovations: Array | None = None
 
@@ -83,7 +82,8 @@ class Scorer:
         self.resolution = max(1e-3, 1e-11 * self.n)
         self._tol = math.sqrt(self.resolution / 100 / self.n)
         self._cache: dict[Key, Scored] = {}
-        self._floats = 0
+        self._curvatures: dict[Scored, _Curvature] = {}
+        self._floats = self._curvature_floats = 0
 
     def __reduce__(self) -> tuple[type, tuple[Sample, float, Rules]]:
         return type(self), (self.sample, self.price, self.rules)
@@ -166,8 +166,6 @@ class Scorer:
         return moments, second
 
     def _curvature(self, block: Scored) -> _Curvature:
-        if block.curvature is not None:
-            return block.curvature
         moments, second = self._moments(block)
         left, right = moments.take(block.rows, 0), moments.take(second, 0)
         if len(second) > _MOST_JOINT:
@@ -184,10 +182,15 @@ class Scorer:
         return _Curvature(left, right, covariance.diagonal(), covariance)
 
     def _kept_curvature(self, block: Scored) -> _Curvature:
-        if block.curvature is None:
-            block.curvature = self._curvature(block)
-            self._floats += sum(matrix.size for matrix in block.curvature if matrix is not None)
-        return block.curvature
+        """Keep the curvatures of recent blocks, which are asked for node after node."""
+        curvature = self._curvatures.get(block)
+        if curvature is None:
+            if self._curvature_floats > _MOST_CACHED_FLOATS:
+                self._curvatures, self._curvature_floats = {}, 0
+            curvature = self._curvatures[block] = self._curvature(block)
+            self._curvature_floats += sum(part.size for part in curvature if part is not None)
+            self._curvature_floats += _FLOATS_OF_OVERHEAD
+        return curvature
 
     def losses(self, block: Scored) -> dict[Edge, float]:
         """Forecast, by Wald's test, the deviance that dropping each edge would add."""
