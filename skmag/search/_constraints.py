@@ -138,7 +138,8 @@ class Constraints:
         """
         completed = to_maximal(graph)
         masks, rules = Masks.from_graph(completed, self.nodes), self.rules
-        if added := [edge for edge in completed.edges if edge not in graph.edges]:
+        own = set(graph.edges)
+        if added := [edge for edge in completed.edges if edge not in own]:
             name = f"{name}, with the {show_edges(added)} that a maximal graph must then have,"
         allowed = masks.without(Masks.from_graph(self._forbidden, self.nodes))
         if clashes := labelled_edges(masks.without(allowed), self.nodes, self.undirected):

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
+from itertools import count
 from random import Random
 from typing import Any, NamedTuple
 
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from skmag._progress import progress
 from skmag.search._budget import Budget
 from skmag.search._masks import Masks, adjacent, component
 from skmag.search._moves import Walker
@@ -51,7 +53,7 @@ class _Outcome(NamedTuple):
 
 
 class Search:
-    """Iterating runs the search a walk at a time, and `path` ends in the best graph so far.
+    """The state of one search: `path` ends in the best graph so far.
 
     Unless the start is `given`, the first round's walks build their own, and so does one walk of
     each later round.
@@ -64,20 +66,19 @@ class Search:
         self.path = [start]
         self.timed_out = False
 
-    def __iter__(self) -> Iterator[None]:
+    def run(self, verbose: bool = False) -> None:
         schedule, idle = self.schedule, 0
+        bar = progress(count(), total=None, description="Walks", enabled=verbose)
         for round_ in range(schedule.most_rounds):
-            best, outcomes = self.path[-1], []
+            best = self.path[-1]
             starts: list[Masks | None] = [best.graph] * len(schedule.temperatures)
             if not self.given:
                 starts = [*starts[1:], None] if round_ else [None] * len(starts)
-            for outcome in Parallel(self.n_jobs, return_as="generator")(
+            # joblib draws a walk only when a worker will soon be free, so the bar follows the work.
+            outcomes = Parallel(self.n_jobs)(
                 delayed(_walk)(self.scorer, start, schedule, round_, number)
-                for number, start in enumerate(starts)
-            ):
-                outcomes.append(outcome)
-                self.timed_out |= outcome.timed_out
-                yield
+                for (number, start), _ in zip(enumerate(starts), bar)
+            )
             with one_thread():
                 self._absorb(outcomes)
             idle = idle + 1 if self.path[-1] is best else 0
@@ -105,7 +106,7 @@ class Search:
                     merged = merger.walker.edit(merger.best, dropped.edges(), added.edges())
                     merger.offer("merge", merged)
         self.path += merger.path
-        self.timed_out |= budget.timed_out
+        self.timed_out = budget.timed_out or any(outcome.timed_out for outcome in outcomes)
 
 
 def _separate_changes(old: Masks, new: Masks) -> Iterator[tuple[Masks, Masks]]:

@@ -12,7 +12,6 @@ from skmag._covariance import AncestralGraphCovariance
 from skmag._parameters import as_seed, check_shrinkage, is_count, is_number, refuse
 from skmag._plan import Plan
 from skmag._problem import SHRINKAGE_REMEDY, Problem
-from skmag._progress import progress
 from skmag._solvers import Sample, Settings
 from skmag._solvers._dense import submatrix
 from skmag._table import Table
@@ -113,8 +112,7 @@ class Task:
             schedule = replace(schedule, effort=schedule.effort / 20, most_rounds=1)
         first = Step("start", start.graph, start.cost)
         search = Search(self.scorer, first, self.given, schedule, n_jobs)
-        for _ in progress(search, total=None, description="Walks", enabled=verbose):
-            pass
+        search.run(verbose)
         self.path, self.timed_out = search.path, search.timed_out
         if len(self.path) == 1:
             return
