@@ -36,8 +36,8 @@ def checked_schedule(search: Any) -> Schedule:
         if not (isinstance(value, bool | np.bool_) or (name == "verbose" and is_count(value, 0))):
             raise refuse(name, value, "True or False")
     for name in "penalty", "effort":
-        if not (is_number(value := getattr(search, name)) and 0 < value < math.inf):
-            raise refuse(name, value, "a positive number")
+        if not (is_number(value := getattr(search, name)) and 0 < value <= 1e9):
+            raise refuse(name, value, "a positive number, at most 1e9")
     for name, least in ("max_degree", 0), ("max_district_size", 1):
         if not ((value := getattr(search, name)) is None or is_count(value, least)):
             raise refuse(name, value, f"None or an integer of at least {least}")

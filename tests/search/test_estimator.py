@@ -188,6 +188,7 @@ def test_progress_shows_only_if_asked_and_long(monkeypatch, capsys):
         ("penalty", 0),
         ("penalty", np.nan),
         ("effort", "high"),
+        ("effort", 1e308),
         ("max_time", -1),
         ("max_degree", 1.5),
         ("max_district_size", 0),
