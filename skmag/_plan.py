@@ -42,8 +42,13 @@ def open_edges(graph: Any) -> tuple[Edge, ...]:
     return _from_text_or_pag(graph)[1] if isinstance(graph, (str, PAG)) else ()
 
 
-@lru_cache(maxsize=64)
 def _from_text_or_pag(graph: str | PAG) -> tuple[MixedGraph, tuple[Edge, ...]]:
+    # Equal PAGs may list their nodes and edges in other orders, which the result keeps.
+    return _converted(graph, (graph.nodes, graph.edges) if isinstance(graph, PAG) else None)
+
+
+@lru_cache(maxsize=64)
+def _converted(graph: str | PAG, order: object) -> tuple[MixedGraph, tuple[Edge, ...]]:
     nodes, edges = (graph.nodes, graph.edges) if isinstance(graph, PAG) else _parse(graph)
     circled = tuple(edge for edge in edges if edge[1] in CIRCLE_SYMBOLS)
     if circled or isinstance(graph, PAG):

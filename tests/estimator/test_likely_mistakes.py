@@ -52,6 +52,14 @@ def test_tables_say_which_marks_of_a_pag_were_chosen(convert):
     assert not parameter_table(AncestralGraphCovariance(G).fit(X)).notes
 
 
+def test_a_pag_keeps_its_order_after_an_equal_one_was_fitted():
+    for text in "a o-> b <-> c <-o d", "d o-> c <-> b <-o a":
+        pag = PAG.from_string(text)
+        model = AncestralGraphCovariance(pag).fit(X)
+        assert model.graph_.nodes == pag.nodes
+        assert f"leaves open {text[:7]};" in parameter_table(model).notes[-1]
+
+
 def test_a_comparison_says_why_an_unobserved_edge_has_no_test():
     gappy = X.assign(a=X.a.where(X.index < 100), d=X.d.where(X.index >= 100))
     graphs = {"sound": G, "unseen": G + "; a <-> d"}
