@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from skmag._covariance import AncestralGraphCovariance
 from skmag._gaussian import FittedGaussian
 from skmag._inputs import as_weights
 from skmag._parameters import as_seed, is_count, refuse
+from skmag._plan import open_edges
 from skmag._problem import SHRINKAGE_REMEDY
 from skmag._table import Table
 from skmag.graph import PAG, mag_to_pag
@@ -221,6 +223,9 @@ class AncestralGraphSearch(FittedGaussian):
         task.run(schedule, self.n_jobs, bool(self.verbose))
         best = fit(new_model(self, task.graph, schedule.seed))
         pag, path = mag_to_pag(best.graph_), task.path_table()
+        if not self.undirected:
+            # So that the summary and the tables say which directions are arbitrary.
+            best._fitted = replace(best._fitted, open_edges=open_edges(pag))
         if task.timed_out:
             warnings.warn(
                 f"The search stopped at max_time={self.max_time:g} seconds, and returns the best "

@@ -57,6 +57,13 @@ def test_results_are_those_of_a_default_fit_of_the_graph():
     assert not hasattr(search.fit(FRAME.to_numpy()), "feature_names_in_")
 
 
+def test_estimates_say_which_directions_are_arbitrary():
+    search = quick().fit(FRAME)
+    for report in search.summary(), parameter_table(search):
+        assert "leaves open a o-> b; d o-> c" in " ".join(str(report).split())
+    assert "leaves open" not in str(quick(undirected=True).fit(FRAME).summary())
+
+
 def test_the_path_replays_to_the_graph():
     search, graph = quick().fit(WINE), MixedGraph(range(9))
     for step in search.path_:
