@@ -1,0 +1,83 @@
+"""Models that a release pickled open whole in every later one.
+
+The files in data/pickles are never rewritten. To add one, add a recipe and run this file.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.datasets import load_iris
+from sklearn.exceptions import NotFittedError
+
+from skmag import AncestralGraphCovariance, AncestralGraphSearch
+from skmag.inference import parameter_table
+
+FOLDER = Path(__file__).parent / "data" / "pickles"
+X = load_iris().data[:50]
+HOLED = np.where(np.arange(X.size).reshape(X.shape) % 7, X, np.nan)
+GRAPH = "a -- b; b -> c <-> d"
+
+
+def model(graph=GRAPH, **options):
+    return AncestralGraphCovariance(graph, feature_names=list("abcd"), **options)
+
+
+FITTED = {
+    "graph": lambda: model().fit(X),
+    "no-graph": lambda: model(None).fit(X),
+    "pag": lambda: model("a o-> b <-> c <-o d").fit(X),
+    "shrunk": lambda: model(shrinkage="ledoit-wolf").fit(X, sample_weight=np.arange(50) % 3),
+    "incomplete": lambda: model(missing="em").fit(HOLED),
+    "search": lambda: AncestralGraphSearch(feature_names=list("abcd")).fit(X),
+}
+RECIPES = FITTED | {"one-row": lambda: model().partial_fit(X[:1])}
+
+
+def stored(name):
+    return pickle.loads((FOLDER / f"0.1.0-{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", FITTED)
+def test_a_stored_model_answers_as_a_new_one(name):
+    old, new = stored(name), FITTED[name]()
+    assert clone(old).get_params() == new.get_params()
+    assert {key for key in vars(new) if key.endswith("_")} <= set(dir(old))
+    assert old.graph_ == new.graph_
+    assert_allclose(old.covariance_, new.covariance_, atol=1e-6)
+    assert_allclose(old.score_samples(X), new.score_samples(X), rtol=1e-4, atol=1e-4)
+    assert old.bic() == pytest.approx(new.bic())
+    assert str(old.summary()) == str(new.summary())
+    assert_allclose(parameter_table(old)["std_error"], parameter_table(new)["std_error"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["graph", "shrunk", "incomplete", "one-row"])
+def test_a_stored_model_takes_more_rows(name):
+    old, new = stored(name).partial_fit(X[25:]), RECIPES[name]().partial_fit(X[25:])
+    assert old.n_samples_ == new.n_samples_ > 25
+    assert_allclose(old.covariance_, new.covariance_, atol=1e-6)
+
+
+def test_too_few_stored_rows_are_still_too_few():
+    with pytest.raises(NotFittedError):
+        stored("one-row").score(X)
+
+
+def test_a_stored_search_keeps_its_path_and_can_be_resampled():
+    old, new = stored("search"), FITTED["search"]()
+    assert old.pag_ == new.pag_
+    assert old.path_["criterion"][-1] == pytest.approx(new.bic())
+    assert str(old.edge_frequencies(X, n_resamples=2)) == str(
+        new.edge_frequencies(X, n_resamples=2)
+    )
+
+
+if __name__ == "__main__":
+    from skmag import __version__
+
+    for name, recipe in RECIPES.items():
+        if not any(FOLDER.glob(f"*[0-9]-{name}.pickle")):
+            (FOLDER / f"{__version__}-{name}.pickle").write_bytes(pickle.dumps(recipe(), 4))
