@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
 from itertools import count
 from random import Random
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 
 from skmag._progress import progress
 from skmag.search._budget import Budget
 from skmag.search._masks import Masks, adjacent, component
 from skmag.search._moves import Walker
 from skmag.search._scores import Scorer
+from skmag.search._threads import one_thread
 from skmag.search._walk import Step, Walk
 
 
@@ -120,16 +118,6 @@ def _separate_changes(old: Masks, new: Masks) -> Iterator[tuple[Masks, Masks]]:
             seen |= nodes
             outside = Masks(*[(~nodes,) * len(changed)] * 2)
             yield sides[0].without(outside), sides[1].without(outside)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread: the matrices are small, and sums must not depend on `n_jobs`."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def _walk(

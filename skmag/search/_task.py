@@ -24,8 +24,9 @@ from skmag.search._budget import Budget, deadline_after
 from skmag.search._constraints import Constraints, labelled_edges
 from skmag.search._masks import Masks
 from skmag.search._moves import Walker
-from skmag.search._rounds import Schedule, Search, one_thread
+from skmag.search._rounds import Schedule, Search
 from skmag.search._scores import Scorer, UndirectedScorer
+from skmag.search._threads import one_thread
 from skmag.search._walk import Step
 
 

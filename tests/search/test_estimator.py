@@ -17,12 +17,14 @@ from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
     parametrize_with_checks,
 )
+from threadpoolctl import ThreadpoolController
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph, _progress
 from skmag.datasets import make_ancestral_data
 from skmag.graph import is_markov_equivalent, is_maximal, mag_to_pag
 from skmag.inference import parameter_table
 from skmag.search import _budget
+from skmag.search._threads import one_thread
 
 TRUE = MixedGraph.from_string("a -> b <-> c <- d")
 FRAME = pd.DataFrame(make_ancestral_data(TRUE, 1000, random_state=0) + 3, columns=TRUE.nodes)
@@ -94,6 +96,23 @@ def test_units_column_order_and_workers_change_nothing(undirected):
         parallel = quick(undirected=undirected, n_jobs=2).fit(WINE)
     assert parallel.path_.to_string() == expected.path_.to_string()
     assert_array_equal(parallel.covariance_, expected.covariance_)
+
+
+def test_overlapping_searches_give_back_the_blas_threads():
+    blas = ThreadpoolController().select(user_api="blas")
+    with blas.limit(limits=2):
+        before = blas.info()
+        first, second = one_thread(), one_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        meanwhile = blas.info()
+        second.__exit__(None, None, None)
+        assert all(pool["num_threads"] == 1 for pool in meanwhile)
+        assert blas.info() == before
+        with joblib.parallel_config("threading"):
+            quick(n_jobs=2).fit(FRAME)
+        assert blas.info() == before
 
 
 def test_names_break_the_ties_that_the_data_leave():
