@@ -22,6 +22,7 @@ from skmag.inference._batches import check_n_jobs, map_in_batches
 from skmag.inference._model import matching_columns
 from skmag.search._frequencies import frequency_table, search_resample
 from skmag.search._task import Task, checked_schedule, new_model
+from skmag.search._threads import one_thread
 
 _FROM_BEST_ESTIMATOR = (
     "_fitted",
@@ -301,13 +302,14 @@ class AncestralGraphSearch(FittedGaussian):
                 f"{fault} Pass the rows that the search was fitted to, with the same sample_weight "
                 "and after any earlier steps of a pipeline."
             ) from None
-        results = map_in_batches(
-            search_resample,
-            range(n_resamples),
-            (as_seed(random_state), search, rows, weights, self._singular),
-            n_jobs=self.n_jobs,
-            description="Resamples",
-            verbose=bool(self.verbose),
-        )
+        with one_thread():
+            results = map_in_batches(
+                search_resample,
+                range(n_resamples),
+                (as_seed(random_state), search, rows, weights, self._singular),
+                n_jobs=self.n_jobs,
+                description="Resamples",
+                verbose=bool(self.verbose),
+            )
         found = PAG(self.graph_.nodes, self.graph_.edges) if search.undirected else self.pag_
         return frequency_table(found, results, search.undirected)

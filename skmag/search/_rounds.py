@@ -73,11 +73,11 @@ class Search:
             if not self.given:
                 starts = [*starts[1:], None] if round_ else [None] * len(starts)
             # joblib draws a walk only when a worker will soon be free, so the bar follows the work.
-            outcomes = Parallel(self.n_jobs)(
-                delayed(_walk)(self.scorer, start, schedule, round_, number)
-                for (number, start), _ in zip(enumerate(starts), bar)
-            )
             with one_thread():
+                outcomes = Parallel(self.n_jobs)(
+                    delayed(_walk)(self.scorer, start, schedule, round_, number)
+                    for (number, start), _ in zip(enumerate(starts), bar)
+                )
                 self._absorb(outcomes)
             idle = idle + 1 if self.path[-1] is best else 0
             if self.timed_out or idle >= schedule.patience:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 
 from threadpoolctl import ThreadpoolController
 
-# The limit is the whole process's. Threads that each set and restored it would restore each
-# other's, so the first sets it and the last lifts it.
-_lock, _limit, _n_holders = Lock(), ExitStack(), 0
+_holder = Lock()
 
 
 @cache
@@ -21,16 +19,16 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep BLAS to one thread."""
-    global _n_holders
-    with _lock:
-        if not _n_holders:
-            _limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        _n_holders += 1
-    try:
+    """Keep BLAS to one thread, unless another caller already does.
+
+    The limit is the whole process's, and only the thread that set it can be trusted to lift it. So
+    whoever starts workers holds it until they end, in case they are threads.
+    """
+    if not _holder.acquire(blocking=False):
         yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _lock:
-            _n_holders -= 1
-            if not _n_holders:
-                _limit.close()
+        _holder.release()

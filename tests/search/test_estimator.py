@@ -17,14 +17,13 @@ from sklearn.utils.estimator_checks import (
     check_dataframe_column_names_consistency,
     parametrize_with_checks,
 )
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import threadpool_info
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph, _progress
 from skmag.datasets import make_ancestral_data
 from skmag.graph import is_markov_equivalent, is_maximal, mag_to_pag
 from skmag.inference import parameter_table
 from skmag.search import _budget
-from skmag.search._threads import one_thread
 
 TRUE = MixedGraph.from_string("a -> b <-> c <- d")
 FRAME = pd.DataFrame(make_ancestral_data(TRUE, 1000, random_state=0) + 3, columns=TRUE.nodes)
@@ -98,21 +97,18 @@ def test_units_column_order_and_workers_change_nothing(undirected):
     assert_array_equal(parallel.covariance_, expected.covariance_)
 
 
-def test_overlapping_searches_give_back_the_blas_threads():
-    blas = ThreadpoolController().select(user_api="blas")
-    with blas.limit(limits=2):
-        before = blas.info()
-        first, second = one_thread(), one_thread()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        meanwhile = blas.info()
-        second.__exit__(None, None, None)
-        assert all(pool["num_threads"] == 1 for pool in meanwhile)
-        assert blas.info() == before
-        with joblib.parallel_config("threading"):
-            quick(n_jobs=2).fit(FRAME)
-        assert blas.info() == before
+@pytest.mark.parametrize("n_searches", [1, 3])
+def test_searches_on_threads_give_back_the_blas_threads(n_searches):
+    def count(_):
+        return quick(n_jobs=2).fit(WINE).n_features_in_
+
+    def in_use():
+        return [pool["num_threads"] for pool in threadpool_info()]
+
+    before = in_use()
+    with joblib.parallel_config("threading"):
+        joblib.Parallel(n_searches)(map(joblib.delayed(count), range(n_searches)))
+    assert in_use() == before
 
 
 def test_names_break_the_ties_that_the_data_leave():
