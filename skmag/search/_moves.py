@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 from random import Random
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from skmag.search._masks import (
     Edge,
     Masks,
     add_edge,
+    adjacent,
     ancestry,
     component,
     drop_edge,
@@ -32,6 +34,7 @@ from skmag.search._masks import (
 from skmag.search._scores import Scored, Scorer
 
 ADD, DROP, REVERSE, TO_LINK, TO_ARROW = "add", "drop", "reverse", "to <->", "to ->"
+REWIRE = "rewire"
 
 # The shares of the moves that add a promising edge, add random ones, and drop one. The others
 # change a mark.
@@ -39,6 +42,9 @@ _SHARES = 0.15, 0.1, 0.1
 _UNDIRECTED_SHARES = 0.5, 0.125, 0.375
 # Forecasts can be wrong about an edge that barely pays, so some moves prune at a part of the price.
 _SHARE_LENIENT, _LENIENT = 0.25, 0.4
+# Constraints can bar every path of small steps to a better graph, so under them this share of the
+# moves redraws all the edges among a few nodes.
+_SHARE_REWIRING, _REWIRED_NODES = 0.15, 4
 # An edge is a candidate if its forecast gain is at least this share of its price.
 _PROMISING = 0.4
 # A move is given up before its last fit if its forecast misses by this much.
@@ -89,6 +95,8 @@ class Walker:
         self.scorer, self.rules, self.budget = scorer, scorer.rules, budget
         self.n_nodes = len(scorer.S)
         self._with_links = self.rules.max_district_size != 1
+        self._rewires = self.rules.names_edges or self.rules.max_degree is not None
+        self._required = adjacent(*self.rules.required)
         self._states: dict[Masks, State | None] = {}
         self._outcomes: dict[tuple[State, Move], State | _Draft | None] = {}
         self._innovations = np.empty_like(scorer.S)
@@ -118,6 +126,8 @@ class Walker:
         """Draw a move at a random node. None if it has no such move, or none below `limit`."""
         v, draw = int(rng.random() * self.n_nodes), rng.random()
         strictness = _LENIENT if rng.random() < _SHARE_LENIENT else 1.0
+        if self._rewires and rng.random() < _SHARE_REWIRING:
+            return Move(REWIRE, self._redrawn_edges(state, v, rng), strictness)
         promising, random, dropping = _UNDIRECTED_SHARES if self.rules.undirected else _SHARES
         if draw < promising:
             candidates = self.candidates(state, v)
@@ -155,6 +165,23 @@ class Walker:
                 edge = Edge(u, v, False)
             if self._can_add(state, edge):
                 edges.append(edge)
+        return tuple(edges)
+
+    def _redrawn_edges(self, state: State, v: int, rng: Random) -> tuple[Edge, ...]:
+        """Draw allowed edges among some nodes near v, with arrows that follow a random order."""
+        joined, nodes, near = adjacent(*state.graph), [v], 0
+        others = (1 << self.n_nodes) - 1
+        for _ in range(min(_REWIRED_NODES, self.n_nodes) - 1):
+            others ^= 1 << nodes[-1]
+            near |= joined[nodes[-1]]
+            nodes.append(rng.choice(MEMBERS[near & others or others]))
+        rng.shuffle(nodes)
+        kinds = [True] * (not self.rules.undirected) + [False] * self._with_links
+        edges = []
+        for a, b in combinations(nodes, 2):
+            allowed = [edge for arrow in kinds if not self.rules.forbids(edge := Edge(a, b, arrow))]
+            if allowed and not self._required[a] >> b & 1 and rng.random() < 0.8:
+                edges.append(rng.choice(allowed))
         return tuple(edges)
 
     def follow(self, state: State, move: Move, limit: float) -> State | None:
@@ -211,8 +238,14 @@ class Walker:
 
     def _begin(self, state: State, move: Move) -> _Draft:
         parents, links = map(list, state.graph)
+        if move.kind == REWIRE:
+            nodes = {v for edge in move.edges for v in edge[:2]}
+            outside = ~sum(1 << v for v in nodes)
+            for v in nodes:
+                parents[v] &= outside | self._required[v]
+                links[v] &= outside | self._required[v]
         for a, b, arrow in move.edges:
-            if move.kind == ADD:
+            if move.kind in (ADD, REWIRE):
                 add_edge(parents, links, a, b, arrow)
                 continue
             drop_edge(parents, links, a, b, arrow)

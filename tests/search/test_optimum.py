@@ -39,7 +39,8 @@ def test_the_penalty_multiplies_the_price_of_a_parameter(penalty):
     assert search.path_["criterion"][-1] == pytest.approx(best, abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(10))
+# In the last four the constraints bar every path of small steps to the optimum.
+@pytest.mark.parametrize("seed", [*range(10), 215, 412, 485, 533])
 def test_four_variables_reach_the_optimum_under_constraints(seed):
     rng, X = np.random.default_rng(seed), four_columns(seed)
     graphs = mag_classes()[rng.integers(248)]
