@@ -18,6 +18,7 @@ from skmag.graph._ancestral import ancestral_fault, inseparable_pairs
 from skmag.graph._labels import Node, label_order, near_match, show_labels
 from skmag.graph._text import CIRCLE_SYMBOLS, Edge, format_path, parse_text
 
+RELABEL_REMEDY = "Rename the nodes with graph.relabel, or rename the columns."
 _MOST_HINTS = 5
 _FOREIGN = re.compile(r"[~{/\\]|Graph Nodes", re.IGNORECASE)
 
@@ -33,7 +34,7 @@ def as_mixed_graph(graph: Any) -> MixedGraph:
     raise ValueError(
         "graph must be a MixedGraph, a PAG, text such as 'a -> b <-> c', a networkx graph or None, "
         f"not {type(graph).__name__}. skmag.io reads files, adjacency matrices and the graphs of "
-        "causal-learn and pywhy-graphs."
+        "causal-learn and pywhy-graphs. A fitted search keeps its graph in graph_."
     )
 
 
@@ -160,7 +161,7 @@ def _match(graph: MixedGraph, labels: Labels, p: int, extra_features: str) -> tu
     unnamed = [column for column, name in enumerate(names) if name not in nodes]
     if unknown or (unnamed and extra_features == "error"):
         spare = [column if labels is None else labels[column] for column in unnamed]
-        raise ValueError(_mismatch(unknown, spare, labels, p, by_position))
+        raise ValueError(_mismatch(unknown, spare, labels, p, by_position, extra_features))
     if by_position and labels is not None:
         _refuse_misleading_digits(nodes, labels)
     return names
@@ -178,12 +179,17 @@ def _refuse_misleading_digits(nodes: set[Node], labels: tuple[Node, ...]) -> Non
 
 
 def _mismatch(
-    unknown: list[Node], spare: list[Node], labels: Labels, p: int, by_position: bool
+    unknown: list[Node],
+    spare: list[Node],
+    labels: Labels,
+    p: int,
+    by_position: bool,
+    extra_features: str,
 ) -> str:
     parts = ["The graph's nodes do not match the columns."]
     if unknown:
         parts.append(f"Nodes with no column: {show_labels(unknown)}.")
-    if spare:
+    if spare and extra_features == "error":
         parts.append(f"Columns with no node: {show_labels(spare)}.")
     if not unknown:
         parts.append(
@@ -207,5 +213,7 @@ def _mismatch(
     else:
         guesses = ((node, near_match(node, spare)) for node in unknown[:_MOST_HINTS])
         parts += [f"Is the node {a!r} the column {b!r}?" for a, b in guesses if b is not None]
-        parts.append("Rename the nodes with graph.relabel, or rename the columns.")
+        if any(isinstance(node, int) for node in unknown):
+            parts.append("Integers count as positions only if no node is a name.")
+        parts.append(RELABEL_REMEDY)
     return " ".join(parts)

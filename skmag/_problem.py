@@ -71,7 +71,7 @@ class Problem:
             raise TooLittleData(
                 f"The data are constant in {show_columns(np.flatnonzero(constant), self.labels)}, "
                 "to the precision of a float, so the likelihood has no maximum. Drop such columns "
-                "from the data and the graph."
+                "from the data, and from any graph that names them."
             )
 
     def standardize(self, second_moments: Array) -> Array:

@@ -33,6 +33,7 @@ class FitRecord:
     incomplete: PatternMoments | None = None
     identified: bool = True  # False if an edge joins columns that no row observes together
     open_edges: tuple[Edge, ...] = ()  # the edges with a circle, if the graph stands for a PAG
+    searched: bool = False  # whether a search chose the graph on these data
 
     @property
     def n_samples(self) -> float:

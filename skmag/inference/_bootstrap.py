@@ -24,8 +24,8 @@ from skmag.inference._estimates import (
 )
 from skmag.inference._fit import Fit, Parameters
 from skmag.inference._model import (
-    class_notes,
     fitted_model,
+    graph_notes,
     is_incomplete,
     matching_columns,
     require_maximum,
@@ -120,7 +120,7 @@ def bootstrap(
     low, high = np.quantile(draws, [(1 - confidence_level) / 2, (1 + confidence_level) / 2], axis=0)
     errors = (draws / units).std(axis=0, ddof=1) * units
     figures = {"estimate": estimates, "std_error": errors, "ci_low": low, "ci_high": high}
-    return Table(fit.describe(fit.parameters) | figures, notes=[*notes, *class_notes(fit.model)])
+    return Table(fit.describe(fit.parameters) | figures, notes=[*notes, *graph_notes(fit.model)])
 
 
 def _as_fitted(model: AncestralGraphCovariance) -> AncestralGraphCovariance:

@@ -11,7 +11,7 @@ from skmag._table import Table
 from skmag.inference._estimates import check_table_options, wald_columns
 from skmag.inference._fit import ARROW, Fit, groups
 from skmag.inference._information import Covariance, covariance_and_notes, log_scale_gradient
-from skmag.inference._model import class_notes, fitted_model, why_no_estimates
+from skmag.inference._model import fitted_model, graph_notes, why_no_estimates
 
 
 def total_effects(
@@ -67,7 +67,7 @@ def total_effects(
             variances += _variances_from_scales(fit, covariance)
         errors = np.sqrt(np.maximum(variances[target, source], 0))
     units = 1.0 if standardized else fit.scale[target] / fit.scale[source]
-    notes = [*notes, *class_notes(fit.model)]
+    notes = [*notes, *graph_notes(fit.model)]
     return Table(
         {"source": fit.names[source], "target": fit.names[target]}
         | wald_columns(estimates * units, errors * units, confidence_level),

@@ -13,8 +13,8 @@ from skmag._table import Table
 from skmag.inference._fit import ARROW, PRECISION, UNDIRECTED, VARIANCE, Fit
 from skmag.inference._information import Covariance, covariance_and_notes, log_scale_gradient
 from skmag.inference._model import (
-    class_notes,
     fitted_model,
+    graph_notes,
     is_incomplete,
     why_no_estimates,
     why_no_maximum,
@@ -83,7 +83,7 @@ def parameter_table(
         errors = np.where(fixed & ~np.isnan(errors), 0.0, errors)
         notes = [*standardized_notes(fit), *notes]
     columns = fit.describe(parameters) | wald_columns(estimates, errors, confidence_level)
-    return Table(columns, notes=[*notes, *class_notes(fit.model)])
+    return Table(columns, notes=[*notes, *graph_notes(fit.model)])
 
 
 def check_table_options(standardized: Any, confidence_level: Any) -> None:

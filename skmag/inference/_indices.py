@@ -82,7 +82,7 @@ def fit_indices(model: Any) -> dict[str, float]:
     if not math.isnan(baseline_excess):
         indices["cfi"] = 1 - excess / max(excess, baseline_excess) if excess else 1.0
     if baseline_excess:
-        indices["tli"] = 1 - (deviance - df) / df / (baseline_excess / baseline_df)
+        indices["tli"] = float(1 - (deviance - df) / df / (baseline_excess / baseline_df))
     return indices
 
 

@@ -11,7 +11,7 @@ from skmag._solvers._dense import LEAST_EIGENVALUE, Array, Indices
 from skmag._table import Table
 from skmag.graph._independencies import independencies
 from skmag.inference._fit import Fit, groups
-from skmag.inference._model import correlations, fitted_model, require_complete_rows
+from skmag.inference._model import correlations, fitted_model, require_complete_rows, search_notes
 from skmag.inference._ranking import merge_ties
 
 _CHUNK_ENTRIES = 2**20
@@ -71,7 +71,7 @@ def local_tests(model: Any) -> Table:
             "p_value": p_values,
             "p_holm": _holm(p_values),
         },
-        notes=_notes(model.df_, len(claims), int(np.isnan(partial).sum())),
+        notes=[*_notes(model.df_, len(claims), int(np.isnan(partial).sum())), *search_notes(model)],
     )
     # The size of t orders the p-values that underflow.
     keys = -merge_ties(np.abs(t), relative=1e-10), merge_ties(p_values, relative=1e-10)

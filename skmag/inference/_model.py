@@ -18,6 +18,10 @@ from skmag.graph._text import format_path
 # Moments of the same rows, summed in another order or in single precision, agree this well.
 _SAME_MOMENTS = 1e-7
 _MOST_EDGES = 4
+SHRUNK_STRUCTURE = (
+    "The graph was learned with shrinkage, which can add edges and turn marks. Do not read it as "
+    "the structure behind the data."
+)
 
 
 def fitted_model(holder: Any) -> AncestralGraphCovariance:
@@ -82,16 +86,29 @@ def why_no_maximum(model: AncestralGraphCovariance) -> str | None:
     return reason
 
 
-def class_notes(model: AncestralGraphCovariance) -> list[str]:
-    """Say which edges have marks that were chosen among equivalent graphs."""
+def search_notes(model: AncestralGraphCovariance) -> list[str]:
+    """Say what follows if a search chose the graph."""
+    if not model._fitted.searched:
+        return []
+    if model.shrinkage_:
+        return [SHRUNK_STRUCTURE]
+    return [
+        "A search chose this graph on the same data, which flatters its tests and intervals. "
+        "Test it on other rows."
+    ]
+
+
+def graph_notes(model: AncestralGraphCovariance) -> list[str]:
+    """Say how the graph was chosen, and which of its marks among equivalent graphs."""
     edges = model._fitted.open_edges
     if not edges:
-        return []
+        return search_notes(model)
     shown = "; ".join(format_path((a, b), symbol) for a, symbol, b in edges[:_MOST_EDGES])
     more = f" and {len(edges) - _MOST_EDGES} more" if len(edges) > _MOST_EDGES else ""
     return [
+        *search_notes(model),
         f"This is one graph of a class that leaves open {shown}{more}. The others fit equally "
-        "well, with other directions and estimates."
+        "well, with other directions and estimates.",
     ]
 
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import networkx as nx
 
 from skmag._inputs import Labels
 from skmag._parameters import refuse
-from skmag._plan import Plan, as_mixed_graph
+from skmag._plan import RELABEL_REMEDY, Plan, as_mixed_graph, open_edges
 from skmag.graph import PAG, MixedGraph, to_maximal
 from skmag.graph._ancestral import ancestral_fault
 from skmag.graph._labels import Node, plain_label, show_labels
 from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text, show_edges
-from skmag.search._masks import MEMBERS, Masks, ancestry
+from skmag.search._masks import MEMBERS, Masks, adjacent, ancestry
+from skmag.search._masks import Edge as Numbered
+from skmag.search._orientation import oriented
 from skmag.search._rules import Rules
 
 _EDGE_FORMS = "text such as 'a -> b; b <-> c', a graph, or a list of edges such as ('a', '->', 'b')"
@@ -48,23 +51,51 @@ class Constraints:
         )
         self.start = self._checked("required_edges", required)
         if search.initial_graph is not None:
-            try:
-                initial = as_mixed_graph(search.initial_graph)
-            except ValueError as fault:
-                raise ValueError(f"In initial_graph: {fault}") from None
-            initial = self._graph("initial_graph", initial.nodes, initial.edges)
-            self.start = self._checked("initial_graph", initial)
-            if required.edges:
-                name = "initial_graph with required_edges"
-                both = self._graph(name, nodes, [*initial.edges, *required.edges])
-                self.start = self._checked(name, both)
+            self.start = self._initial(search.initial_graph, required)
+
+    def _initial(self, given: Any, required: MixedGraph) -> Masks:
+        """Return the user's start. Of a PAG's graphs, look for one that obeys the rules."""
+        try:
+            initial, circled = as_mixed_graph(given), open_edges(given)
+        except ValueError as fault:
+            raise ValueError(f"In initial_graph: {fault}") from None
+        column = self._columns("initial_graph", initial.nodes)
+        joined = adjacent(*self.rules.required)
+
+        def allows(edge: Edge) -> bool:
+            u, v = (self._number[column[node]] for node in edge[::2])
+            numbered = Numbered(u, v, edge[1] == "->")
+            taken = joined[v] >> u & 1
+            return self.rules.requires(numbered) if taken else not self.rules.forbids(numbered)
+
+        try:
+            return self._with_required(initial, required)
+        except ValueError as fault:
+            if not circled:
+                raise
+            with suppress(ValueError):
+                other = oriented(initial, circled, allows, self.undirected)
+                return self._with_required(other, required)
+            raise ValueError(
+                f"{fault} This is of one way to settle the circles in initial_graph. To choose "
+                "another, give a graph with none, such as the graph_ of an earlier search."
+            ) from None
+
+    def _with_required(self, initial: MixedGraph, required: MixedGraph) -> Masks:
+        initial = self._graph("initial_graph", initial.nodes, initial.edges)
+        start = self._checked("initial_graph", initial)
+        if not required.edges:
+            return start
+        name = "initial_graph with required_edges"
+        return self._checked(name, self._graph(name, self.nodes, [*initial.edges, *required.edges]))
 
     def _columns(self, name: str, named: Iterable[Node]) -> dict[Node, Node]:
         """Return the search's node for each that the user may have meant, by name or position."""
         try:
             plan = Plan(MixedGraph(named), self.labels, len(self.nodes), "independent", True)
         except ValueError as fault:
-            raise ValueError(f"In {name}: {fault}") from None
+            reason = str(fault).replace(RELABEL_REMEDY, "Use the names of the columns.")
+            raise ValueError(f"In {name}: {reason}") from None
         return dict(zip(plan.nodes, self.labels or plan.nodes))
 
     def _read(self, name: str, search: Any) -> tuple[Sequence[Node], Sequence[Edge]]:
@@ -194,14 +225,23 @@ def _read_edges(name: str, given: Any, pair_kind: str) -> tuple[Sequence[Node], 
         raise refuse(name, given, _EDGE_FORMS)
     try:
         if isinstance(given, str):
-            return parse_text(given, circles=True)
+            return _read_text(given)
         if isinstance(given, MixedGraph | PAG | nx.Graph):
             graph = as_mixed_graph(given) if isinstance(given, nx.Graph) else given
             return graph.nodes, graph.edges
-        edges = [_read_edge(edge, pair_kind) for edge in given]
+        edges: list[Edge] = []
+        for item in given:
+            edges += _read_text(item)[1] if isinstance(item, str) else [_read_edge(item, pair_kind)]
     except ValueError as fault:
         raise ValueError(f"In {name}: {fault}") from None
     return [node for edge in edges for node in edge[::2]], edges
+
+
+def _read_text(text: str) -> tuple[Sequence[Node], Sequence[Edge]]:
+    nodes, edges = parse_text(text, circles=True)
+    if nodes and not edges:
+        raise ValueError(f"{text!r} is no edge. Give {_EDGE_FORMS}.")
+    return nodes, edges
 
 
 def _read_edge(edge: Any, pair_kind: str) -> Edge:

@@ -48,11 +48,12 @@ class AncestralGraphSearch(FittedGaussian):
     ----------
     penalty : float, default=1.0
         The criterion is ``-2 * log-likelihood + penalty * log(n) * parameters``. Higher is sparser.
+        To read a structure from more than about 20 variables, 1.5 makes far fewer mistakes.
     undirected : bool, default=False
         Search undirected graphs instead.
     initial_graph : MixedGraph, str, PAG or networkx graph, default=None
-        Where to start, with `required_edges` added and made maximal. The result is no worse. By
-        default the search builds its own starts.
+        Where to start, with `required_edges` added and made maximal. It must obey the constraints,
+        and the result is no worse. By default the search builds its own starts.
     required_edges : str, graph or list of edges, default=None
         Edges to keep as they are written, such as ``"a -> b; b <-> c"``. In a list an edge is
         ``("a", "->", "b")``, or the pair ``("a", "b")`` for ``a -> b`` (``a -- b`` if
@@ -75,6 +76,7 @@ class AncestralGraphSearch(FittedGaussian):
     shrinkage : float in [0, 1], "ledoit-wolf", "oas" or None, default=None
         How far to pull the correlation matrix toward the identity. That is the same as adding
         uncorrelated rows, so the criterion counts their misfit too, as each graph's fit does.
+        It steadies the covariance, but can add false edges: do not read a shrunk graph as causal.
     feature_names : list of str, default=None
         Names for the columns of an unnamed array.
     assume_centered : bool, default=False
@@ -217,16 +219,16 @@ class AncestralGraphSearch(FittedGaussian):
             warnings.warn(
                 f"The covariance of {task.problem.n_samples:g} samples in {len(task.nodes)} "
                 "columns is singular. The search leaves out the graphs that would fit it exactly, "
-                "and BIC favours those that nearly do, so the result is not to be trusted. Drop "
-                f"collinear columns, or {SHRINKAGE_REMEDY}.",
+                "and BIC favours those that nearly do, so the result is not to be trusted. "
+                f"{task.singular_remedy()}, or {SHRINKAGE_REMEDY}.",
                 stacklevel=3,
             )
         task.run(schedule, self.n_jobs, bool(self.verbose))
         best = fit(new_model(self, task.graph, schedule.seed))
         pag, path = mag_to_pag(best.graph_), task.path_table()
-        if not self.undirected:
-            # So that the summary and the tables say which directions are arbitrary.
-            best._fitted = replace(best._fitted, open_edges=open_edges(pag))
+        # So that the summary and the tables give the caveats of a search.
+        circled = () if self.undirected else open_edges(pag)
+        best._fitted = replace(best._fitted, open_edges=circled, searched=True)
         if task.timed_out:
             warnings.warn(
                 f"The search stopped at max_time={self.max_time:g} seconds, and returns the best "
@@ -275,7 +277,7 @@ class AncestralGraphSearch(FittedGaussian):
             `target` give its edge in `pag_`, with an empty kind if there is none. `frequency` is
             the share of the resamples that join the pair. The columns ``->``, ``<-``, ``<->``,
             ``o->``, ``<-o`` and ``o-o`` split it by the edge in their PAGs. An undirected search
-            has none of these six, and the kind ``--``.
+            has none of these six, and gives the edge ``--`` of `graph_`.
 
         Examples
         --------
@@ -300,7 +302,8 @@ class AncestralGraphSearch(FittedGaussian):
         except ValueError as fault:
             raise ValueError(
                 f"{fault} Pass the rows that the search was fitted to, with the same sample_weight "
-                "and after any earlier steps of a pipeline."
+                "and after any earlier steps of a pipeline. A matrix given to fit_covariance must "
+                "have had the divisor n, as from cov(ddof=0)."
             ) from None
         with one_thread():
             results = map_in_batches(
@@ -312,4 +315,4 @@ class AncestralGraphSearch(FittedGaussian):
                 verbose=bool(self.verbose),
             )
         found = PAG(self.graph_.nodes, self.graph_.edges) if search.undirected else self.pag_
-        return frequency_table(found, results, search.undirected)
+        return frequency_table(found, results, search.undirected, bool(self.shrinkage_))

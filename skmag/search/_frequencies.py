@@ -13,6 +13,7 @@ from skmag._solvers._dense import Array
 from skmag._table import Table
 from skmag.graph import PAG, mag_to_pag
 from skmag.graph._labels import Node
+from skmag.inference._model import SHRUNK_STRUCTURE
 from skmag.search._task import Task, checked_schedule, new_model
 
 _MIRRORED = {"->": "<-", "o->": "<-o", "--o": "o--"}
@@ -39,7 +40,9 @@ def search_resample(
     return PAG(graph.nodes, graph.edges) if search.undirected else mag_to_pag(graph), task.timed_out
 
 
-def frequency_table(found: PAG, results: list[tuple[PAG, bool] | str], undirected: bool) -> Table:
+def frequency_table(
+    found: PAG, results: list[tuple[PAG, bool] | str], undirected: bool, shrunk: bool
+) -> Table:
     """Count the resamples' edges, for each pair that any of them or the search itself joined."""
     searched = [result for result in results if not isinstance(result, str)]
     notes = [f"Shares of {len(searched)} bootstrap resamples."]
@@ -52,6 +55,7 @@ def frequency_table(found: PAG, results: list[tuple[PAG, bool] | str], undirecte
         notes.append(f"max_time ended {late} of the searches early.")
     for note in notes[1:]:
         warnings.warn(note, stacklevel=3)
+    notes += [SHRUNK_STRUCTURE] * shrunk
 
     column = {node: i for i, node in enumerate(found.nodes)}
     own = {(a, b): kind for a, kind, b in found.edges}

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from skmag._covariance import AncestralGraphCovariance
+from skmag._inputs import show_columns
 from skmag._parameters import as_seed, check_shrinkage, is_count, is_number, refuse
 from skmag._plan import Plan
 from skmag._problem import SHRINKAGE_REMEDY, Problem
-from skmag._solvers import Sample, Settings
+from skmag._solvers import NoMaximum, Sample, Settings
 from skmag._solvers._dense import submatrix
 from skmag._table import Table
 from skmag.graph import MixedGraph, is_ancestral, is_maximal, mag_to_pag, pag_to_mag
@@ -100,6 +101,17 @@ class Task:
     @property
     def singular(self) -> bool:
         return self.scorer.sample.factor is None
+
+    def singular_remedy(self) -> str:
+        """Say what would make the sample regular, by name if some columns are to blame."""
+        problem, p = self.problem, len(self.nodes)
+        if problem.n_samples >= p + (not problem.assume_centered):
+            try:
+                problem.sample.root((), np.arange(p))
+            except NoMaximum as failure:
+                columns = show_columns(failure.collinear, problem.labels)
+                return f"Drop one of the collinear {columns}"
+        return "Add rows, drop columns"
 
     def run(self, schedule: Schedule, n_jobs: int | None = None, verbose: bool = False) -> None:
         """Search, and keep the path."""

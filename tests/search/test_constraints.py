@@ -92,6 +92,24 @@ def test_the_search_starts_from_the_initial_graph_and_keeps_an_optimal_one():
     assert str(found(initial_graph="a <-> b <-> c <-> d")) == "a <-> b; b <-> c; c <-> d"
 
 
+@pytest.mark.parametrize(
+    ("start", "options", "expected"),
+    [
+        ("a o-o b", {"tiers": [["a"], ["b"]]}, "a -> b"),
+        ("a o-o b", {"tiers": [["b"], ["a"]]}, "b -> a"),
+        ("a o-o b o-o c", {"tiers": [["c"], ["b"]]}, "c -> b -> a"),
+        ("a o-o b o-o c", {"undirected": True}, "a -- b -- c"),
+        ("a o-> b <-o c", {"required_edges": "a <-> b"}, "a <-> b <- c"),
+        ("a o-> b <-o c", {"forbidden_edges": ["a -> b", "c -> b"]}, "a <-> b <-> c"),
+    ],
+)
+def test_the_circles_of_a_start_follow_the_constraints(start, options, expected):
+    search = AncestralGraphSearch(
+        initial_graph=start, feature_names=list("abc"), effort=0.01, **options
+    ).fit_covariance(np.eye(3) + 0.5, 100)
+    assert MixedGraph.from_string(search.path_["added"][0]) == MixedGraph.from_string(expected)
+
+
 def test_a_start_is_kept_if_its_full_fit_beats_what_quick_fits_preferred(monkeypatch):
     # A single sweep makes any district look worse than it is.
     monkeypatch.setattr(_scores, "_MOST_SWEEPS", 1)
@@ -111,8 +129,11 @@ def test_a_start_is_kept_if_its_full_fit_beats_what_quick_fits_preferred(monkeyp
         ({"required_edges": "a -- b"}, "required_edges has a -- b, but with undirected=False"),
         ({"required_edges": "a o-o b"}, "required_edges has a o-o b"),
         ({"required_edges": "a -> b", "undirected": True}, "has a -> b, but with undirected=True"),
-        ({"required_edges": "a -> bb"}, "In required_edges: .*'bb'"),
         ({"required_edges": "a => b"}, "In required_edges: Cannot read"),
+        ({"required_edges": "a -> bb"}, r"no column: 'bb'. (Is .*\? )?Use the names of the col"),
+        ({"required_edges": "0 -> b"}, "positions only if no node is a name"),
+        ({"forbidden_edges": "a; b"}, "In forbidden_edges: 'a; b' is no edge"),
+        ({"initial_graph": "a o-o b", "forbidden_edges": "a o-o b"}, "both hold .* the circles"),
         ({"required_edges": 3}, "required_edges must be text"),
         ({"required_edges": iter([("a", "b")])}, "required_edges must be text"),
         ({"required_edges": ("a", "b")}, "In required_edges: 'a' is no edge"),

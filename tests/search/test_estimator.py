@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_info
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph, _progress
 from skmag.datasets import make_ancestral_data
 from skmag.graph import is_markov_equivalent, is_maximal, mag_to_pag
-from skmag.inference import parameter_table
+from skmag.inference import local_tests, parameter_table
 from skmag.search import _budget
 
 TRUE = MixedGraph.from_string("a -> b <-> c <- d")
@@ -63,6 +63,20 @@ def test_estimates_say_which_directions_are_arbitrary():
     for report in search.summary(), parameter_table(search):
         assert "leaves open a o-> b; d o-> c" in " ".join(str(report).split())
     assert "leaves open" not in str(quick(undirected=True).fit(FRAME).summary())
+
+
+def test_reports_say_that_a_search_chose_the_graph():
+    search, shrunk = quick().fit(FRAME), quick(shrinkage=0.1).fit(FRAME)
+    for table in parameter_table(search), local_tests(search):
+        assert any("search chose this graph" in note for note in table.notes)
+    assert not local_tests(AncestralGraphCovariance(search.graph_).fit(FRAME)).notes
+    for table in parameter_table(shrunk), shrunk.edge_frequencies(FRAME, n_resamples=2):
+        assert any("learned with shrinkage" in note for note in table.notes)
+
+
+def test_collinear_columns_are_named():
+    with pytest.warns(UserWarning, match="collinear columns 'b'(,| and) 'copy'"):
+        quick().fit(FRAME.assign(copy=FRAME["b"]))
 
 
 def test_the_path_replays_to_the_graph():
