@@ -214,6 +214,9 @@ def _mismatch(
         guesses = ((node, near_match(node, spare)) for node in unknown[:_MOST_HINTS])
         parts += [f"Is the node {a!r} the column {b!r}?" for a, b in guesses if b is not None]
         if any(isinstance(node, int) for node in unknown):
-            parts.append("Integers count as positions only if no node is a name.")
+            parts.append(
+                "Integers count as positions only if no node is a name, and no column is named by "
+                "an integer."
+            )
         parts.append(RELABEL_REMEDY)
     return " ".join(parts)
