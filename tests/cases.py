@@ -15,7 +15,7 @@ F = np.array([[1, 0.5, 0.3, 0.2], [0.5, 1, 0.4, 0.1], [0.3, 0.4, 1, 0.6], [0.2, 
 G = "a -> b <-> c <- d"
 
 # The answers of R's ggm 2.5 and lavaan 0.6.14 on the correlation matrices.
-REFERENCE = json.loads((Path(__file__).parent / "data" / "reference_fits.json").read_text())
+REFERENCE = json.loads((Path(__file__).parent / "reference_fits.json").read_text())
 
 
 @cache

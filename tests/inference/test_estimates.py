@@ -13,7 +13,7 @@ from skmag.inference import _estimates, _information, fit_indices, parameter_tab
 from tests.inference import helpers
 from tests.inference.helpers import ALL_KINDS, LAVAAN, edges_of, jacobian, lavaan_row, matrices
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference_fits.json").read_text())
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference_fits.json").read_text())
 
 
 def test_known_answers():

@@ -1,6 +1,6 @@
 """Models that a release pickled open whole in every later one.
 
-The files in data/pickles are never rewritten. To add one, add a recipe and run this file.
+The files in pickles/ are never rewritten. To add one, add a recipe and run this file.
 """
 
 import pickle
@@ -16,7 +16,7 @@ from sklearn.exceptions import NotFittedError
 from skmag import AncestralGraphCovariance, AncestralGraphSearch
 from skmag.inference import parameter_table
 
-FOLDER = Path(__file__).parent / "data" / "pickles"
+FOLDER = Path(__file__).parent / "pickles"
 X = load_iris().data[:50]
 HOLED = np.where(np.arange(X.size).reshape(X.shape) % 7, X, np.nan)
 GRAPH = "a -- b; b -> c <-> d"
@@ -32,9 +32,15 @@ FITTED = {
     "pag": lambda: model("a o-> b <-> c <-o d").fit(X),
     "shrunk": lambda: model(shrinkage="ledoit-wolf").fit(X, sample_weight=np.arange(50) % 3),
     "incomplete": lambda: model(missing="em").fit(HOLED),
-    "search": lambda: AncestralGraphSearch(feature_names=list("abcd")).fit(X),
+    "matrix": lambda: model().fit_covariance(np.cov(X.T), 50, location=X.mean(axis=0)),
+    "no-precision": lambda: model(store_precision=False, assume_centered=True).fit(X),
+    "search": lambda: AncestralGraphSearch(penalty=1.0, feature_names=list("abcd")).fit(X),
 }
-RECIPES = FITTED | {"one-row": lambda: model().partial_fit(X[:1])}
+WAITING = {
+    "one-row": lambda: model().partial_fit(X[:1]),
+    "one-incomplete-row": lambda: model(missing="em").partial_fit(HOLED[:1]),
+}
+RECIPES = FITTED | WAITING
 
 
 def stored(name):
@@ -54,16 +60,22 @@ def test_a_stored_model_answers_as_a_new_one(name):
     assert_allclose(parameter_table(old)["std_error"], parameter_table(new)["std_error"], rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["graph", "shrunk", "incomplete", "one-row"])
+@pytest.mark.parametrize("name", ["graph", "shrunk", "incomplete", "matrix", *WAITING])
 def test_a_stored_model_takes_more_rows(name):
     old, new = stored(name).partial_fit(X[25:]), RECIPES[name]().partial_fit(X[25:])
     assert old.n_samples_ == new.n_samples_ > 25
     assert_allclose(old.covariance_, new.covariance_, atol=1e-6)
 
 
-def test_too_few_stored_rows_are_still_too_few():
+@pytest.mark.parametrize("name", WAITING)
+def test_too_few_stored_rows_are_still_too_few(name):
     with pytest.raises(NotFittedError):
-        stored("one-row").score(X)
+        stored(name).score(X)
+
+
+def test_a_stored_unfitted_model_can_be_fitted():
+    assert_allclose(stored("unfitted").fit(X).covariance_, model().fit(X).covariance_)
+    assert repr(stored("unfitted")) == repr(model())
 
 
 def test_a_stored_search_keeps_its_path_and_can_be_resampled():
@@ -78,6 +90,6 @@ def test_a_stored_search_keeps_its_path_and_can_be_resampled():
 if __name__ == "__main__":
     from skmag import __version__
 
-    for name, recipe in RECIPES.items():
+    for name, recipe in (RECIPES | {"unfitted": model}).items():
         if not any(FOLDER.glob(f"*[0-9]-{name}.pickle")):
             (FOLDER / f"{__version__}-{name}.pickle").write_bytes(pickle.dumps(recipe(), 4))
