@@ -22,7 +22,7 @@ from skmag.graph._cpdag import orient_cpdag
 from skmag.graph._equivalence import equivalence_key
 
 # The list of independencies has an entry for each missing edge: 50 million on the long chain.
-MOST_NODES_TO_LIST = 1_000
+MAX_NODES_TO_LIST = 1_000
 
 
 def seconds(call: Callable[[], object]) -> float:
@@ -58,7 +58,7 @@ def time_functions(g: MixedGraph) -> dict[str, float]:
         "pag_to_mag": lambda: graph.pag_to_mag(pag),
         "pag_to_mag, repair": lambda: graph.pag_to_mag(wrong, repair=True),
     }
-    if len(g.nodes) <= MOST_NODES_TO_LIST:
+    if len(g.nodes) <= MAX_NODES_TO_LIST:
         calls["implied_independencies"] = lambda: graph.implied_independencies(g)
     with warnings.catch_warnings(action="ignore"):
         return {name: seconds(call) for name, call in calls.items()}

@@ -1,5 +1,6 @@
 """Covariance estimation under Gaussian ancestral graphs."""
 
+from skmag import _legacy  # noqa: F401
 from skmag._covariance import AncestralGraphCovariance
 from skmag._show_versions import show_versions
 from skmag._version import __version__

@@ -1,34 +1,26 @@
 """The estimator."""
 
-from __future__ import annotations
-
 import math
-import warnings
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
-from sklearn.utils import Tags
 
-from skmag._dask import NO_ROWS, as_rows_or_dask, dask_moments
-from skmag._gaussian import FittedGaussian
-from skmag._incomplete import fit_incomplete
-from skmag._inputs import Labels, as_rows, as_weights, given_moments
-from skmag._moments import Moments
-from skmag._parameters import checked_settings, column_labels
-from skmag._plan import CompleteGraph, as_mixed_graph, cached_plan, open_edges
-from skmag._problem import TooLittleData
+from skmag._base import FittedGraph
+from skmag._data._dask import as_rows_or_dask
+from skmag._data._moments import Moments
+from skmag._data._reduce import AnyMoments, merge
+from skmag._data._shrinkage import is_ledoit_wolf
+from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
+from skmag._data._suspicions import warn_of_impossible_count
+from skmag._fitting._fit import fit_graph
+from skmag._fitting._options import FitOptions, checked_options
+from skmag._fitting._standardize import TooLittleData
 from skmag._record import Backlog, FitRecord
-from skmag._reduce import Statistics, merge, reduce_rows
-from skmag._shrinkage import is_ledoit_wolf
-from skmag._solution import fit_complete
-from skmag._solvers import Settings
-from skmag._suspicions import warn_of_covariance_as_rows, warn_of_impossible_count
-from skmag.graph import MixedGraph
+from skmag._utils._checks import warn
+from skmag.graph._convert import open_edges
 
 
-class AncestralGraphCovariance(FittedGaussian):
+class AncestralGraphCovariance(FittedGraph):
     """Maximum-likelihood covariance under a Gaussian ancestral graph.
 
     The model is ``x - location = B (x - location) + e``. On the undirected part of the graph `e`
@@ -175,12 +167,8 @@ class AncestralGraphCovariance(FittedGaussian):
         array([[0. , 0. ],
                [1.4, 0. ]])
         """
-        settings = checked_settings(self)
-        rows, frame = as_rows_or_dask(X)
-        labels = column_labels(self.feature_names, frame, rows.shape[1])
-        warn_of_covariance_as_rows(rows)
-        statistics = self._reduce(rows, sample_weight, labels, may_be_empty=False)
-        return self._fit_moments(statistics, labels, frame, settings)
+        options = checked_options(self)
+        return self._fit_statistics(self._reduce(X, sample_weight, self.feature_names), options)
 
     def partial_fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -208,33 +196,33 @@ class AncestralGraphCovariance(FittedGaussian):
         array([[0. , 0. ],
                [1.4, 0. ]])
         """
-        settings = checked_settings(self)
-        rows, frame = as_rows_or_dask(X)
+        options = checked_options(self)
         earlier = self._rows_so_far()
         if earlier is None:
-            labels = column_labels(self.feature_names, frame, rows.shape[1])
+            statistics = self._reduce(X, sample_weight, self.feature_names, is_batch=True)
         else:
+            rows, frame = as_rows_or_dask(X)
             self._check_columns(X, frame, rows.shape[1])
             labels = self._labels()
+            batch = self._reduce(rows, sample_weight, labels, is_batch=True)
             frame = labels if hasattr(self, "feature_names_in_") else None
-        statistics = self._reduce(rows, sample_weight, labels, may_be_empty=True)
-        statistics = statistics if earlier is None else merge(earlier, statistics)
-        complete = isinstance(statistics, Moments)
-        if not complete and statistics.n and is_ledoit_wolf(self.shrinkage):
+            statistics = Statistics(merge(earlier, batch.moments), labels, frame)
+        complete = isinstance(statistics.moments, Moments)
+        if not complete and statistics.moments.n and is_ledoit_wolf(self.shrinkage):
             raise ValueError(
                 'partial_fit cannot choose shrinkage="ledoit-wolf" for rows with NaN, since that '
                 'takes all the rows at once. Use fit, or "oas" or a number.'
             )
         try:
-            return self._fit_moments(statistics, labels, frame, settings)
+            return self._fit_statistics(statistics, options)
         except TooLittleData as shortage:
             # More complete rows never take a maximum away, but more incomplete ones can.
             if complete and self.__sklearn_is_fitted__():
                 raise
-            self._hold(Backlog(statistics, labels, str(shortage)))
-        return self._store_shape(statistics.n, rows.shape[1], frame)
+            self._hold(Backlog(statistics.moments, statistics.labels, str(shortage)))
+        return self._store_shape(statistics)
 
-    def _rows_so_far(self) -> Statistics | None:
+    def _rows_so_far(self) -> AnyMoments | None:
         if not self.__sklearn_is_fitted__():
             return None if self._backlog is None else self._backlog.statistics
         record = self._fitted
@@ -243,14 +231,13 @@ class AncestralGraphCovariance(FittedGaussian):
                 "Rows cannot be added to a covariance matrix whose mean is unknown. Give "
                 "fit_covariance a location, or set assume_centered=True."
             )
-        return record.incomplete or record.moments
+        return record.statistics.moments
 
     def _hold(self, backlog: Backlog) -> None:
         """Keep rows that cannot be fitted yet, and no fit that leaves them out."""
         if self.__sklearn_is_fitted__():
-            warnings.warn(
-                f"The batch is kept, but the model is not fitted until more come. {backlog.reason}",
-                stacklevel=3,
+            warn(
+                f"The batch is kept, but the model is not fitted until more come. {backlog.reason}"
             )
             for name in [name for name in vars(self) if name.endswith("_") or name == "_fitted"]:
                 delattr(self, name)
@@ -283,90 +270,34 @@ class AncestralGraphCovariance(FittedGaussian):
         >>> round(model.fit_covariance(moth.covariance, moth.n_samples).deviance_, 2)
         10.22
         """
-        settings = checked_settings(self)
-        matrix, frame = as_rows(covariance)
-        labels = column_labels(self.feature_names, frame, matrix.shape[1])
-        moments = given_moments(matrix, n_samples, location, labels)
-        if self.assume_centered and moments.origin.any():
-            raise ValueError(
-                "assume_centered=True says that the mean is zero, but location is not. "
-                "Leave out one of the two."
-            )
-        return self._fit_moments(moments, labels, frame, settings)
-
-    def _reduce(self, X: Any, sample_weight: Any, labels: Labels, may_be_empty: bool) -> Statistics:
-        """Return the statistics of a checked array or of a Dask collection."""
-        if isinstance(X, np.ndarray):
-            weights = as_weights(sample_weight, len(X), may_be_empty)
-            return reduce_rows(X, weights, labels, self.shrinkage, self.missing)
-        moments = dask_moments(X, sample_weight, labels, self.shrinkage, self.missing)
-        if not (moments.n or may_be_empty):
-            raise ValueError(NO_ROWS)
-        return moments
-
-    def _fit_moments(
-        self, statistics: Statistics, labels: Labels, frame: Labels, settings: Settings
-    ) -> Self:
-        """Fit, and store nothing until all that can fail or warn is done."""
-        p, n = len(statistics.origin), statistics.n
-        n_parameters = saturated_parameters = p * (p + 1) // 2
-        graph: MixedGraph
-        if self.graph is None:
-            graph = CompleteGraph(range(p) if labels is None else labels)
-            plan, nodes = None, graph.nodes
-        else:
-            graph = as_mixed_graph(self.graph)
-            plan = cached_plan(graph, labels, p, self.extra_features, self.require_ancestral)
-            graph, nodes, n_parameters = plan.with_all_nodes(graph), plan.nodes, plan.n_parameters
-        arguments = plan, labels, bool(self.assume_centered), self.shrinkage, settings
-        if isinstance(statistics, Moments):
-            fit, incomplete = fit_complete(statistics, *arguments), None
-        else:
-            fit, incomplete = fit_incomplete(statistics, *arguments), statistics
-        solution = fit.solution
-        for warning in solution.warnings:
-            warnings.warn(warning, stacklevel=3)
-        record = FitRecord(
-            nodes,
-            labels,
-            fit.moments,
-            fit.sample_covariance,
-            bool(self.assume_centered),
-            n_parameters + (0 if self.assume_centered else p),
-            fit.log_det,
-            fit.saturated_log_likelihood,
-            incomplete,
-            fit.identified,
-            open_edges(self.graph),
+        options = checked_options(self)
+        statistics = statistics_of_matrix(
+            covariance, n_samples, location, self.feature_names, options.assume_centered
         )
-        warn_of_impossible_count(record, stacklevel=3)
-        matrices = solution.matrices(self.store_precision)
+        return self._fit_statistics(statistics, options)
+
+    def _reduce(self, X: Any, weights: Any, names: Any, is_batch: bool = False) -> Statistics:
+        return statistics_of(X, weights, names, self.shrinkage, self.missing, is_batch=is_batch)
+
+    def _fit_statistics(self, statistics: Statistics, options: FitOptions) -> Self:
+        """Fit, and store nothing until all that can fail or warn is done."""
+        estimate = fit_graph(statistics, self.graph, options)
+        for warning in estimate.warnings:
+            warn(warning)
+        singular = math.isnan(estimate.saturated_log_likelihood)
+        warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
+        record = FitRecord.of(estimate, statistics, options, open_edges(self.graph))
+        matrices = estimate.matrices(self.store_precision)
 
         self._fitted, self._backlog = record, None
-        self.graph_, self.location_ = graph, fit.location
+        self.graph_, self.location_ = estimate.graph, estimate.location
         self.covariance_, self.precision_, self.coef_ = matrices[:3]
         self.residual_covariance_, self.undirected_precision_ = matrices[3:]
-        self.log_likelihood_, self.deviance_ = fit.log_likelihood, fit.deviance
-        self.df_ = saturated_parameters - n_parameters - fit.n_untested
-        testable = self.df_ and solution.converged and fit.identified and not fit.shrinkage
-        self.p_value_ = float(special.chdtrc(self.df_, fit.deviance)) if testable else math.nan
-        self.n_iter_, self.converged_ = solution.n_iter, solution.converged
+        self.log_likelihood_, self.deviance_ = estimate.log_likelihood, estimate.deviance
+        self.df_, self.p_value_ = estimate.df, estimate.p_value
+        self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
         self.local_maxima_ = {
-            district: fit.log_likelihood - n / 2 * gaps
-            for district, gaps in solution.maxima.items()
+            district: estimate.log_likelihood - lower for district, lower in estimate.maxima.items()
         }
-        self.shrinkage_ = fit.shrinkage
-        return self._store_shape(n, p, frame)
-
-    def _store_shape(self, n: float, p: int, frame: Labels) -> Self:
-        self.n_samples_, self.n_features_in_ = int(n) if n == int(n) else n, p
-        if frame is not None and all(isinstance(label, str) for label in frame):
-            self.feature_names_in_ = np.array(frame, dtype=object)
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
-        return self
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._allows_nan()
-        return tags
+        self.shrinkage_ = estimate.shrinkage
+        return self._store_shape(statistics)

@@ -1,14 +1,21 @@
-"""What a fitted model keeps beside its public attributes."""
+"""What a fitted model keeps beside its public attributes, and how other code finds it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
-from skmag._inputs import Labels
-from skmag._moments import Moments
-from skmag._pattern_moments import PatternMoments
-from skmag._solvers._dense import Array
-from skmag.graph._labels import Node
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skmag._data._moments import Moments
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._statistics import Statistics
+from skmag._fitting._estimate import GraphEstimate
+from skmag._fitting._options import FitOptions
+from skmag._utils._types import Array, Labels, Node
+from skmag.graph import MixedGraph
 from skmag.graph._text import Edge
 
 
@@ -39,6 +46,33 @@ class FitRecord:
     def n_samples(self) -> float:
         return self.moments.n
 
+    @property
+    def statistics(self) -> Statistics:
+        """What the fit was given."""
+        return Statistics(self.incomplete or self.moments, self.labels)
+
+    @classmethod
+    def of(
+        cls,
+        estimate: GraphEstimate,
+        statistics: Statistics,
+        options: FitOptions,
+        open_edges: tuple[Edge, ...] = (),
+    ) -> FitRecord:
+        return cls(
+            nodes=estimate.nodes,
+            labels=statistics.labels,
+            moments=estimate.moments,
+            sample_covariance=estimate.sample_covariance,
+            assume_centered=options.assume_centered,
+            n_parameters=estimate.n_parameters,
+            log_det=estimate.log_det,
+            saturated_log_likelihood=estimate.saturated_log_likelihood,
+            incomplete=None if isinstance(statistics.moments, Moments) else statistics.moments,
+            identified=estimate.identified,
+            open_edges=open_edges,
+        )
+
 
 @dataclass(frozen=True)
 class Backlog:
@@ -47,3 +81,55 @@ class Backlog:
     statistics: Moments | PatternMoments
     labels: Labels
     reason: str
+
+
+class GraphModel(Protocol):
+    """A fitted AncestralGraphCovariance, as the code that reads a fit sees it."""
+
+    graph_: MixedGraph
+    location_: Array
+    covariance_: Array
+    coef_: Array
+    residual_covariance_: Array
+    undirected_precision_: Array
+    log_likelihood_: float
+    deviance_: float
+    df_: int
+    p_value_: float
+    converged_: bool
+    local_maxima_: dict[frozenset[Node], Array]
+    shrinkage_: float
+
+    def get_precision(self) -> Array: ...
+
+
+def record_of(model: Any) -> FitRecord:
+    """Return the record of an estimator's fit, or raise a NotFittedError that says why not."""
+    backlog = getattr(model, "_backlog", None)
+    if backlog is not None:
+        raise NotFittedError(
+            f"This {type(model).__name__} is not fitted yet: partial_fit is keeping "
+            f"{backlog.statistics.n:g} sample(s) until more arrive. {backlog.reason}"
+        )
+    if not hasattr(model, "_fitted"):
+        check_is_fitted(model)
+        raise _not_a_model(model)
+    return model._fitted
+
+
+def fitted_model(holder: Any) -> GraphModel:
+    """Return the fitted model that `holder` is, or holds as its best estimator or last step."""
+    if isinstance(holder, Pipeline):
+        return fitted_model(holder[-1])
+    if hasattr(holder, "best_estimator_"):
+        return fitted_model(holder.best_estimator_)
+    if hasattr(holder, "fit") and record_of(holder) and hasattr(holder, "df_"):
+        return holder
+    raise _not_a_model(holder)
+
+
+def _not_a_model(holder: Any) -> TypeError:
+    return TypeError(
+        f"Got a {type(holder).__name__} in place of a model. Pass a fitted "
+        "AncestralGraphCovariance, or a search that holds one in best_estimator_."
+    )

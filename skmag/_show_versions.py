@@ -1,7 +1,5 @@
 """The versions to quote in a bug report."""
 
-from __future__ import annotations
-
 import platform
 from importlib import metadata
 

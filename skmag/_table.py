@@ -11,11 +11,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from skmag.graph._labels import near_match, show_labels
+from skmag._utils._labels import near_match, show_labels
 
-_MOST_ROWS = 60
+_MAX_ROWS = 60
 _ROWS_AT_EACH_END = 15
-_MOST_CHARACTERS = 60
+_MAX_CHARACTERS = 60
 _MISSING = "-"
 
 
@@ -147,7 +147,7 @@ class Table:
 
     def _cells(self, *, cut: bool) -> tuple[list[tuple[str, ...]], list[str]]:
         """Return the header and the rows as text, and the lines that go beneath."""
-        hidden = len(self) - 2 * _ROWS_AT_EACH_END if cut and len(self) > _MOST_ROWS else 0
+        hidden = len(self) - 2 * _ROWS_AT_EACH_END if cut and len(self) > _MAX_ROWS else 0
         shown = np.r_[:_ROWS_AT_EACH_END, -_ROWS_AT_EACH_END:0] if hidden else slice(None)
         columns = []
         for name, values in self._columns.items():
@@ -222,9 +222,9 @@ def _is_numeric(values: np.ndarray) -> bool:
 
 
 def _shorten(text: str) -> str:
-    if len(text) <= _MOST_CHARACTERS:
+    if len(text) <= _MAX_CHARACTERS:
         return text
-    kept = _MOST_CHARACTERS - len("... (+999 characters)")
+    kept = _MAX_CHARACTERS - len("... (+999 characters)")
     return f"{text[:kept]}... (+{len(text) - kept} characters)"
 
 

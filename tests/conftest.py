@@ -1,6 +1,7 @@
 import pytest
 
-from skmag._solvers import _kernel, _twin
+from skmag._solvers import _kernel
+from skmag._solvers._kernel import _twin
 
 
 @pytest.fixture(params=["compiled", "twin"])

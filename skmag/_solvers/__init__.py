@@ -5,16 +5,16 @@ Everything here works on arrays and column numbers, and knows no labels.
 
 from skmag._solvers._assemble import Assembler, Matrices
 from skmag._solvers._blocks import Block, split
-from skmag._solvers._routes import block_objective, climb_district, fit_block
-from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
+from skmag._solvers._dispatch import block_objective, climb_district, fit_block
+from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
 
 __all__ = [
     "Assembler",
     "Block",
     "BlockFit",
+    "Correlation",
     "Matrices",
     "NoMaximum",
-    "Sample",
     "Settings",
     "block_objective",
     "climb_district",

@@ -1,16 +1,14 @@
 """From the fits of a graph's blocks to its matrices, in the user's units."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array
 from skmag._solvers._kernel import kernel
 from skmag._solvers._types import BlockFit
+from skmag._utils._types import Array
 
 
 class Matrices(NamedTuple):
@@ -55,9 +53,9 @@ class Assembler:
         scatter, transform = kernel().scatter, kernel().transform
         for block, nodes, fit in zip(self.blocks, self.nodes, fits):
             if block.undirected:
-                scatter(covariance, nodes, fit.inverse)
+                scatter(covariance, nodes, fit.symmetric_inverse)
             elif precision is not None:
-                scatter(precision, nodes, fit.inverse)
+                scatter(precision, nodes, fit.symmetric_inverse)
         for (entries, rows, columns), standardized, in_units, rescale in (
             (self.bidirected, covariance, omega, np.multiply),
             (self.undirected, precision, lambda_, np.divide),

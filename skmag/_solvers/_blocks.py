@@ -1,7 +1,5 @@
 """The split of a graph into blocks whose likelihoods are independent."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmag._solvers._dense import Array, Indices
 from skmag._solvers._patterns import (
     FactorPattern,
     SignedSets,
@@ -17,13 +14,13 @@ from skmag._solvers._patterns import (
     pack,
     perfect_sequence,
 )
-from skmag.graph._adjacency import Adjacency, ancestor_masks, reachable, topological_order
+from skmag._utils._types import Array, Indices, Pair
+from skmag.graph._adjacency import Adjacency, reachable, topological_order
+from skmag.graph._bit_sets import ancestor_masks
 
-Pair = tuple[int, int]
 
-
-class Layout(NamedTuple):
-    """Where a block's parameters lie: its coefficients, its diagonal, then its links."""
+class ParameterLayout(NamedTuple):
+    """Where a block's parameters lie: its coefficients, its diagonal, then its symmetric_edges."""
 
     variables: Indices  # columns of the data: the block's nodes, then their other parents
     rows: Indices  # positions in `variables`; a link lies in the lower triangle
@@ -40,17 +37,17 @@ class Block:
 
     nodes: tuple[int, ...]
     arrows: tuple[Pair, ...] = ()  # (child, parent)
-    links: tuple[Pair, ...] = ()  # (later, earlier) in `nodes`
+    symmetric_edges: tuple[Pair, ...] = ()  # (later, earlier) in `nodes`
     undirected: bool = False
     downstream: tuple[int, ...] = ()  # parents from outside that descend from the district
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> ParameterLayout:
         position = {node: i for i, node in enumerate(self.nodes)}
         for _, parent in self.arrows:
             position.setdefault(parent, len(position))
-        pairs = [*self.arrows, *zip(self.nodes, self.nodes), *self.links]
-        return Layout(
+        pairs = [*self.arrows, *zip(self.nodes, self.nodes), *self.symmetric_edges]
+        return ParameterLayout(
             np.array(list(position), np.intp),
             np.array([position[row] for row, _ in pairs], np.intp),
             np.array([position[column] for _, column in pairs], np.intp),
@@ -58,27 +55,27 @@ class Block:
         )
 
     @cached_property
-    def linked(self) -> list[list[int]]:
+    def adjacent(self) -> list[list[int]]:
         """For each node, the positions of its spouses or neighbours."""
         position = {node: i for i, node in enumerate(self.nodes)}
-        linked: list[list[int]] = [[] for _ in self.nodes]
-        for a, b in self.links:
-            linked[position[a]].append(position[b])
-            linked[position[b]].append(position[a])
-        return linked
+        adjacent: list[list[int]] = [[] for _ in self.nodes]
+        for a, b in self.symmetric_edges:
+            adjacent[position[a]].append(position[b])
+            adjacent[position[b]].append(position[a])
+        return adjacent
 
     @cached_property
-    def packed_links(self) -> tuple[Indices, Indices]:
-        return pack(self.linked)
+    def packed_adjacent(self) -> tuple[Indices, Indices]:
+        return pack(self.adjacent)
 
     @cached_property
     def perfect_sequence(self) -> SignedSets | None:
-        return perfect_sequence(self.linked)
+        return perfect_sequence(self.adjacent)
 
     @cached_property
     def factor_pattern(self) -> FactorPattern | None:
         _, rows, columns, first = self.layout
-        return factor_pattern(self.linked, rows[first:], columns[first:])
+        return factor_pattern(self.adjacent, rows[first:], columns[first:])
 
     @cached_property
     def largest_regression(self) -> int:
@@ -112,19 +109,19 @@ def split(adjacency: Adjacency, columns: Sequence[int], order: Iterable[int]) ->
         if first in seen:
             continue
         undirected = not (parents[first] or spouses[first])
-        linked = neighbors if undirected else spouses
-        members = reachable([first], linked)
+        adjacent = neighbors if undirected else spouses
+        members = reachable([first], adjacent)
         seen |= members
         nodes = sorted(members, key=rank.__getitem__)
         arrows = [(i, j) for i in nodes for j in sorted(parents[i], key=rank.__getitem__)]
-        links = [(i, j) for i in nodes for j in sorted(linked[i], key=rank.__getitem__)]
+        symmetric_edges = [(i, j) for i in nodes for j in sorted(adjacent[i], key=rank.__getitem__)]
         mask = sum(1 << node for node in nodes)
         downstream = {columns[j] for _, j in arrows if j not in members and ancestors[j] & mask}
         blocks.append(
             Block(
                 tuple(columns[i] for i in nodes),
                 tuple((columns[i], columns[j]) for i, j in arrows),
-                tuple((columns[i], columns[j]) for i, j in links if rank[i] > rank[j]),
+                tuple((columns[i], columns[j]) for i, j in symmetric_edges if rank[i] > rank[j]),
                 undirected,
                 tuple(sorted(downstream)),
             )

@@ -3,38 +3,37 @@
 Nearly collinear columns put the maximum at the end of a narrow, curved valley.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import linalg
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, Indices, cholesky, symmetric
 from skmag._solvers._icf import fit_icf, residual_map
 from skmag._solvers._types import BlockFit, Settings
+from skmag._utils._dense import cholesky, symmetric
+from skmag._utils._types import Array, Indices
 
 _SLOW_SWEEPS = 400
 # Each step takes the eigenvalues of a dense Hessian.
-_MOST_PARAMETERS = 600
-_MOST_STEPS = 300
+_MAX_PARAMETERS = 600
+_MAX_STEPS = 300
 
 
 def fit_icf_and_newton(
     block: Block, root: Array, start: Array, order: Indices, settings: Settings
 ) -> BlockFit:
     """Run ICF, and bring in Newton steps if it is slow and the district is small."""
-    if settings.max_iter <= _SLOW_SWEEPS or len(start) > _MOST_PARAMETERS:
+    if settings.max_iter <= _SLOW_SWEEPS or len(start) > _MAX_PARAMETERS:
         return fit_icf(block, root, start, order, settings)
     fit = fit_icf(block, root, start, order, settings._replace(max_iter=_SLOW_SWEEPS))
     n_iter, length = fit.n_iter, 1.0
-    for _ in range(_MOST_STEPS):
-        if fit.error < settings.tol or n_iter >= settings.max_iter:
+    for _ in range(_MAX_STEPS):
+        if fit.stop_criterion < settings.tol or n_iter >= settings.max_iter:
             break
         step, decrement = _newton_step(block, root, fit)
         if decrement < settings.tol**2:
             # The gradient in the Hessian's metric, which rounding disturbs less.
-            return fit._replace(n_iter=n_iter, error=decrement**0.5)
+            return fit._replace(n_iter=n_iter, stop_criterion=decrement**0.5)
         correction = settings._replace(max_iter=min(2, settings.max_iter - n_iter))
         length = min(1.0, 4 * length)
         while length > 1e-10:
@@ -42,7 +41,9 @@ def fit_icf_and_newton(
             trial = fit_icf(block, root, moved, order, correction)
             # At the very end the gain is lost in the objective's rounding.
             level = decrement < 1e-8 and trial.objective < fit.objective + 1e-8
-            if trial.objective < fit.objective or (level and trial.error < fit.error):
+            if trial.objective < fit.objective or (
+                level and trial.stop_criterion < fit.stop_criterion
+            ):
                 break
             length /= 3
         else:
@@ -54,7 +55,7 @@ def fit_icf_and_newton(
 def _newton_step(block: Block, root: Array, fit: BlockFit) -> tuple[Array, float]:
     """Return a step that descends even where the curvature is negative, and its decrement."""
     _, rows, columns, m = block.layout
-    K, ix = fit.inverse, np.ix_
+    K, ix = fit.symmetric_inverse, np.ix_
     G = K @ (residual_map(block, fit.parameters)[: len(K)] @ root)
     M, H = G @ G.T, G @ root.T
     N = M - K / 2

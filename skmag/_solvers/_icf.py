@@ -1,14 +1,13 @@
 """Iterative Conditional Fitting of a district."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import linalg
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, Indices, symmetric
 from skmag._solvers._kernel import kernel
 from skmag._solvers._types import BlockFit, Settings
+from skmag._utils._dense import symmetric
+from skmag._utils._types import Array, Indices
 
 
 def fit_icf(
@@ -35,12 +34,12 @@ def fit_plain_icf(block: Block, root: Array, settings: Settings) -> BlockFit:
     while n_iter < settings.max_iter and change >= settings.tol:
         n_iter += 1
         fit = fit_icf(block, root, parameters, order, one_sweep)
-        if fit.error == np.inf:
+        if fit.stop_criterion == np.inf:
             return fit._replace(n_iter=n_iter)
         parameters, before = fit.parameters, covariance
         covariance = _implied_covariance(block, parameters, outside)
         change = np.abs(covariance - before).max()
-    return fit._replace(n_iter=n_iter, error=change)
+    return fit._replace(n_iter=n_iter, stop_criterion=change)
 
 
 def residual_map(block: Block, parameters: Array) -> Array:

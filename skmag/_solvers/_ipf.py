@@ -1,26 +1,27 @@
 """Iterative Proportional Fitting of a component of undirected edges."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np
 from scipy.linalg import blas
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Indices, inverse_and_log_det, submatrix
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import SignedSets, clique_cover
-from skmag._solvers._types import BlockFit, Sample, Settings
+from skmag._solvers._types import BlockFit, Correlation, Settings
+from skmag._utils._dense import inverse_and_log_det, submatrix
+from skmag._utils._types import Indices
 
 
-def check_cliques(block: Block, sample: Sample, cliques: Iterable[Indices | list[int]]) -> None:
+def check_cliques(
+    block: Block, sample: Correlation, cliques: Iterable[Indices | list[int]]
+) -> None:
     """Raise NoMaximum if the sample is singular on a clique."""
     for clique in cliques:
         sample.root(block.nodes, block.layout.variables[clique])
 
 
-def fit_chordal(block: Block, sets: SignedSets, sample: Sample) -> BlockFit:
+def fit_chordal(block: Block, sets: SignedSets, sample: Correlation) -> BlockFit:
     """One pass over a perfect sequence: the cliques' inverses less the separators'."""
     variables, rows, columns, _ = block.layout
     size = len(variables)
@@ -34,11 +35,11 @@ def fit_chordal(block: Block, sets: SignedSets, sample: Sample) -> BlockFit:
     return BlockFit(precision[rows, columns], covariance, log_det + size, log_det)
 
 
-def fit_ipf(block: Block, sample: Sample, settings: Settings) -> BlockFit:
+def fit_ipf(block: Block, sample: Correlation, settings: Settings) -> BlockFit:
     """Match the sample on one clique after another, until the covariance stands still."""
     variables, rows, columns, _ = block.layout
     S = submatrix(sample.correlation, variables)
-    cliques = [np.ix_(clique, clique) for clique in clique_cover(block.linked)]
+    cliques = [np.ix_(clique, clique) for clique in clique_cover(block.adjacent)]
     targets = [inverse_and_log_det(S[clique])[0] for clique in cliques]
     precision, covariance = np.eye(len(S)), np.eye(len(S))
     n_iter, change = 0, np.inf

@@ -4,20 +4,19 @@ This is IPF's dual (Hastie, Tibshirani and Friedman, Algorithm 17.1): it keeps t
 to the sample's on the edges and drives the precision to zero off them, at O(size * degree) a node.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, submatrix
 from skmag._solvers._ipf import check_cliques
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import clique_cover
-from skmag._solvers._types import BlockFit, NoMaximum, Sample, Settings
-from skmag._solvers._undirected_newton import MOST_PARAMETERS, evaluate, fit_newton
+from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
+from skmag._solvers._undirected_newton import MAX_PARAMETERS, evaluate, fit_newton
+from skmag._utils._dense import submatrix
+from skmag._utils._types import Array
 
 _RELAXATION = 1.4
 _SLOW_SWEEPS = 200
@@ -31,7 +30,7 @@ class _Completion:
     def __init__(self, block: Block, S: Array, ridge: float) -> None:
         self.block, self.S, self.W = block, S, S.copy()
         np.fill_diagonal(self.W, 1 + ridge)
-        self.first, self.neighbours = block.packed_links
+        self.first, self.neighbours = block.packed_adjacent
         self.slopes, self.variances = np.zeros(len(self.neighbours)), np.ones(len(S))
 
     def sweep(self, relaxation: float, floor: float = 0.0) -> float:
@@ -51,16 +50,16 @@ class _Completion:
         )
 
 
-def fit_nodewise(block: Block, sample: Sample, settings: Settings) -> BlockFit:
+def fit_nodewise(block: Block, sample: Correlation, settings: Settings) -> BlockFit:
     """Sweep until the gradient vanishes. Newton's method finishes a block that is slow."""
     S = submatrix(sample.correlation, block.layout.variables)
     n_parameters = len(block.layout.rows)
-    newton_fits = n_parameters <= MOST_PARAMETERS
+    newton_fits = n_parameters <= MAX_PARAMETERS
     completion: _Completion | None
     if sample.factor is not None:
         completion = _Completion(block, S, ridge=0)
     else:
-        check_cliques(block, sample, clique_cover(block.linked))
+        check_cliques(block, sample, clique_cover(block.adjacent))
         completion = _regular_completion(block, S, decay=0.9)
         if completion is None and not newton_fits:
             completion = _regular_completion(block, S, decay=0.99)
@@ -73,7 +72,7 @@ def fit_nodewise(block: Block, sample: Sample, settings: Settings) -> BlockFit:
         limit = min(settings.max_iter, patience) if newton_fits else settings.max_iter
         fit, n_iter = _converge(completion, settings.tol, limit)
     fit = (fit or evaluate(block, S, block.diagonal_start))._replace(n_iter=n_iter)
-    if fit.error < settings.tol or not newton_fits:
+    if fit.stop_criterion < settings.tol or not newton_fits:
         return fit
     return fit_newton(block, S, fit, settings, bounded=completion is not None)
 
@@ -87,9 +86,9 @@ def _converge(completion: _Completion, tol: float, limit: int) -> tuple[BlockFit
             fit = None
             with suppress(LinAlgError):
                 fit = evaluate(completion.block, completion.S, completion.precision())
-            if change in (0, np.inf) or (fit and fit.error < tol):
+            if change in (0, np.inf) or (fit and fit.stop_criterion < tol):
                 break
-            threshold = change * (min(0.5, tol / fit.error / 2) if fit else 0.1)
+            threshold = change * (min(0.5, tol / fit.stop_criterion / 2) if fit else 0.1)
     return fit, n_iter
 
 
@@ -116,12 +115,15 @@ def _check_surroundings(block: Block, S: Array, centre: int) -> None:
     """Raise NoMaximum if the nodes near one have none, since then the whole block has none."""
     near = [centre]
     for node in near:
-        near += [other for other in block.linked[node] if other not in near]
+        near += [other for other in block.adjacent[node] if other not in near]
         if len(near) >= _SURROUNDINGS:
             break
     near = sorted(near[:_SURROUNDINGS])
-    links = tuple((i, j) for i in near for j in block.linked[i] if j < i and j in near)
-    part, sample = Block(tuple(near), links=links, undirected=True), submatrix(S, np.array(near))
+    symmetric_edges = tuple((i, j) for i in near for j in block.adjacent[i] if j < i and j in near)
+    part, sample = (
+        Block(tuple(near), symmetric_edges=symmetric_edges, undirected=True),
+        submatrix(S, np.array(near)),
+    )
     start = evaluate(part, sample, part.diagonal_start)
     try:
         fit_newton(part, sample, start, Settings(max_iter=1), bounded=False)

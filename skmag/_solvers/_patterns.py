@@ -1,6 +1,4 @@
-"""What the solvers work out once from a block's links, given as lists of neighbours."""
-
-from __future__ import annotations
+"""What the solvers work out once from a block's symmetric_edges, given as lists of neighbours."""
 
 import heapq
 from collections import Counter
@@ -10,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmag._solvers._dense import Array, Indices
+from skmag._utils._types import Array, Indices
 
 # A sparse factor with more entries a node than this is no faster than dense algebra.
-_MOST_FILL = 40
+_MAX_FILL = 40
 
 
 class SignedSets(NamedTuple):
@@ -39,10 +37,10 @@ def pack(sets: Sequence[Collection[int]]) -> tuple[Indices, Indices]:
     return first, np.array(list(chain.from_iterable(sets)), np.intp)
 
 
-def perfect_sequence(linked: list[list[int]]) -> SignedSets | None:
+def perfect_sequence(adjacent: list[list[int]]) -> SignedSets | None:
     """Decompose a connected graph by maximum cardinality search. None if it is not chordal."""
-    earlier: list[list[int]] = [[] for _ in linked]
-    done = [False] * len(linked)
+    earlier: list[list[int]] = [[] for _ in adjacent]
+    done = [False] * len(adjacent)
     signs: Counter[frozenset[int]] = Counter()
     queue = [(0, 0)]
     while queue:
@@ -57,7 +55,7 @@ def perfect_sequence(linked: list[list[int]]) -> SignedSets | None:
                 return None
             signs[separator] -= 1
         signs[separator | {node}] += 1
-        for other in linked[node]:
+        for other in adjacent[node]:
             if not done[other]:
                 earlier[other].append(node)
                 heapq.heappush(queue, (-len(earlier[other]), other))
@@ -65,10 +63,10 @@ def perfect_sequence(linked: list[list[int]]) -> SignedSets | None:
     return SignedSets(*pack([sorted(nodes) for nodes in kept]), np.array([*kept.values()], float))
 
 
-def clique_cover(linked: list[list[int]]) -> list[list[int]]:
+def clique_cover(adjacent: list[list[int]]) -> list[list[int]]:
     """Cover the edges by cliques grown greedily: at most one an edge, however many there are."""
-    neighbours = [set(others) for others in linked]
-    uncovered = [set(others) for others in linked]
+    neighbours = [set(others) for others in adjacent]
+    uncovered = [set(others) for others in adjacent]
     cliques = []
     for node, waiting in enumerate(uncovered):
         while waiting:
@@ -83,13 +81,13 @@ def clique_cover(linked: list[list[int]]) -> list[list[int]]:
 
 
 def factor_pattern(
-    linked: list[list[int]], rows: Indices, columns: Indices
+    adjacent: list[list[int]], rows: Indices, columns: Indices
 ) -> FactorPattern | None:
     """Order the nodes by minimum degree. None if the factor would not be sparse."""
-    remaining = {node: set(others) for node, others in enumerate(linked)}
+    remaining = {node: set(others) for node, others in enumerate(adjacent)}
     eliminated: dict[int, set[int]] = {}
     queue = sorted((len(others), node) for node, others in remaining.items())
-    room = min(_MOST_FILL, len(linked) // 8) * len(linked)
+    room = min(_MAX_FILL, len(adjacent) // 8) * len(adjacent)
     while queue:
         degree, node = heapq.heappop(queue)
         if node in eliminated or degree != len(remaining[node]):
@@ -102,7 +100,7 @@ def factor_pattern(
             remaining[other] |= others
             remaining[other] -= {node, other}
             heapq.heappush(queue, (len(remaining[other]), other))
-    size = len(linked)
+    size = len(adjacent)
     rank = {node: j for j, node in enumerate(eliminated)}
     start, below = pack(
         [sorted(rank[i] for i in (node, *others)) for node, others in eliminated.items()]

@@ -1,7 +1,5 @@
 """L-BFGS on the likelihood of a large sparse district."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -10,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, Indices
 from skmag._solvers._icf import fit_icf
 from skmag._solvers._kernel import kernel
 from skmag._solvers._types import BlockFit, Settings
+from skmag._utils._dense import OBJECTIVE_ROUNDING
+from skmag._utils._types import Array, Indices
 
 _MEMORY = 6
 _HALVINGS = 20
@@ -35,7 +34,7 @@ def fit_sparse(
     while settings.tol <= gradient < np.inf and n_iter < patience:
         n_iter += 1
         step = _direction(slopes, history, partial(precondition, x, diagonal))
-        rounding = 4e-15 * diagonal.dot(x[m : m + len(diagonal)])
+        rounding = OBJECTIVE_ROUNDING * diagonal.dot(x[m : m + len(diagonal)])
         for _ in range(_HALVINGS):
             trial = district.evaluate(x + step)
             if trial[0] < objective + 1e-4 * step.dot(slopes) + rounding:

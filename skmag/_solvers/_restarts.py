@@ -1,7 +1,5 @@
 """Further starts for a district whose likelihood may have several maxima."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
@@ -9,15 +7,9 @@ import numpy as np
 from scipy import linalg, special
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import (
-    Array,
-    Indices,
-    cholesky,
-    factor_log_det,
-    submatrix,
-    symmetric,
-)
-from skmag._solvers._types import BlockFit, Sample, Settings
+from skmag._solvers._types import BlockFit, Correlation, Settings
+from skmag._utils._dense import cholesky, factor_log_det, submatrix, symmetric
+from skmag._utils._types import Array, Indices
 
 Climb = Callable[[Block, Array, Array, Indices, Settings], BlockFit]
 
@@ -26,7 +18,7 @@ _SUSPECT_MISFIT = 0.5
 # With fewer rows than this for each parameter of a node, chance alone makes several maxima.
 _FEW_ROWS = 4
 _STARTS_A_MAXIMUM = 20
-_MOST_STARTS = 400
+_MAX_STARTS = 400
 # A start that is still behind after this many sweeps is given up.
 _TRIAL_SWEEPS = 300
 # Bounds the automatic starts of a large district, in units of nodes^2 * variables * sweeps.
@@ -37,7 +29,7 @@ def restart(
     best: BlockFit,
     climb: Climb,
     block: Block,
-    sample: Sample,
+    sample: Correlation,
     root: Array,
     log_det: float,
     settings: Settings,
@@ -53,16 +45,16 @@ def restart(
     for count, (start, order) in enumerate(random_starts(block, sample, settings.seed), 2):
         fit = climb(block, root, start, order, trial_settings)
         ahead = fit.objective < best.objective - maxima.resolution
-        if ahead and fit.error >= settings.tol and fit.n_iter < settings.max_iter:
+        if ahead and fit.stop_criterion >= settings.tol and fit.n_iter < settings.max_iter:
             rest = settings._replace(max_iter=settings.max_iter - fit.n_iter)
             further = climb(block, root, fit.parameters, order, rest)
             fit = further._replace(n_iter=fit.n_iter + further.n_iter)
         maxima.add(fit)
         level = fit.objective < best.objective + maxima.resolution
-        if ahead or (level and fit.error < settings.tol <= best.error):
+        if ahead or (level and fit.stop_criterion < settings.tol <= best.stop_criterion):
             best = fit
         sweeps += fit.n_iter
-        wanted = settings.n_init or min(_MOST_STARTS, _STARTS_A_MAXIMUM * (len(maxima.met) + 1))
+        wanted = settings.n_init or min(_MAX_STARTS, _STARTS_A_MAXIMUM * (len(maxima.met) + 1))
         spent = automatic and sweeps * len(block.nodes) ** 2 * len(root) > _WORK
         if count >= wanted or spent:
             break
@@ -87,11 +79,13 @@ class _Maxima:
         ]
 
     def add(self, fit: BlockFit) -> None:
-        if fit.error < self.tol and len(self.apart_from(fit)) == len(self.met):
-            self.met.append(fit._replace(inverse=np.empty((0, 0))))
+        if fit.stop_criterion < self.tol and len(self.apart_from(fit)) == len(self.met):
+            self.met.append(fit._replace(symmetric_inverse=np.empty((0, 0))))
 
 
-def _is_suspect(fit: BlockFit, block: Block, sample: Sample, root: Array, log_det: float) -> bool:
+def _is_suspect(
+    fit: BlockFit, block: Block, sample: Correlation, root: Array, log_det: float
+) -> bool:
     n = sample.n_samples
     if n < _FEW_ROWS * block.largest_regression:
         return True
@@ -100,7 +94,7 @@ def _is_suspect(fit: BlockFit, block: Block, sample: Sample, root: Array, log_de
     return _misfit(fit, block, sample, root, log_det) > max(chance, _SUSPECT_MISFIT)
 
 
-def _misfit(fit: BlockFit, block: Block, sample: Sample, root: Array, log_det: float) -> float:
+def _misfit(fit: BlockFit, block: Block, sample: Correlation, root: Array, log_det: float) -> float:
     """Return the district's deviance a row, given the log determinant of S on its variables.
 
     The model says that the residuals have the zeros of Omega, and are independent of every
@@ -132,7 +126,7 @@ def _chance_misfit(n: float, size: int, upstream: int, n_parameters: int) -> flo
     return float(mean + 3 * np.sqrt(max(variance, 0)) + size / 200)
 
 
-def random_starts(block: Block, sample: Sample, seed: int) -> Iterator[tuple[Array, Indices]]:
+def random_starts(block: Block, sample: Correlation, seed: int) -> Iterator[tuple[Array, Indices]]:
     """Yield standard normal parameters, Omega made positive definite, and an order of the nodes."""
     variables, rows, columns, m = block.layout
     size = len(block.nodes)

@@ -1,20 +1,12 @@
 """What a block's fit is given, and what it gives back."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from skmag._solvers._dense import (
-    Array,
-    Indices,
-    cholesky,
-    factor_log_det,
-    regular_factor,
-    submatrix,
-)
+from skmag._utils._dense import cholesky, factor_log_det, regular_factor, submatrix
+from skmag._utils._types import Array, Indices
 
 
 class Settings(NamedTuple):
@@ -34,11 +26,11 @@ class BlockFit(NamedTuple):
     """
 
     parameters: Array  # in the order of the block's layout
-    inverse: Array  # of Omega for a district, of Lambda for an undirected block
+    symmetric_inverse: Array  # of the block's symmetric matrix, which is Omega or Lambda
     objective: float
     log_det: float  # its share of the log determinant of the covariance
     n_iter: int = 1
-    error: float = 0.0  # the fit has converged if this is below tol
+    stop_criterion: float = 0.0  # the fit has converged if this is below tol
     maxima: tuple[float, ...] = ()  # after restarts, the objective at each maximum, best first
 
 
@@ -54,7 +46,7 @@ class NoMaximum(ValueError):
         self.nodes, self.collinear = nodes, collinear
 
 
-class Sample:
+class Correlation:
     """A correlation matrix, which may be singular, and the number of rows behind it."""
 
     def __init__(self, correlation: Array, n_samples: float) -> None:

@@ -1,18 +1,17 @@
 """Newton's method on the precision of an undirected block, for cases that defeat the sweeps."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import lapack
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._dense import Array, Indices, inverse_and_log_det, regular_factor, symmetric
 from skmag._solvers._types import BlockFit, NoMaximum, Settings
+from skmag._utils._dense import inverse_and_log_det, regular_factor, symmetric
+from skmag._utils._types import Array, Indices
 
 # The Hessian is dense, with a row for each node and edge.
-MOST_PARAMETERS = 6000
-_MOST_STEPS = 200
+MAX_PARAMETERS = 6000
+_MAX_STEPS = 200
 _STRIP = 64
 
 
@@ -36,21 +35,23 @@ def fit_newton(
     """Continue from `fit`. Raises NoMaximum unless the likelihood is, or proves to be, bounded."""
     _, rows, columns, _ = block.layout
     n_iter = fit.n_iter
-    for _ in range(_MOST_STEPS):
-        if bounded and (fit.error < settings.tol or n_iter >= settings.max_iter):
+    for _ in range(_MAX_STEPS):
+        if bounded and (fit.stop_criterion < settings.tol or n_iter >= settings.max_iter):
             break
         n_iter += 1
-        gap = fit.inverse[rows, columns] - S[rows, columns]
-        hessian = _hessian(fit.inverse, rows, columns)
+        gap = fit.symmetric_inverse[rows, columns] - S[rows, columns]
+        hessian = _hessian(fit.symmetric_inverse, rows, columns)
         _, step, failed = lapack.dposv(hessian.T, gap, overwrite_a=True)
         if failed:
             break
         decrement = 2 * step.dot(gap)
         step[: len(S)] *= 2
-        bounded = bounded or (decrement < 1 and _proves_a_maximum(block, S, fit.inverse, step))
+        bounded = bounded or (
+            decrement < 1 and _proves_a_maximum(block, S, fit.symmetric_inverse, step)
+        )
         if bounded and 0 <= decrement < settings.tol**2:
             # The gradient in the Hessian's metric, which rounding disturbs less.
-            return fit._replace(n_iter=n_iter, error=decrement**0.5)
+            return fit._replace(n_iter=n_iter, stop_criterion=decrement**0.5)
         better = _line_search(block, S, fit, step, decrement)
         if better is None:
             break
@@ -89,7 +90,11 @@ def _line_search(
             continue
         if decrement < 1e-3:
             # Here the full step is safe, and its gain may be lost in the objective's rounding.
-            return trial if trial.error < fit.error or trial.objective < fit.objective else None
+            return (
+                trial
+                if trial.stop_criterion < fit.stop_criterion or trial.objective < fit.objective
+                else None
+            )
         if trial.objective < fit.objective - 0.1 * length * decrement:
             return trial
     return None

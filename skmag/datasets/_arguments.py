@@ -1,9 +1,7 @@
 """Checks on the arguments of the generators."""
 
-from __future__ import annotations
-
 import math
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,13 +15,6 @@ def as_random_state(seed: Seed) -> np.random.RandomState:
     if isinstance(seed, np.random.Generator):
         return np.random.RandomState(seed.integers(2**32, size=4))
     return check_random_state(seed)
-
-
-def check_count(name: str, value: Any) -> int:
-    """Return a positive integer, or refuse."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise ValueError(f"{name} must be an integer of at least 1, not {value!r}.")
-    return int(value)
 
 
 def check_number(name: str, value: Any, most: float = math.inf) -> float:

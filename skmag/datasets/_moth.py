@@ -1,7 +1,5 @@
 """The moth trapping correlations."""
 
-from __future__ import annotations
-
 import numpy as np
 from sklearn.utils import Bunch
 

@@ -1,7 +1,5 @@
 """Gaussian data from a graph with random parameters."""
 
-from __future__ import annotations
-
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -9,7 +7,8 @@ from numpy.random import RandomState
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from skmag.datasets._arguments import Seed, as_random_state, check_count, check_number
+from skmag._utils._checks import check_count
+from skmag.datasets._arguments import Seed, as_random_state, check_number
 from skmag.graph import MixedGraph
 from skmag.graph._adjacency import topological_order
 from skmag.graph._ancestral import ancestral_fault

@@ -4,8 +4,6 @@ Until the final shuffle, a node's number is its place in the causal order, with 
 first. The pairs (i, j) with i < j are numbered by j and then by i.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from math import comb, isqrt
 
@@ -13,15 +11,16 @@ import numpy as np
 from numpy.random import RandomState
 from sklearn.utils.random import sample_without_replacement
 
-from skmag.datasets._arguments import Seed, as_random_state, check_count, check_number
+from skmag._utils._checks import check_count
+from skmag._utils._types import Pair
+from skmag.datasets._arguments import Seed, as_random_state, check_number
 from skmag.graph import MixedGraph
-from skmag.graph._adjacency import Adjacency, ancestor_masks
+from skmag.graph._adjacency import Adjacency
 from skmag.graph._ancestral import inseparable_pairs
-
-Pair = tuple[int, int]
+from skmag.graph._bit_sets import ancestor_masks
 
 _CANDIDATES_PER_EDGE = 4
-_MOST_ROUNDS = 30
+_MAX_ROUNDS = 30
 
 
 def make_ancestral_graph(
@@ -163,7 +162,7 @@ def _draw_bidirected(
     ancestors = ancestor_masks(adjacency, range(n_nodes))
     candidates = _unrelated_pairs(ancestors, part, _CANDIDATES_PER_EDGE * count + 50, rng)
     spouses, missing = adjacency.spouses, count
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         if missing > len(candidates):
             break
         for _ in range(missing):

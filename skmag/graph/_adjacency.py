@@ -1,8 +1,6 @@
 """A mixed graph on the integers 0 to p - 1, the form that the algorithms work on."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 Neighbours = Sequence[Sequence[int]]
@@ -51,25 +49,6 @@ def topological_order(adjacency: Adjacency) -> list[int]:
             if not waiting[child]:
                 order.append(child)
     return order
-
-
-def ancestor_masks(adjacency: Adjacency, order: Sequence[int]) -> list[int]:
-    """Return each node's ancestors, itself included, as the bits of an integer."""
-    masks = [0] * len(adjacency.parents)
-    for node in order:
-        mask = 1 << node
-        for parent in adjacency.parents[node]:
-            mask |= masks[parent]
-        masks[node] = mask
-    return masks
-
-
-def bits(mask: int) -> Iterator[int]:
-    """Yield the positions of the set bits, lowest first."""
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
 
 
 def walk(

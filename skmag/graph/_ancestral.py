@@ -1,12 +1,12 @@
 """Whether a mixed graph is ancestral, and whether it is maximal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import networkx as nx
 
-from skmag.graph._adjacency import Adjacency, ancestor_masks, bits, topological_order
+from skmag._utils._types import Pair
+from skmag.graph._adjacency import Adjacency, topological_order
+from skmag.graph._bit_sets import ancestor_masks, ancestry, as_masks, inducing_pairs
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._text import format_name, format_path
 
@@ -144,32 +144,7 @@ def _cycle(g: MixedGraph, acyclic: list[int]) -> list[object]:
     return [g.nodes[i] for i in (node, *reversed(list(step_of)[step_of[node] :]))]
 
 
-def inseparable_pairs(adjacency: Adjacency) -> Iterator[tuple[int, int]]:
-    """Yield the non-adjacent pairs of an ancestral graph that an inducing path joins.
-
-    Such a path is bidirected throughout and runs through ancestors of its ends, so each end is a
-    spouse of an ancestor of the other. Only the pairs that pass that test are searched.
-    """
-    order = topological_order(adjacency)
-    ancestors = ancestor_masks(adjacency, order)
-    spouses = [sum(1 << other for other in others) for others in adjacency.spouses]
-    spouses_above = [0] * len(order)
-    for node in order:
-        for parent in adjacency.parents[node]:
-            spouses_above[node] |= spouses_above[parent] | spouses[parent]
-    for b, candidates in enumerate(spouses_above):
-        if not spouses[b]:
-            continue
-        for a in bits(candidates & ~spouses[b] & ~ancestors[b] & ((1 << b) - 1)):
-            if not spouses_above[a] >> b & 1 or ancestors[a] >> b & 1:
-                continue
-            allowed = ancestors[a] | ancestors[b]
-            reached = frontier = 1 << a
-            while frontier and not reached >> b & 1:
-                step = 0
-                for node in bits(frontier):
-                    step |= spouses[node]
-                frontier = step & allowed & ~reached
-                reached |= frontier
-            if reached >> b & 1:
-                yield a, b
+def inseparable_pairs(adjacency: Adjacency) -> Iterator[Pair]:
+    """Yield the pairs of an ancestral graph that have no edge, and that no set separates."""
+    parents, spouses = as_masks(adjacency.parents), as_masks(adjacency.spouses)
+    return inducing_pairs(parents, spouses, *ancestry(parents, topological_order(adjacency)))

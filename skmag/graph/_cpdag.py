@@ -1,19 +1,16 @@
 """Orient a partly directed graph, such as the CPDAG of PC or GES, to a DAG."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Collection, Iterable
 
+from skmag._utils._labels import label_order
+from skmag._utils._types import Node, Pair
 from skmag.graph._ancestral import ancestral_fault
-from skmag.graph._labels import Node, label_order
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._text import show_edges
 
-Pair = tuple[int, int]
-
 # Shrinking a conflict is quadratic, and a message shows only so much anyway.
-_LARGEST_CONFLICT_TO_SHRINK = 500
+_MAX_CONFLICT_TO_SHRINK = 500
 _REMEDY = (
     "PC returns such graphs when its tests contradict each other. Run it with another alpha, use "
     "GES, whose result always has a DAG, or direct these edges yourself."
@@ -101,7 +98,7 @@ def sink_order(
 
 def _shrink(stuck: set[int], directed: set[Pair], unoriented: set[Pair]) -> set[int]:
     """Drop nodes for as long as the rest still has no DAG."""
-    if len(stuck) > _LARGEST_CONFLICT_TO_SHRINK:
+    if len(stuck) > _MAX_CONFLICT_TO_SHRINK:
         return stuck
     directed, unoriented = (
         {pair for pair in pairs if stuck.issuperset(pair)} for pairs in (directed, unoriented)

@@ -1,11 +1,9 @@
 """Markov equivalence."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
+from skmag._utils._labels import label_order
 from skmag.graph._ancestral import ancestral_fault, inseparable_pairs
-from skmag.graph._labels import label_order
 from skmag.graph._mag_to_pag import shared_arrowheads
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._pag import PAG

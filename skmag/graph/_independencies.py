@@ -1,13 +1,12 @@
 """One independence for each missing edge, found many pairs at a time."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 
+from skmag._utils._labels import label_order
+from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, reachable, walk
 from skmag.graph._ancestral import check_separation_defined
-from skmag.graph._labels import Node, label_order
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._separation import _anterior_steps, _boundary, _minimal_separator
 

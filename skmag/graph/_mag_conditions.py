@@ -1,7 +1,5 @@
 """The combinations of marks that a MAG with a given PAG must not have."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from enum import Enum
 from itertools import combinations, islice, pairwise
@@ -9,20 +7,16 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from skmag.graph._adjacency import (
-    Adjacency,
-    adjacency_of,
-    ancestor_masks,
-    topological_order,
-)
+from skmag.graph._adjacency import Adjacency, adjacency_of, topological_order
 from skmag.graph._ancestral import inseparable_pairs
+from skmag.graph._bit_sets import ancestor_masks
 from skmag.graph._pag import HEAD, TAIL, marked_edge
 
 # marks[node][other] is the mark at node on its edge to other.
 Marks = list[dict[int, str]]
 Mark = tuple[int, int, str]
 
-_MOST_FAULTS_AT_ONCE = 200
+_MAX_FAULTS_AT_ONCE = 200
 
 
 class Kind(Enum):
@@ -72,7 +66,7 @@ def path_faults(mag: Marks) -> list[Fault]:
     adjacency = adjacency_of(len(mag), marked_edges(mag))
     order = topological_order(adjacency)
     faults = _cycles(adjacency) if len(order) < len(mag) else _other_faults(adjacency, order)
-    return list(islice(faults, _MOST_FAULTS_AT_ONCE))
+    return list(islice(faults, _MAX_FAULTS_AT_ONCE))
 
 
 def marked_edges(marks: Marks) -> Iterator[tuple[int, str, int]]:
@@ -101,7 +95,7 @@ def _other_faults(adjacency: Adjacency, order: list[int]) -> Iterator[Fault]:
     """Yield the spouses that are ancestors or, if there are none, the inducing paths."""
     ancestors = ancestor_masks(adjacency, order)
     related = [(a, b) for b in order for a in adjacency.spouses[b] if ancestors[b] >> a & 1]
-    pairs = related or list(islice(inseparable_pairs(adjacency), _MOST_FAULTS_AT_ONCE))
+    pairs = related or list(islice(inseparable_pairs(adjacency), _MAX_FAULTS_AT_ONCE))
     if not pairs:
         return
     directed, bidirected = _digraph(adjacency.children), _digraph(adjacency.spouses)

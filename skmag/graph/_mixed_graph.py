@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
+from skmag._utils._labels import plain_label
+from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, adjacency_of, reachable
-from skmag.graph._labels import Node, plain_label
 from skmag.graph._text import Edge, format_path, parse_text
 from skmag.graph._value import GraphValue, edge_key
 

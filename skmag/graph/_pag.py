@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from skmag.graph._labels import Node, plain_label
+from skmag._utils._labels import plain_label
+from skmag._utils._types import Node
 from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text
 from skmag.graph._value import GraphValue, edge_key
 

@@ -4,13 +4,12 @@ For a complete PAG the construction of Zhang (2008, Theorem 2) gives one. Other 
 choices, or have no MAG at all, so the result is checked, and a search takes over if it fails.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 
+from skmag._utils._labels import label_order, show_labels
+from skmag._utils._types import Node
 from skmag.graph._cpdag import sink_order
-from skmag.graph._labels import Node, label_order, show_labels
 from skmag.graph._mag_conditions import (
     Fault,
     Kind,
@@ -29,7 +28,7 @@ from skmag.graph._text import Edge, show_edges
 MAX_EDGE_PAIRS = 300_000
 MAX_STEPS = 20_000_000
 
-_MOST_FAULTS_SHOWN = 4
+_MAX_FAULTS_SHOWN = 4
 
 
 def pag_to_mag(pag: PAG, *, repair: bool = False) -> MixedGraph:
@@ -207,8 +206,8 @@ def _conflict_message(given: Marks, faults: list[Fault], names: Sequence[Node]) 
             for fault in faults
         )
     )
-    if len(outcomes) > _MOST_FAULTS_SHOWN:
-        outcomes[_MOST_FAULTS_SHOWN:] = ["the like elsewhere"]
+    if len(outcomes) > _MAX_FAULTS_SHOWN:
+        outcomes[_MAX_FAULTS_SHOWN:] = ["the like elsewhere"]
     open_marks = any(given[a][b] == CIRCLE for a, b in ends)
     return (
         "No MAG has the marks of this PAG. The conflict is in "

@@ -1,12 +1,12 @@
 """Maximal completion, and projection over latent and selection variables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
-from skmag.graph._adjacency import Adjacency, ancestor_masks, reachable, topological_order, walk
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Node
+from skmag.graph._adjacency import Adjacency, reachable, topological_order, walk
 from skmag.graph._ancestral import check_ancestral, check_separation_defined, inseparable_pairs
-from skmag.graph._labels import Node, show_labels
+from skmag.graph._bit_sets import ancestor_masks
 from skmag.graph._mixed_graph import MixedGraph
 
 

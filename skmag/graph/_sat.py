@@ -3,8 +3,6 @@
 The literals of variable v are ``2 * v`` and ``2 * v + 1``, so ``literal ^ 1`` is the negation.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 

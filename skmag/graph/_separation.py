@@ -1,13 +1,12 @@
 """M-separation: the independencies that a graph states."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import combinations
 
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, reachable, walk
 from skmag.graph._ancestral import check_separation_defined
-from skmag.graph._labels import Node, show_labels
 from skmag.graph._mixed_graph import MixedGraph
 
 

@@ -1,17 +1,16 @@
 """The text syntax of graphs: ``a -> b <-> c; d -- e``."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 
-from skmag.graph._labels import Node
+from skmag._utils._labels import show_some
+from skmag._utils._types import Node
 
 Edge = tuple[Node, str, Node]
 
 MAX_TEXT_LENGTH = 20_000_000
 MAX_NAME_LENGTH = 1_000
-_MOST_EDGES_SHOWN = 20
+_MAX_EDGES_SHOWN = 20
 
 # Each spelling gives (symbol, whether the two nodes swap).
 SPELLINGS = {
@@ -38,7 +37,8 @@ _NAME = re.compile(
 # A trailing "o" is a circle only where a name follows; otherwise it begins the next name.
 _EDGE = re.compile(r"""[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."']|-[0-9])|["']))?""")
 _BARE_NAME = re.compile(_BARE)
-_INTEGER = re.compile(r"-?[0-9]+")
+# Only the form that str(int) writes: "007" is a name, and must not fall together with "7".
+INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 _ESCAPE = re.compile(r"""\\(["'\\nr])""")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
@@ -96,7 +96,7 @@ def _read_name(text: str, position: int) -> tuple[Node, int]:
         raise _syntax_error(
             text, position, f"a name may have at most {MAX_NAME_LENGTH:,} characters. Shorten it"
         )
-    return int(token) if _INTEGER.fullmatch(token) else name, _skip_blank(text, match.end())
+    return int(token) if INTEGER.fullmatch(token) else name, _skip_blank(text, match.end())
 
 
 def _read_edge(text: str, position: int, circles: bool) -> tuple[str, bool, int]:
@@ -131,7 +131,7 @@ def format_name(node: Node) -> str:
     if isinstance(node, int):
         return str(node)
     name = str(node)
-    if _BARE_NAME.fullmatch(name) and not _INTEGER.fullmatch(name):
+    if _BARE_NAME.fullmatch(name) and not name.isdigit():
         return name
     for raw, escaped in (("\\", "\\\\"), ('"', '\\"'), ("\n", "\\n"), ("\r", "\\r")):
         name = name.replace(raw, escaped)
@@ -152,9 +152,6 @@ def format_statements(nodes: Iterable[Node], edges: Iterable[Edge]) -> Iterator[
     yield from (format_name(node) for node in nodes if node not in joined)
 
 
-def show_edges(edges: Iterable[Edge]) -> str:
+def show_edges(edges: Iterable[Edge], limit: int = _MAX_EDGES_SHOWN) -> str:
     """Write edges for a message, cutting a long list short."""
-    listed = list(edges)
-    shown = "; ".join(format_statements((), listed[:_MOST_EDGES_SHOWN]))
-    hidden = len(listed) - _MOST_EDGES_SHOWN
-    return f"{shown} and {hidden} more" if hidden > 0 else shown
+    return show_some(format_statements((), edges), limit, "; ")

@@ -1,15 +1,14 @@
 """What MixedGraph and PAG share: being an immutable value of nodes and edges."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from skmag.graph._labels import Node, plain_label, show_labels, unknown_node
+from skmag._utils._labels import plain_label, show_labels, unknown_node
+from skmag._utils._types import Node
 from skmag.graph._text import Edge, format_statements
 
-_SYMMETRIC = frozenset({"--", "<->", "o-o"})
+SYMMETRIC = frozenset({"--", "<->", "o-o"})
 _STATE_VERSION = 1
 
 
@@ -127,4 +126,4 @@ class GraphValue:
 def edge_key(edge: Edge) -> Any:
     """Return what the two ways to write a symmetric edge have in common."""
     a, symbol, b = edge
-    return (symbol, frozenset((a, b))) if symbol in _SYMMETRIC else edge
+    return (symbol, frozenset((a, b))) if symbol in SYMMETRIC else edge

@@ -1,11 +1,11 @@
 """Read, test and compare fitted models."""
 
+from skmag._analysis._estimates import parameter_table
+from skmag._analysis._indices import fit_indices
 from skmag._table import Table
 from skmag.inference._bootstrap import bootstrap
 from skmag.inference._compare import compare_graphs
 from skmag.inference._effects import total_effects
-from skmag.inference._estimates import parameter_table
-from skmag.inference._indices import fit_indices
 from skmag.inference._likelihood_ratio import likelihood_ratio_test
 from skmag.inference._local_tests import local_tests
 from skmag.inference._modification import modification_indices

@@ -1,8 +1,5 @@
 """Intervals from resampled rows."""
 
-from __future__ import annotations
-
-import warnings
 from copy import copy
 from typing import Any
 
@@ -10,27 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skmag._covariance import AncestralGraphCovariance
-from skmag._inputs import as_weights
-from skmag._parameters import as_seed, is_count, refuse
-from skmag._plan import CompleteGraph
-from skmag._solvers._dense import Array
-from skmag._table import Table
-from skmag.inference._batches import check_n_jobs, map_in_batches, muted_fit_warnings
-from skmag.inference._estimates import (
+from skmag._analysis._caveats import graph_notes, is_incomplete, require_maximum, why_no_maximum
+from skmag._analysis._estimates import (
     check_table_options,
     fixed_by_standardizing,
     standardized_notes,
 )
-from skmag.inference._fit import Fit, Parameters
-from skmag.inference._model import (
-    fitted_model,
-    graph_notes,
-    is_incomplete,
-    matching_columns,
-    require_maximum,
-    why_no_maximum,
-)
+from skmag._analysis._parameters import Parameters, StandardizedModel
+from skmag._covariance import AncestralGraphCovariance
+from skmag._data._inputs import as_weights
+from skmag._data._resample import check_training_rows, resample
+from skmag._record import GraphModel, fitted_model, record_of
+from skmag._table import Table
+from skmag._utils._checks import as_seed, check_count, check_n_jobs, warn
+from skmag._utils._parallel import map_in_batches
+from skmag._utils._types import Array
+from skmag.graph._complete import CompleteGraph
 
 
 def bootstrap(
@@ -86,14 +78,14 @@ def bootstrap(
     """
     check_table_options(standardized, confidence_level)
     check_n_jobs(n_jobs)
-    if not is_count(n_resamples, 2):
-        raise refuse("n_resamples", n_resamples, "an integer of at least 2")
-    fit = Fit(fitted_model(model))
+    check_count("n_resamples", n_resamples, 2)
+    model = fitted_model(model)
+    fit = StandardizedModel(model)
     require_maximum(fit.model, "The model cannot be bootstrapped.")
-    rows = fit.model._matching_rows(X)
+    rows = model._matching_rows(X)
     weights = as_weights(sample_weight, len(rows))
     template = _as_fitted(fit.model)
-    _check_rows(fit.model, template, rows, weights)
+    check_training_rows(rows, weights, fit.record.statistics, fit.record.assume_centered, "model")
     results = map_in_batches(
         _refit,
         range(n_resamples),
@@ -110,7 +102,7 @@ def bootstrap(
         if len(draws) < max(n_resamples / 2, 2):
             raise ValueError(f"{lost}, which leaves no fair interval. The first: {reason}")
         notes.append(f"{lost}, so the intervals may be too narrow. The first: {reason}")
-        warnings.warn(notes[-1], UserWarning, stacklevel=2)
+        warn(notes[-1])
     estimates = fit.parameters.read(fit.model, standardized)
     if standardized:
         fixed = fixed_by_standardizing(fit)
@@ -123,9 +115,9 @@ def bootstrap(
     return Table(fit.describe(fit.parameters) | figures, notes=[*notes, *graph_notes(fit.model)])
 
 
-def _as_fitted(model: AncestralGraphCovariance) -> AncestralGraphCovariance:
+def _as_fitted(model: GraphModel) -> AncestralGraphCovariance:
     """Return an unfitted copy with the model that was fitted, whatever has been set since."""
-    template, record = clone(model), model._fitted
+    template, record = clone(model), record_of(model)
     template.set_params(
         graph=None if isinstance(model.graph_, CompleteGraph) else model.graph_,
         feature_names=record.labels,
@@ -135,23 +127,6 @@ def _as_fitted(model: AncestralGraphCovariance) -> AncestralGraphCovariance:
         require_ancestral=False,
     )
     return template.set_params(missing="em") if is_incomplete(record) else template
-
-
-def _check_rows(
-    model: AncestralGraphCovariance,
-    template: AncestralGraphCovariance,
-    rows: np.ndarray,
-    weights: Array | None,
-) -> None:
-    try:
-        with muted_fit_warnings():
-            record = copy(template).fit(rows, sample_weight=weights)._fitted
-        matching_columns(model._fitted, record, "X and the model's data are unlike")
-    except ValueError as fault:
-        raise ValueError(
-            f"{fault} Pass the data that the model was fitted to, with the same sample_weight and "
-            "after any earlier steps of a pipeline."
-        ) from None
 
 
 def _refit(
@@ -165,15 +140,11 @@ def _refit(
 ) -> Array | str:
     """Return the estimates from one resample, or why there are none."""
     rng = np.random.default_rng([seed, number])
-    if weights is None:
-        counts = np.bincount(rng.integers(len(rows), size=len(rows)), minlength=len(rows))
-    else:
-        counts = rng.multinomial(round(weights.sum()), weights / weights.sum())
-    drawn = np.flatnonzero(counts)
+    rows, counts = resample(rows, weights, rng)
     # A generator among the parameters would otherwise advance with the order of the work.
     model = copy(template).set_params(random_state=int(rng.integers(2**31 - 1)))
     try:
-        model.fit(rows[drawn], sample_weight=counts[drawn])
+        model.fit(rows, sample_weight=counts)
     except ValueError as fault:
         return str(fault)
     return why_no_maximum(model) or parameters.read(model, standardized)

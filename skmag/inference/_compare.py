@@ -1,9 +1,6 @@
 """One ranked table for many graphs."""
 
-from __future__ import annotations
-
 import math
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,25 +9,27 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from skmag._covariance import AncestralGraphCovariance
-from skmag._inputs import as_rows, as_weights, is_dask
-from skmag._parameters import as_seed, refuse
-from skmag._plan import Plan, as_mixed_graph
-from skmag._progress import progress
-from skmag._suspicions import looks_like_covariance, warn_of_impossible_count
+from skmag._data._inputs import as_rows, as_weights, is_dask
+from skmag._data._moments import Moments
+from skmag._data._suspicions import looks_like_covariance, warn_of_impossible_count
+from skmag._fitting._estimate import chi_squared_p_value, count_parameters, information_criteria
+from skmag._fitting._options import checked_options
+from skmag._fitting._plan import Plan
+from skmag._fitting._standardize import StandardizedData, standardize
 from skmag._table import Table
+from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, warn
+from skmag._utils._labels import show_labels
+from skmag._utils._progress import progress
 from skmag.graph import MixedGraph, is_ancestral
+from skmag.graph._convert import as_mixed_graph
 from skmag.graph._equivalence import equivalence_key
-from skmag.graph._labels import show_labels
-from skmag.inference._batches import check_n_jobs
-from skmag.inference._model import is_incomplete
 from skmag.inference._ranking import merge_ties
-from skmag.inference._scoring import Data, Outcome, score_by_blocks, score_separately
+from skmag.inference._scoring import Data, FoldScore, score_by_blocks, score_separately
 
 
 @dataclass
@@ -41,8 +40,8 @@ class _Entry:
     graph: Any
     plan: Plan | None = None
     error: str = ""
-    whole: Outcome = field(default_factory=Outcome)
-    folds: list[Outcome] = field(default_factory=list)
+    whole: FoldScore = field(default_factory=FoldScore)
+    folds: list[FoldScore] = field(default_factory=list)
 
 
 def compare_graphs(
@@ -123,26 +122,30 @@ def compare_graphs(
         X, n_samples = X["covariance"], X["n_samples"] if n_samples is None else n_samples
     _check_data(X, n_samples, cv, sample_weight, groups)
     data = Data(X, sample_weight, n_samples)
-    whole = data.probe(estimator)
-    record = whole._fitted
-    warn_of_impossible_count(record, stacklevel=2)
+    options = checked_options(estimator)
+    statistics = data.statistics(estimator)
+    whole = standardize(statistics, options)
+    singular = math.isnan(whole.saturated_objective)
+    warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
     # The folds are bare arrays, so the names of the columns travel as a parameter.
-    estimator.set_params(feature_names=record.labels)
-    whole.set_params(feature_names=record.labels)
+    estimator.set_params(feature_names=statistics.labels)
     folds = _folds(data, cv, groups)
     for entry in progress(entries, total=len(entries), description="Checks", enabled=verbose):
-        _lay_out(entry, estimator, len(record.nodes))
+        _lay_out(entry, estimator, len(whole.scale))
 
     sound = [entry for entry in entries if not entry.error]
     how = {"n_jobs": n_jobs, "verbose": verbose}
-    # Rows that are all NaN, or weigh nothing, leave no trace in the record.
-    has_gaps = is_incomplete(record) or any(np.isnan(fold.X).any() for fold in folds[:1])
-    if has_gaps or type(estimator) is not AncestralGraphCovariance:
-        outcomes = score_separately([e.graph for e in sound], estimator, [data, *folds], **how)
+    # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
+    has_nan = any(np.isnan(fold.X).any() for fold in folds[:1])
+    complete = isinstance(statistics.moments, Moments) and not has_nan
+    if not complete or type(estimator) is not AncestralGraphCovariance:
+        scores_of_graphs = score_separately(
+            [e.graph for e in sound], estimator, [data, *folds], **how
+        )
     else:
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
-        outcomes = score_by_blocks(blocks, whole, folds, **how)
-    for entry, results in zip(sound, outcomes):
+        scores_of_graphs = score_by_blocks(blocks, estimator, whole, folds, **how)
+    for entry, results in zip(sound, scores_of_graphs):
         entry.whole, *entry.folds = results
     return _table(entries, whole, len(folds))
 
@@ -167,7 +170,7 @@ def _template(estimator: Any) -> AncestralGraphCovariance:
     if estimator is None:
         return AncestralGraphCovariance()
     if not isinstance(estimator, AncestralGraphCovariance):
-        raise refuse("estimator", estimator, "an AncestralGraphCovariance or None")
+        raise invalid_parameter("estimator", estimator, "an AncestralGraphCovariance or None")
     template = clone(estimator)
     return template.set_params(graph=None, random_state=as_seed(template.random_state))
 
@@ -224,23 +227,23 @@ def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None
         entry.error = str(fault)
 
 
-def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int) -> Table:
-    record, p = whole._fitted, whole.n_features_in_
-    n, n_saturated = record.n_samples, p * (p + 1) // 2
+def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Table:
+    n, p = whole.n_samples, len(whole.scale)
     errors = [entry.error or entry.whole.error for entry in entries]
-    counts = np.array([e.plan.n_parameters if e.plan else n_saturated for e in entries], float)
+    counts = np.array([count_parameters(e.plan, p, whole.assume_centered) for e in entries], float)
     counts[[bool(error) for error in errors]] = np.nan
-    df = n_saturated - counts
-    counts += 0 if record.assume_centered else p
+    n_parameters, df = counts.T
     log_likelihood = n * np.array([_score(entry.whole) for entry in entries])
     # Equivalent graphs then tie, whatever rounding did.
     log_likelihood = merge_ties(log_likelihood, absolute=1e-11 * n)
-    deviance = np.maximum(2 * (record.saturated_log_likelihood - log_likelihood), 0)
-    p_value = np.where((df > 0) & (not whole.shrinkage_), special.chdtrc(df, deviance), np.nan)
+    deviance = np.maximum(
+        2 * (n * whole.log_density(whole.saturated_objective) - log_likelihood), 0
+    )
+    p_value = np.where(whole.shrinkage, np.nan, chi_squared_p_value(deviance, df))
     for k, entry in enumerate(entries):
         if entry.whole.test is not None and entry.whole.converged:
             deviance[k], df[k], p_value[k] = entry.whole.test
-    bic = -2 * log_likelihood + math.log(n) * counts
+    aic, bic = information_criteria(log_likelihood, n_parameters, n)
     columns = {
         "name": [entry.name for entry in entries],
         "graph": np.fromiter((entry.graph for entry in entries), object, len(entries)),
@@ -248,7 +251,7 @@ def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int)
         "deviance": deviance,
         "df": df if any(errors) else df.astype(int),
         "p_value": p_value,
-        "aic": -2 * log_likelihood + 2 * counts,
+        "aic": aic,
         "bic": bic,
         "delta_bic": bic - np.fmin.reduce(bic),
     }
@@ -257,7 +260,7 @@ def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int)
         scores = np.full((len(entries), n_folds), np.nan)
         for row, entry in zip(scores, entries):
             if entry.whole.converged:
-                row[:] = [_score(outcome) for outcome in entry.folds]
+                row[:] = [_score(fold) for fold in entry.folds]
         means = merge_ties(scores.mean(axis=1), absolute=1e-11)
         columns |= {"cv_score": means, "cv_std": scores.std(axis=1)}
         keys.insert(1, -means)
@@ -272,8 +275,8 @@ def _table(entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int)
     return Table(columns, notes=_notes(entries, whole, n_folds, classes))[order]
 
 
-def _score(outcome: Outcome) -> float:
-    return outcome.score if outcome.converged else math.nan
+def _score(fold: FoldScore) -> float:
+    return fold.score if fold.converged else math.nan
 
 
 def _equivalence_classes(entries: list[_Entry], p: int) -> list[int]:
@@ -299,7 +302,9 @@ def _skeleton(entry: _Entry, p: int) -> Hashable:
         return None
     if len(plan.graph.edges) == math.comb(p, 2):
         return "complete"
-    return frozenset(frozenset(pair) for b in plan.blocks for pair in (*b.arrows, *b.links))
+    return frozenset(
+        frozenset(pair) for b in plan.blocks for pair in (*b.arrows, *b.symmetric_edges)
+    )
 
 
 def _by_column(plan: Plan) -> MixedGraph:
@@ -307,15 +312,17 @@ def _by_column(plan: Plan) -> MixedGraph:
 
 
 def _notes(
-    entries: list[_Entry], whole: AncestralGraphCovariance, n_folds: int, classes: np.ndarray
+    entries: list[_Entry], whole: StandardizedData, n_folds: int, classes: np.ndarray
 ) -> list[str]:
     by = f"held-out score over {n_folds} fold(s), highest" if n_folds else "BIC, lowest"
     notes = [f"Ranked by {by} first."]
     if np.bincount(classes[classes >= 0], minlength=1).max() > 1:
         notes.append("No data can tell apart the graphs of one equivalence_class.")
-    if whole.shrinkage_:
+    if whole.shrinkage:
         notes.append("With shrinkage the deviance is no test and AIC and BIC are rough. Trust cv.")
-    elif math.isnan(whole._fitted.saturated_log_likelihood):
+    elif math.isnan(whole.saturated_objective) or any(
+        e.whole.test and math.isnan(e.whole.test[0]) for e in entries
+    ):
         notes.append("The sample covariance is singular, so there is no deviance and no p-value.")
     if loose := [e.name for e in entries if e.plan and e.plan.warning]:
         notes.append(f"Not maximal, and fitted as drawn: {show_labels(loose)}.")
@@ -332,7 +339,7 @@ def _notes(
         reason = next(fold.error for fold in unscored[0].folds if fold.error)
         names = show_labels(e.name for e in unscored)
         notes.append(f"Not fitted in some fold, so with no cv_score: {names}. The first: {reason}")
-        warnings.warn(notes[-1], UserWarning, stacklevel=4)
+        warn(notes[-1])
     if stuck := [
         e.name for e in fitted if not all(o.converged or o.error for o in (e.whole, *e.folds))
     ]:
@@ -340,5 +347,5 @@ def _notes(
             f"Did not converge, so figures are missing: {show_labels(stuck)}. Raise the "
             "estimator's max_iter."
         )
-        warnings.warn(notes[-1], ConvergenceWarning, stacklevel=4)
+        warn(notes[-1], ConvergenceWarning)
     return notes

@@ -1,17 +1,16 @@
 """Effects along directed paths."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from skmag._solvers._dense import Array
+from skmag._analysis._caveats import graph_notes, why_no_estimates
+from skmag._analysis._estimates import check_table_options, wald_columns
+from skmag._analysis._information import Covariance, covariance_and_notes, log_scale_gradient
+from skmag._analysis._parameters import ARROW, StandardizedModel, groups
+from skmag._record import fitted_model
 from skmag._table import Table
-from skmag.inference._estimates import check_table_options, wald_columns
-from skmag.inference._fit import ARROW, Fit, groups
-from skmag.inference._information import Covariance, covariance_and_notes, log_scale_gradient
-from skmag.inference._model import fitted_model, graph_notes, why_no_estimates
+from skmag._utils._types import Array
 
 
 def total_effects(
@@ -51,7 +50,7 @@ def total_effects(
     1       2          0.400      0.092
     """
     check_table_options(standardized, confidence_level)
-    fit = Fit(fitted_model(model))
+    fit = StandardizedModel(fitted_model(model))
     joined = fit.descends & ~np.eye(fit.p, dtype=bool)
     source, target = (fit.listed[k] for k in np.nonzero(joined[np.ix_(fit.listed, fit.listed)].T))
     estimates = errors = np.full(len(source), np.nan)
@@ -75,7 +74,7 @@ def total_effects(
     )
 
 
-def _variances(fit: Fit, covariance: Covariance) -> Array:
+def _variances(fit: StandardizedModel, covariance: Covariance) -> Array:
     """Return the variance of each entry (i, j) of T, which b -> a moves by T[i, a] T[b, j]."""
     effects, variances = fit.effects, np.zeros((fit.p, fit.p))
     for positions, matrix in covariance:
@@ -94,7 +93,7 @@ def _variances(fit: Fit, covariance: Covariance) -> Array:
     return variances
 
 
-def _variances_from_scales(fit: Fit, covariance: Covariance) -> Array:
+def _variances_from_scales(fit: StandardizedModel, covariance: Covariance) -> Array:
     """Return what the factor sd(j) / sd(i) adds to the variance of each entry (i, j) of T."""
     effects, shape = fit.effects, (fit.p, len(fit.values))
     gradient, with_parameters = np.empty(shape), np.empty(shape)

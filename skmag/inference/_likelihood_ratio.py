@@ -1,13 +1,12 @@
 """The test of one model within another."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
-from scipy import special
-
-from skmag.inference._model import fitted_model, matching_columns, n_missing_edges, require_maximum
-from skmag.inference._nesting import why_not_nested
+from skmag._analysis._caveats import n_missing_edges, require_maximum
+from skmag._data._resample import matching_columns
+from skmag._fitting._estimate import chi_squared_p_value
+from skmag._record import fitted_model, record_of
+from skmag.graph._nesting import why_not_nested
 
 # Two fits that reach the same covariance differ by less than this in deviance a row.
 _ROUNDING = 1e-8
@@ -58,12 +57,13 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     smaller, larger = fitted_model(smaller), fitted_model(larger)
     require_maximum(smaller, "The smaller model cannot be tested.")
     require_maximum(larger, "The larger model cannot be tested.")
-    first, second = smaller._fitted, larger._fitted
+    first, second = record_of(smaller), record_of(larger)
     if first.assume_centered != second.assume_centered:
         raise ValueError(
             "Only one of the models was fitted with assume_centered=True. Refit them alike."
         )
-    columns = matching_columns(first, second, "The models were fitted to different data")
+    unlike = "The models were fitted to different data"
+    columns = matching_columns(first.statistics, second.statistics, first.assume_centered, unlike)
     df = smaller.df_ - larger.df_
     # A complete graph holds every model, and may have too many edges to list.
     if n_missing_edges(larger):
@@ -92,4 +92,4 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
             "or a lower tol."
         )
     statistic = max(statistic, 0.0)
-    return LikelihoodRatioResult(statistic, df, float(special.chdtrc(df, statistic)))
+    return LikelihoodRatioResult(statistic, df, float(chi_squared_p_value(statistic, df)))

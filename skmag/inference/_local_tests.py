@@ -1,17 +1,17 @@
 """Tests of a graph's independencies, one at a time."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from skmag._solvers._dense import LEAST_EIGENVALUE, Array, Indices
+from skmag._analysis._caveats import require_complete_rows, search_notes
+from skmag._analysis._parameters import StandardizedModel, groups
+from skmag._record import fitted_model, record_of
 from skmag._table import Table
+from skmag._utils._dense import MIN_EIGENVALUE, correlations
+from skmag._utils._types import Array, Indices
 from skmag.graph._independencies import independencies
-from skmag.inference._fit import Fit, groups
-from skmag.inference._model import correlations, fitted_model, require_complete_rows, search_notes
 from skmag.inference._ranking import merge_ties
 
 _CHUNK_ENTRIES = 2**20
@@ -46,7 +46,7 @@ def local_tests(model: Any) -> Table:
     """
     model = fitted_model(model)
     require_complete_rows(model, "local_tests")
-    fit, record = Fit(model), model._fitted
+    fit, record = StandardizedModel(model), record_of(model)
     claims = independencies(model.graph_) if model.df_ else []
     pairs = fit.listed[np.array([claim[:2] for claim in claims], np.intp).reshape(-1, 2)]
     separators = [claim[2] for claim in claims]
@@ -82,12 +82,12 @@ def _partial_correlations(correlation: Array, columns: Indices) -> Array:
     """For each row of columns, correlate the first two given the rest. NaN if collinear."""
     if columns.shape[1] == 2:
         plain = correlation[columns[:, 0], columns[:, 1]]
-        return np.where(1 - np.abs(plain) > LEAST_EIGENVALUE, plain, np.nan)
+        return np.where(1 - np.abs(plain) > MIN_EIGENVALUE, plain, np.nan)
     step = max(_CHUNK_ENTRIES // columns.shape[1] ** 2, 1)
     parts = []
     for chunk in np.split(columns, range(step, len(columns), step)):
         values, vectors = np.linalg.eigh(correlation[chunk[:, :, None], chunk[:, None, :]])
-        values[values[:, 0] <= LEAST_EIGENVALUE] = np.nan
+        values[values[:, 0] <= MIN_EIGENVALUE] = np.nan
         # Inner products of these rows are the entries of the inverse.
         first, second = (vectors[:, k] / np.sqrt(values) for k in (0, 1))
         lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)

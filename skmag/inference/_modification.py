@@ -1,25 +1,32 @@
 """Score tests of the missing edges."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 from scipy.linalg import blas
 
-from skmag._progress import progress
-from skmag._solvers._dense import Array, Indices
+from skmag._analysis._caveats import require_complete_rows, require_maximum
+from skmag._analysis._information import InformationWith, information_notes, inverse_root
+from skmag._analysis._parameters import (
+    ARROW,
+    BIDIRECTED,
+    UNDIRECTED,
+    Parameters,
+    StandardizedModel,
+    groups,
+)
+from skmag._record import fitted_model
 from skmag._table import Table
-from skmag.inference._fit import ARROW, BIDIRECTED, UNDIRECTED, Fit, Parameters, groups
-from skmag.inference._information import InformationWith, information_notes, inverse_root
-from skmag.inference._model import fitted_model, in_units_of, require_complete_rows, require_maximum
+from skmag._utils._dense import in_units_of
+from skmag._utils._progress import progress
+from skmag._utils._types import Array, Indices
 from skmag.inference._ranking import merge_ties
 
 _CHUNK_ENTRIES = 2**18
-_LEAST_CHUNK_ROWS = 512
+_MIN_CHUNK_ROWS = 512
 # With less than this share of its information left, an edge is not identified beside the others.
-_LEAST_SHARE = 1e-10
+_MIN_SHARE = 1e-10
 
 
 def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True) -> Table:
@@ -65,7 +72,7 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     model = fitted_model(model)
     require_maximum(model, "There are no modification indices.")
     require_complete_rows(model, "modification_indices")
-    fit = Fit(model)
+    fit = StandardizedModel(model)
     candidates = _candidates(fit)
     if nodes is not None:
         chosen = fit.listed[list(model.graph_._positions(nodes))]
@@ -88,7 +95,7 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     return Table(fit.describe(candidates.take(order)) | figures, notes=notes)
 
 
-def _candidates(fit: Fit) -> Parameters:
+def _candidates(fit: StandardizedModel) -> Parameters:
     """List the edges that can be added. Each mask is indexed by (source, target)."""
     source, kind, target = fit.parameters
     missing = np.ones((fit.p, fit.p), bool)
@@ -116,7 +123,7 @@ def _candidates(fit: Fit) -> Parameters:
 
 
 def _efficient_scores(
-    fit: Fit, candidates: Parameters, verbose: bool
+    fit: StandardizedModel, candidates: Parameters, verbose: bool
 ) -> tuple[Array, Array, list[str]]:
     """Return each candidate's score and information a row, net of the model's parameters."""
     gram, misfit = fit.gram, _misfit(fit)
@@ -149,14 +156,14 @@ def _efficient_scores(
         information[chunk] -= np.einsum("ij,ij->i", whitened, whitened)
         score[chunk] -= whitened @ left_over
     notes = information_notes(fit, singular)
-    unidentified = information <= _LEAST_SHARE * gross
+    unidentified = information <= _MIN_SHARE * gross
     if unidentified.any():
         information[unidentified] = np.nan
         notes.append(f"{unidentified.sum()} edge(s) would not be identified, and have no figures.")
     return score, information, notes
 
 
-def _misfit(fit: Fit) -> Array:
+def _misfit(fit: StandardizedModel) -> Array:
     """Return F' inv(Sigma) (S - Sigma) inv(Sigma) F, whose entries are the scores."""
     residual = in_units_of(fit.record.sample_covariance - fit.model.covariance_, fit.scale)
     precision = sparse.csr_matrix(fit.gram[: fit.p, : fit.p])
@@ -165,7 +172,7 @@ def _misfit(fit: Fit) -> Array:
     return np.block([[whiten @ mixed.T, mixed], [mixed.T, residual]])
 
 
-def _by_block(fit: Fit, candidates: Parameters) -> dict[int, Indices]:
+def _by_block(fit: StandardizedModel, candidates: Parameters) -> dict[int, Indices]:
     """For each block, list the candidates that share information with its parameters."""
     first, second = fit.block_of[candidates.source], fit.block_of[candidates.target]
     at_target = np.flatnonzero((candidates.kind != UNDIRECTED) | (first == second))
@@ -175,5 +182,5 @@ def _by_block(fit: Fit, candidates: Parameters) -> dict[int, Indices]:
 
 
 def _chunks(candidates: Indices, n_parameters: int) -> list[Indices]:
-    length = max(_CHUNK_ENTRIES // n_parameters, _LEAST_CHUNK_ROWS)
+    length = max(_CHUNK_ENTRIES // n_parameters, _MIN_CHUNK_ROWS)
     return np.split(candidates, range(length, len(candidates), length))

@@ -1,10 +1,8 @@
 """An order that rounding does not decide."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from skmag._solvers._dense import Array
+from skmag._utils._types import Array
 
 
 def merge_ties(values: Array, *, absolute: float = 0.0, relative: float = 0.0) -> Array:

@@ -1,7 +1,5 @@
 """Many graphs fitted to the same data and folds, each distinct block once."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,14 +9,16 @@ import numpy as np
 from sklearn.base import clone
 
 from skmag._covariance import AncestralGraphCovariance
-from skmag._inputs import finite_moments
-from skmag._parameters import checked_settings
-from skmag._problem import Problem
-from skmag._solution import solve_unconstrained
+from skmag._data._reduce import finite_moments
+from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
+from skmag._fitting._options import checked_options
+from skmag._fitting._standardize import StandardizedData, standardize
+from skmag._record import record_of
 from skmag._solvers import Block, Settings, block_objective
-from skmag._solvers._dense import Array, Indices
+from skmag._utils._dense import inverse_and_log_det
+from skmag._utils._parallel import map_in_batches
+from skmag._utils._types import Array, Indices
 from skmag.graph import MixedGraph
-from skmag.inference._batches import map_in_batches, muted_fit_warnings
 
 _NO_LIKELIHOOD = (
     "The sample covariance is singular, so the model with no graph has no likelihood. Give a "
@@ -26,7 +26,7 @@ _NO_LIKELIHOOD = (
 )
 
 
-class Outcome(NamedTuple):
+class FoldScore(NamedTuple):
     """A fit to one set of rows: its mean log density on them, or on the held-out rows."""
 
     score: float = math.nan
@@ -62,65 +62,62 @@ class Data:
             return model.fit_covariance(X, self.n_samples)
         return model.fit(X, sample_weight=weights)
 
-    def probe(self, estimator: AncestralGraphCovariance) -> AncestralGraphCovariance:
-        """Fit the graph with no edges: that checks the data, and finds moments and shrinkage."""
-        with muted_fit_warnings():
-            return self.fit(
-                estimator, graph=MixedGraph(), extra_features="independent", store_precision=False
-            )
+    def statistics(self, model: AncestralGraphCovariance) -> Statistics:
+        """Reduce the training data, with an estimator's options."""
+        X, weights = self.part(0)
+        if self.n_samples is None:
+            return statistics_of(X, weights, model.feature_names, model.shrinkage, model.missing)
+        names = model.feature_names
+        return statistics_of_matrix(X, self.n_samples, None, names, model.assume_centered)
 
 
 class _Fold(NamedTuple):
-    problem: Problem
-    held_out: Array | None  # second moments on the problem's scale
+    data: StandardizedData
+    held_out: Array | None  # second moments on the scale of `data`
 
 
 def score_by_blocks(
     graphs: Sequence[Sequence[Block] | None],
-    whole: AncestralGraphCovariance,
+    estimator: AncestralGraphCovariance,
+    whole: StandardizedData,
     folds: Sequence[Data],
     **how: Any,
-) -> list[list[Outcome]]:
-    """Return for each graph's blocks the outcome on all the data, and then in each fold.
+) -> list[list[FoldScore]]:
+    """Return for each graph's blocks the score on all the data, and then in each fold.
 
-    `whole` is the probe of all the data. None stands for the model with no constraint.
+    None stands for the model with no constraint.
     """
-    prepared = [_Fold(_problem(whole), None), *(_prepare(whole, fold) for fold in folds)]
+    prepared = [_Fold(whole, None), *(_prepare(estimator, fold) for fold in folds)]
     parts: list[Sequence[Block | None]] = [[None] if g is None else g for g in graphs]
     number: dict[Block | None, int] = {}
     members = [[number.setdefault(block, len(number)) for block in blocks] for blocks in parts]
-    shared = prepared, checked_settings(whole)
+    shared = prepared, checked_options(estimator).settings
     fitted = map_in_batches(_fit_block, list(number), shared, description="Blocks", **how)
     objectives = np.array([[objective for objective, _, _ in fits] for fits in fitted])
     unconverged = np.array([[not done for _, done, _ in fits] for fits in fitted])
-    outcomes = []
+    scores = []
     for blocks in members:
         row = []
         totals, failures = objectives[blocks].sum(axis=0).tolist(), unconverged[blocks].sum(axis=0)
         for k, (fold, total) in enumerate(zip(prepared, totals)):
             if isinstance(fold, str) or math.isnan(total):
-                row.append(Outcome(error=max((fitted[b][k][2] for b in blocks), key=bool)))
+                row.append(FoldScore(error=max((fitted[b][k][2] for b in blocks), key=bool)))
             else:
-                row.append(Outcome(fold.problem.log_density(total), not failures[k]))
-        outcomes.append(row)
-    return outcomes
-
-
-def _problem(probe: AncestralGraphCovariance) -> Problem:
-    record = probe._fitted
-    return Problem(record.moments, record.labels, record.assume_centered, probe.shrinkage_)
+                row.append(FoldScore(fold.data.log_density(total), not failures[k]))
+        scores.append(row)
+    return scores
 
 
 def _prepare(estimator: AncestralGraphCovariance, fold: Data) -> _Fold | str:
     """Reduce a fold to its moments, or say why nothing can be fitted to it."""
     try:
-        problem = _problem(fold.probe(estimator))
+        data = standardize(fold.statistics(estimator), checked_options(estimator))
     except ValueError as fault:
         return str(fault)
-    moments = finite_moments(*fold.part(1), problem.labels)
+    moments = finite_moments(*fold.part(1), data.labels)
     if not moments.n:
         return "Every held-out row has the weight zero."
-    return _Fold(problem, problem.standardize(moments.about(problem.location)))
+    return _Fold(data, data.standardize(moments.about(data.location)))
 
 
 def _fit_block(
@@ -139,20 +136,17 @@ def _fit_block(
 
 
 def _objective(block: Block | None, fold: _Fold, settings: Settings) -> tuple[float, bool]:
-    problem, held_out = fold
+    data, held_out = fold
     if block is None:
-        if problem.sample.factor is None:
+        if data.sample.factor is None:
             raise ValueError(_NO_LIKELIHOOD)
-        solution = solve_unconstrained(problem)
-        if held_out is None:
-            return solution.objective, True
-        precision = solution.matrices(False).undirected_precision
-        trace = np.vdot(precision * problem.scale * problem.scale[:, None], held_out)
-        return solution.log_det + float(trace), True
-    fit = problem.fit(block, settings)
+        inverse, log_det = inverse_and_log_det(data.sample.correlation)
+        scored = data.unshrunk if held_out is None else held_out
+        return log_det + float(np.vdot(inverse, scored)), True
+    fit = data.fit(block, settings)
     if held_out is None:
-        return problem.objective(block, fit), fit.error < settings.tol
-    return block_objective(block, fit, held_out), fit.error < settings.tol
+        return data.objective(block, fit), fit.stop_criterion < settings.tol
+    return block_objective(block, fit, held_out), fit.stop_criterion < settings.tol
 
 
 def score_separately(
@@ -160,15 +154,15 @@ def score_separately(
     estimator: AncestralGraphCovariance,
     data: Sequence[Data],
     **how: Any,
-) -> list[list[Outcome]]:
+) -> list[list[FoldScore]]:
     """Return the same by plain fits, for an estimator that needs more than the moments."""
     return map_in_batches(_fit_graph, graphs, (estimator, data), description="Graphs", **how)
 
 
 def _fit_graph(
     graph: MixedGraph | None, estimator: AncestralGraphCovariance, data: Sequence[Data]
-) -> list[Outcome]:
-    outcomes = []
+) -> list[FoldScore]:
+    scores = []
     for part in data:
         try:
             model = part.fit(estimator, graph=graph)
@@ -179,7 +173,8 @@ def _fit_graph(
                 rows, weights = part.part(1)
                 score = model.score(rows, sample_weight=weights)
             test = model.deviance_, model.df_, model.p_value_
-            outcomes.append(Outcome(score, model.converged_, "", test, model._fitted.identified))
+            identified = record_of(model).identified
+            scores.append(FoldScore(score, model.converged_, "", test, identified))
         except ValueError as fault:
-            outcomes.append(Outcome(error=str(fault)))
-    return outcomes
+            scores.append(FoldScore(error=str(fault)))
+    return scores

@@ -1,7 +1,5 @@
 """Adjacency matrices in the codings of ggm, pcalg and causal-learn."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import combinations
 from typing import Any
@@ -10,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from skmag.graph._labels import Node, plain_label, show_labels
+from skmag._utils._labels import plain_label, show_labels
+from skmag._utils._types import Node
 from skmag.graph._text import Edge, show_edges
 from skmag.io._drawing import Drawing, Graph, Undirected, check_graph
 from skmag.io._names import checked_nodes

@@ -1,11 +1,10 @@
 """The results of causal-learn's searches, read without importing it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from skmag.graph._labels import Node, show_labels
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Node
 from skmag.io._adjacency import draw_adjacency
 from skmag.io._drawing import Graph, Undirected
 from skmag.io._names import checked_nodes

@@ -1,7 +1,5 @@
 """Lines of delimited text as cells, and cells as numbers in either decimal convention."""
 
-from __future__ import annotations
-
 import csv
 import re
 from typing import NamedTuple

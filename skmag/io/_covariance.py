@@ -1,17 +1,16 @@
 """Covariance matrices in Tetrad's layout, or as a labelled square table."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from skmag.graph._labels import Node, show_labels
+from skmag._utils._checks import is_count
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Node
 from skmag.io._cells import Row, delimiter_of, is_number, split_cells, to_numbers
 from skmag.io._files import FilePath, clean_text, excerpt, line_error, read_text
 from skmag.io._names import read_name
@@ -65,9 +64,7 @@ def read_covariance(
     >>> study.n_samples, study.feature_names, study.covariance.tolist()
     (72, ['wind', 'rain'], [[1.0, 0.05], [0.05, 1.0]])
     """
-    if n_samples is not None and (
-        not isinstance(n_samples, Integral) or isinstance(n_samples, bool) or n_samples < 1
-    ):
+    if not (n_samples is None or is_count(n_samples)):
         raise ValueError(f"n_samples must be a positive integer or None, not {n_samples!r}.")
     if ddof not in (0, 1):
         raise ValueError(f"ddof must be 0 or 1, not {ddof!r}.")

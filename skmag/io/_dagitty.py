@@ -1,17 +1,16 @@
 """dagitty's model code."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from itertools import product
 
+from skmag._utils._types import Node
 from skmag.graph import PAG
-from skmag.graph._labels import Node
 from skmag.graph._pag import CIRCLE, HEAD, TAIL, marked_edge
+from skmag.graph._text import INTEGER
 from skmag.io._drawing import MAX_EDGES, Drawing, Graph
 from skmag.io._files import excerpt, line_error
-from skmag.io._names import INTEGER, check_names, read_name
+from skmag.io._names import check_names, read_name
 from skmag.io._tokens import Token, Tokens
 
 MAX_DEPTH = 20

@@ -1,7 +1,5 @@
 """Graphviz's DOT language, for drawing."""
 
-from __future__ import annotations
-
 import re
 
 from skmag.graph._pag import CIRCLE, HEAD, MARKS, TAIL

@@ -1,13 +1,12 @@
 """What a source draws, and the graph that the drawing stands for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Node
 from skmag.graph import PAG, MixedGraph, is_ancestral, latent_projection
 from skmag.graph._cpdag import orient_cpdag
-from skmag.graph._labels import Node, show_labels
 from skmag.graph._text import CIRCLE_SYMBOLS, Edge, show_edges
 from skmag.io._files import line_error
 

@@ -1,7 +1,5 @@
 """Bytes to text and back: the one place that opens a file."""
 
-from __future__ import annotations
-
 import codecs
 import errno
 import os

@@ -1,12 +1,10 @@
 """Reading and writing graphs as text, in whichever format."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from skmag.graph._labels import show_labels
+from skmag._utils._labels import show_labels
 from skmag.graph._text import MAX_TEXT_LENGTH
 from skmag.io._dagitty import format_dagitty, parse_dagitty
 from skmag.io._dot import format_dot

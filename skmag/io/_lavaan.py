@@ -1,7 +1,5 @@
 """lavaan's model syntax, as far as it describes a graph of observed variables."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Iterator
@@ -9,9 +7,9 @@ from dataclasses import dataclass, field
 from itertools import combinations, islice
 from math import comb
 
+from skmag._utils._types import Node
 from skmag.graph import PAG, MixedGraph, pag_to_mag
 from skmag.graph._cpdag import orient_cpdag
-from skmag.graph._labels import Node
 from skmag.graph._text import Edge
 from skmag.io._drawing import MAX_EDGES, Drawing, Graph
 from skmag.io._files import excerpt, line_error

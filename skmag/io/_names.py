@@ -1,17 +1,14 @@
 """Node names on their way into and out of other formats."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from skmag.graph._labels import Node, plain_label, show_labels
-from skmag.graph._text import MAX_NAME_LENGTH
+from skmag._utils._labels import plain_label, show_labels
+from skmag._utils._types import Node
+from skmag.graph._text import INTEGER, MAX_NAME_LENGTH
 from skmag.io._files import excerpt, line_error
 
-# Only the form that str(int) writes: "007" is a name, and must not fall together with "7".
-INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 # What reading a file would refuse or change. Each format rules on tabs and on \n and \r itself.
 _UNWRITABLE = re.compile("[\x00-\x08\v\f\x0e-\x1f\x7f\x85\u2028\u2029\ufeff\ud800-\udfff]")
 

@@ -1,7 +1,5 @@
 """skmag's own text, one statement a line."""
 
-from __future__ import annotations
-
 import re
 
 from skmag.graph import PAG

@@ -1,10 +1,9 @@
 """The graphs of pywhy-graphs, read without importing it."""
 
-from __future__ import annotations
-
 from typing import Any
 
-from skmag.graph._labels import Node, plain_label, show_labels
+from skmag._utils._labels import plain_label, show_labels
+from skmag._utils._types import Node
 from skmag.io._drawing import Drawing, Graph, Undirected
 
 _EDGE_TYPES = ("directed", "bidirected", "undirected", "circle")

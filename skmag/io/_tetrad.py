@@ -1,18 +1,17 @@
 """Tetrad's graph text, which is also what causal-learn prints."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterator
 
+from skmag._utils._labels import unknown_node
+from skmag._utils._types import Node
 from skmag.graph import PAG
-from skmag.graph._labels import Node, unknown_node
 from skmag.graph._pag import HEAD, MARKS, marked_edge
-from skmag.graph._text import CIRCLE_SYMBOLS, MAX_NAME_LENGTH, Edge
+from skmag.graph._text import CIRCLE_SYMBOLS, INTEGER, MAX_NAME_LENGTH, Edge
 from skmag.io._drawing import Drawing, Graph
 from skmag.io._files import excerpt, line_error
-from skmag.io._names import INTEGER, check_names, read_name
+from skmag.io._names import check_names, read_name
 
 TETRAD_HEADING = re.compile(r"^[^\S\n]*+graph[^\S\n]++(?:nodes|edges)[^\S\n]*+(?::|$)", re.I | re.M)
 

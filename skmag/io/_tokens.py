@@ -1,7 +1,5 @@
 """A stream of tokens that know their lines, for the formats in which a statement may span lines."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

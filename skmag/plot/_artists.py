@@ -3,8 +3,6 @@
 This module imports matplotlib: import it only inside a function.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from matplotlib.axes import Axes

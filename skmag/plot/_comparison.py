@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skmag._utils._checks import check_count
 from skmag.plot._matplotlib import BLUE, PLAIN_TEXT, check_matplotlib, new_axes, short_name
 
 if TYPE_CHECKING:
@@ -111,8 +111,7 @@ def plot_comparison(
 def _check_arguments(table: Any, criterion: str, max_graphs: int) -> None:
     if not isinstance(criterion, str) or criterion not in _AXIS_LABELS:
         raise ValueError(f"criterion must be 'bic', 'aic' or 'cv_score', not {criterion!r}.")
-    if isinstance(max_graphs, bool) or not isinstance(max_graphs, Integral) or max_graphs < 1:
-        raise ValueError(f"max_graphs must be an integer of at least 1, not {max_graphs!r}.")
+    check_count("max_graphs", max_graphs)
     if not hasattr(table, "columns"):
         raise TypeError(f"Expected the table of compare_graphs, not {type(table).__name__}.")
     needed = ["name", "converged", "equivalence_class", "error", criterion]

@@ -3,8 +3,6 @@
 This module imports matplotlib: import it only inside a function.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,8 +35,8 @@ _LINE_WIDTH = 1.1
 _ARROW_HALF_WIDTH = 3.0
 _CIRCLE_RADIUS = 3.0
 _MARGIN = 6.0
-_LARGEST_SCALE = 1.3
-_LARGEST_FIGURE_INCHES = 24.0
+_MAX_SCALE = 1.3
+_MAX_FIGURE_INCHES = 24.0
 
 
 def draw_graph(
@@ -81,12 +79,12 @@ def _frame(ax: Axes | None, layout: Layout, caption: str) -> Axes:
     caption_height = 2 * _LABEL_HEIGHT if caption else 0.0
     height = layout.height + caption_height + 2 * _MARGIN
     if ax is None:
-        inches = min(_LARGEST_SCALE / 72, _LARGEST_FIGURE_INCHES / max(width, height))
+        inches = min(_MAX_SCALE / 72, _MAX_FIGURE_INCHES / max(width, height))
         ax = new_axes(max(1.0, width * inches), max(1.0, height * inches))
     # A small graph gets blank space around it rather than huge nodes.
     room = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    width = max(width, room.width * 72 / ax.figure.dpi / _LARGEST_SCALE)
-    height = max(height, room.height * 72 / ax.figure.dpi / _LARGEST_SCALE)
+    width = max(width, room.width * 72 / ax.figure.dpi / _MAX_SCALE)
+    height = max(height, room.height * 72 / ax.figure.dpi / _MAX_SCALE)
     x, y = layout.width / 2, (layout.height + caption_height) / 2
     ax.set(xlim=(x - width / 2, x + width / 2), ylim=(y + height / 2, y - height / 2), aspect=1)
     ax.set_axis_off()

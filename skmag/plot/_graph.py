@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-import networkx as nx
-
-from skmag.graph import PAG, MixedGraph
-from skmag.graph._labels import label_order
+from skmag._analysis._parameters import StandardizedModel
+from skmag._record import fitted_model
+from skmag._utils._labels import label_order
+from skmag.graph._convert import as_graph
 from skmag.graph._text import Edge
-from skmag.inference._model import fitted_model
+from skmag.graph._value import SYMMETRIC
 from skmag.plot._matplotlib import check_matplotlib, short_name, two_decimals
-from skmag.plot._model import edge_estimates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NODES = 500
-_MOST_EDGES = 1000
-_SYMMETRIC = {"<->", "--", "o-o"}
+_MAX_NODES = 500
+_MAX_EDGES = 1000
 
 
 def plot_graph(
@@ -63,16 +60,16 @@ def plot_graph(
     from skmag.plot._drawing import draw_graph
 
     model = fitted_model(graph) if hasattr(graph, "fit") else None
-    graph = _as_graph(graph) if model is None else model.graph_
-    if len(graph.nodes) > _MOST_NODES or len(graph.edges) > _MOST_EDGES:
+    graph = as_graph(graph) if model is None else model.graph_
+    if len(graph.nodes) > _MAX_NODES or len(graph.edges) > _MAX_EDGES:
         raise ValueError(
             f"The graph has {len(graph.nodes)} nodes and {len(graph.edges)} edges, and a picture "
-            f"holds at most {_MOST_NODES} and {_MOST_EDGES}. Draw a part: graph.subgraph(nodes)."
+            f"holds at most {_MAX_NODES} and {_MAX_EDGES}. Draw a part: graph.subgraph(nodes)."
         )
     # A canonical order, so that the picture does not depend on how the graph was written.
     position = {node: k for k, node in enumerate(sorted(graph.nodes, key=label_order))}
     edges: list[Edge] = [
-        (b, kind, a) if kind in _SYMMETRIC and position[b] < position[a] else (a, kind, b)
+        (b, kind, a) if kind in SYMMETRIC and position[b] < position[a] else (a, kind, b)
         for a, kind, b in graph.edges
     ]
     edges.sort(key=lambda edge: (position[edge[0]], position[edge[2]], edge[1]))
@@ -80,29 +77,13 @@ def plot_graph(
     labels, caption = [""] * len(edges), ""
     if model is not None and estimates and edges:
         if model.converged_:
-            values = edge_estimates(model, edges, standardized=standardized)
+            values = StandardizedModel(model).edge_parameters(edges).read(model, standardized)
             labels = list(map(two_decimals if standardized else _in_units, values))
             caption = "Standardized estimates" if standardized else "Unstandardized estimates"
         else:
             caption = "No estimates: the fit did not converge"
     numbered = [(position[a], kind, position[b]) for a, kind, b in edges]
     return draw_graph(ax, list(map(short_name, position)), numbered, labels, caption)
-
-
-def _as_graph(graph: Any) -> MixedGraph | PAG:
-    if isinstance(graph, MixedGraph | PAG):
-        return graph
-    if isinstance(graph, nx.Graph):
-        return MixedGraph(directed=graph) if graph.is_directed() else MixedGraph(undirected=graph)
-    if isinstance(graph, str):
-        # Text with circle marks is a PAG. Other faults are faults in a PAG too.
-        with suppress(ValueError):
-            return MixedGraph.from_string(graph)
-        return PAG.from_string(graph)
-    raise TypeError(
-        "Expected a MixedGraph, a PAG, graph text, a networkx graph or a fitted model, "
-        f"not {type(graph).__name__}."
-    )
 
 
 def _in_units(value: float) -> str:

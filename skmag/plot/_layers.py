@@ -1,7 +1,5 @@
 """The first step of the layout: a layer for each node of a connected graph."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -30,8 +30,8 @@ _CLEARANCE = 3.0
 _NODE_MARGIN = 8.0
 _SLOT_MARGIN = 5.0
 _LEVEL_EDGE_ROOM = 2 * MARK_LENGTH
-_LEAST_GAP = 19.0
-_LARGEST_GAP = 90.0
+_MIN_GAP = 19.0
+_MAX_GAP = 90.0
 _GAP_PER_SHIFT = 0.3
 _COMPONENT_GAP = 22.0
 _SWEEPS = 40
@@ -211,7 +211,7 @@ class _Grid:
         ys = [max(self.heights) / 2]
         for k, row in enumerate(self.rows[:-1]):
             shift = max(abs(s.x - other.x) for s in row for other, _ in s.pulls if other.row > k)
-            gap = min(max(_LEAST_GAP, _GAP_PER_SHIFT * shift), _LARGEST_GAP)
+            gap = min(max(_MIN_GAP, _GAP_PER_SHIFT * shift), _MAX_GAP)
             ys.append(ys[-1] + self.heights[k] / 2 + gap + self.heights[k + 1] / 2)
         return ys
 

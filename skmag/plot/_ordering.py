@@ -1,7 +1,5 @@
 """The second step of the layout: the order within each layer, for few crossings."""
 
-from __future__ import annotations
-
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Sequence
 from itertools import pairwise
@@ -12,10 +10,10 @@ import numpy as np
 
 from skmag.plot._layers import Link, assign_layers
 
-_MOST_ATTEMPTS = 24
+_MAX_ATTEMPTS = 24
 _LINKS_IN_ALL_ATTEMPTS = 600
-_MOST_SWEEPS = 8
-_MOST_SWAP_PASSES = 6
+_MAX_SWEEPS = 8
+_MAX_SWAP_PASSES = 6
 # What a bend and a layer cost, in crossings.
 _BEND_COST = 0.25
 _LAYER_COST = 0.3
@@ -36,7 +34,7 @@ def arrange(n_nodes: int, links: Sequence[Link]) -> Arrangement:
     if not links:
         return Arrangement([list(range(n_nodes))], [], 0.0)
     rng = np.random.RandomState(0)
-    attempts = max(1, min(_MOST_ATTEMPTS, 2 * len(links) - 1, _LINKS_IN_ALL_ATTEMPTS // len(links)))
+    attempts = max(1, min(_MAX_ATTEMPTS, 2 * len(links) - 1, _LINKS_IN_ALL_ATTEMPTS // len(links)))
     # The first attempt starts in the nodes' own order, which therefore settles ties.
     sorters = (
         _Sorter(assign_layers(n_nodes, links, rng), links, rng if attempt else None)
@@ -83,13 +81,13 @@ class _Sorter:
 
     def sort(self) -> Arrangement:
         best, fewest = self._layers(), self._crossings()
-        for sweep in range(_MOST_SWEEPS):
+        for sweep in range(_MAX_SWEEPS):
             if not fewest:
                 break
             rows, side = (self.rows[::-1], self.below) if sweep % 2 else (self.rows, self.above)
             for row in rows[1:]:
                 self._sort_row(row, side)
-            for _ in range(_MOST_SWAP_PASSES):
+            for _ in range(_MAX_SWAP_PASSES):
                 if not sum(map(self._improve_row, rows)):
                     break
             if (crossings := self._crossings()) < fewest:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skmag.inference._model import fitted_model, is_incomplete, seen_together
+from skmag._analysis._caveats import is_incomplete, residual_correlations, seen_together
+from skmag._record import fitted_model, record_of
 from skmag.plot._matplotlib import (
     INK,
     PLAIN_TEXT,
@@ -16,13 +17,12 @@ from skmag.plot._matplotlib import (
     short_name,
     two_decimals,
 )
-from skmag.plot._model import residual_correlations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ANNOTATED = 15
-_MOST_NAMED = 40
+_MAX_ANNOTATED = 15
+_MAX_NAMED = 40
 _NARROWEST_RANGE = 0.1
 
 
@@ -68,20 +68,20 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
             "The fit did not converge, so its residuals say nothing about the graph. "
             "Fit again with a larger max_iter."
         )
-    if is_incomplete(model._fitted) and np.isnan(model.deviance_):
+    if is_incomplete(record_of(model)) and np.isnan(model.deviance_):
         raise ValueError(
             "The incomplete rows give no estimate of the correlations without a graph, so there is "
             "nothing to compare the fit with. Judge it by its score on held-out rows."
         )
-    names = [short_name(node) for node in model._fitted.nodes]
+    names = [short_name(node) for node in record_of(model).nodes]
     size = len(names) - 1
     if not size:
         raise ValueError(f"The model has only the variable {names[0]}, so it has no correlations.")
-    shown = np.tri(size, dtype=bool) & seen_together(model._fitted)[1:, :-1]
+    shown = np.tri(size, dtype=bool) & seen_together(record_of(model))[1:, :-1]
     residuals = np.ma.array(residual_correlations(model)[1:, :-1], mask=~shown)
     limit = max(_NARROWEST_RANGE, float(np.abs(residuals.filled(0)).max()))
 
-    ticks = range(0, size, ceil(size / _MOST_NAMED))
+    ticks = range(0, size, ceil(size / _MAX_NAMED))
     if ax is None:
         inches = min(max(0.45 * size, 2.6), 7.5) + max(text_width(n, 10) for n in names) / 72
         ax = new_axes(inches + 1.3, inches + 0.3)
@@ -94,7 +94,7 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
     ax.tick_params(length=0)
     ax.grid(False)
     ax.set_frame_on(False)
-    if len(names) <= _MOST_ANNOTATED:
+    if len(names) <= _MAX_ANNOTATED:
         font = min(0.29, 0.055 * size)
         for row, column in np.argwhere(shown).tolist():
             value = residuals[row, column]

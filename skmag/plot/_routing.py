@@ -1,7 +1,5 @@
 """The last step of the layout: a smooth line for an edge that runs down through rows."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """How much a part of the search may do."""
 
-from __future__ import annotations
-
 import math
 from time import time
 

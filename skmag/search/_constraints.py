@@ -1,22 +1,23 @@
 """The user's constraints, laid over the columns and checked against each other."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import networkx as nx
 
-from skmag._inputs import Labels
-from skmag._parameters import refuse
-from skmag._plan import RELABEL_REMEDY, Plan, as_mixed_graph, open_edges
+from skmag._fitting._matching import RELABEL_REMEDY
+from skmag._fitting._plan import Plan
+from skmag._utils._checks import invalid_parameter
+from skmag._utils._labels import plain_label, show_labels
+from skmag._utils._types import Labels, Node
 from skmag.graph import PAG, MixedGraph, to_maximal
 from skmag.graph._ancestral import ancestral_fault
-from skmag.graph._labels import Node, plain_label, show_labels
+from skmag.graph._bit_sets import MEMBERS, ancestry
+from skmag.graph._convert import as_graph, as_mixed_graph, open_edges
 from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text, show_edges
-from skmag.search._masks import MEMBERS, Masks, adjacent, ancestry
 from skmag.search._masks import Edge as Numbered
+from skmag.search._masks import Masks, adjacent
 from skmag.search._orientation import oriented
 from skmag.search._rules import Rules
 
@@ -142,7 +143,7 @@ class Constraints:
         if tiers is None:
             return {}
         if not _is_list(tiers) or not all(map(_is_collection, tiers)):
-            raise refuse("tiers", tiers, "a list of lists of nodes, the earliest first")
+            raise invalid_parameter("tiers", tiers, "a list of lists of nodes, the earliest first")
         try:
             listed = [(plain_label(node), i) for i, tier in enumerate(tiers) for node in tier]
         except ValueError as fault:
@@ -222,12 +223,12 @@ def _read_edges(name: str, given: Any, pair_kind: str) -> tuple[Sequence[Node], 
     if given is None:
         return (), ()
     if not (isinstance(given, str | MixedGraph | PAG) or _is_collection(given)):
-        raise refuse(name, given, _EDGE_FORMS)
+        raise invalid_parameter(name, given, _EDGE_FORMS)
     try:
         if isinstance(given, str):
             return _read_text(given)
         if isinstance(given, MixedGraph | PAG | nx.Graph):
-            graph = as_mixed_graph(given) if isinstance(given, nx.Graph) else given
+            graph = as_graph(given)
             return graph.nodes, graph.edges
         edges: list[Edge] = []
         for item in given:

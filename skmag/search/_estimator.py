@@ -1,29 +1,30 @@
 """The estimator that learns its graph."""
 
-from __future__ import annotations
-
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
+from skmag._base import FittedGraph
 from skmag._covariance import AncestralGraphCovariance
-from skmag._gaussian import FittedGaussian
-from skmag._inputs import as_weights
-from skmag._parameters import as_seed, is_count, refuse
-from skmag._plan import open_edges
-from skmag._problem import SHRINKAGE_REMEDY
+from skmag._data._inputs import as_weights
+from skmag._data._resample import check_training_rows
+from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
+from skmag._fitting._options import checked_options
+from skmag._fitting._standardize import SHRINKAGE_REMEDY
+from skmag._record import record_of
 from skmag._table import Table
+from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count
+from skmag._utils._parallel import map_in_batches, one_thread
 from skmag.graph import PAG, mag_to_pag
-from skmag.inference._batches import check_n_jobs, map_in_batches
-from skmag.inference._model import matching_columns
+from skmag.graph._convert import open_edges
 from skmag.search._frequencies import frequency_table, search_resample
-from skmag.search._task import Task, checked_schedule, new_model
-from skmag.search._threads import one_thread
+from skmag.search._rounds import Schedule
+from skmag.search._task import Task, checked_schedule
 
+_TO_BEST_ESTIMATOR = "feature_names", "assume_centered", "shrinkage"
 _FROM_BEST_ESTIMATOR = (
     "_fitted",
     "graph_",
@@ -37,7 +38,7 @@ _FROM_BEST_ESTIMATOR = (
 )
 
 
-class AncestralGraphSearch(FittedGaussian):
+class AncestralGraphSearch(FittedGraph):
     """Covariance under the maximal ancestral graph of best BIC that a search can find.
 
     The graphs have directed and bidirected edges, and so allow for hidden common causes. Data
@@ -120,9 +121,6 @@ class AncestralGraphSearch(FittedGaussian):
     0 o-> 1; 3 o-> 2; 1 <-> 2
     """
 
-    # The methods of a fitted Gaussian ask for this. The search needs complete rows.
-    missing = "error"
-
     def __init__(
         self,
         *,
@@ -180,7 +178,9 @@ class AncestralGraphSearch(FittedGaussian):
         >>> print(AncestralGraphSearch(tiers=[[1], [0]]).fit(X).graph_)
         1 -> 0
         """
-        return self._search(lambda model: model.fit(X, sample_weight=sample_weight))
+        schedule = checked_schedule(self)
+        statistics = statistics_of(X, sample_weight, self.feature_names, self.shrinkage)
+        return self._search(statistics, schedule)
 
     def fit_covariance(
         self, covariance: ArrayLike, n_samples: float, *, location: ArrayLike | None = None
@@ -206,15 +206,15 @@ class AncestralGraphSearch(FittedGaussian):
         >>> print(AncestralGraphSearch().fit_covariance(covariance, 100).pag_)
         0 o-> 2; 1 o-> 2
         """
-        return self._search(
-            lambda model: model.fit_covariance(covariance, n_samples, location=location)
-        )
-
-    def _search(self, fit: Callable[[Any], AncestralGraphCovariance]) -> Self:
-        """Search, and store nothing until all that can fail or warn is done."""
         schedule = checked_schedule(self)
-        # The graph of no edges always has a fit, which checks and reduces the data.
-        task = Task(self, fit(new_model(self, None)))
+        statistics = statistics_of_matrix(
+            covariance, n_samples, location, self.feature_names, self.assume_centered
+        )
+        return self._search(statistics, schedule)
+
+    def _search(self, statistics: Statistics, schedule: Schedule) -> Self:
+        """Search, and store nothing until all that can fail or warn is done."""
+        task = Task(self, statistics)
         if task.singular:
             warnings.warn(
                 f"The covariance of {task.problem.n_samples:g} samples in {len(task.nodes)} "
@@ -224,7 +224,9 @@ class AncestralGraphSearch(FittedGaussian):
                 stacklevel=3,
             )
         task.run(schedule, self.n_jobs, bool(self.verbose))
-        best = fit(new_model(self, task.graph, schedule.seed))
+        shared = {name: getattr(self, name) for name in _TO_BEST_ESTIMATOR}
+        best = AncestralGraphCovariance(task.graph, random_state=schedule.seed, **shared)
+        best._fit_statistics(statistics, checked_options(best))
         pag, path = mag_to_pag(best.graph_), task.path_table()
         # So that the summary and the tables give the caveats of a search.
         circled = () if self.undirected else open_edges(pag)
@@ -292,19 +294,12 @@ class AncestralGraphSearch(FittedGaussian):
         """
         check_n_jobs(self.n_jobs)
         if not is_count(n_resamples):
-            raise refuse("n_resamples", n_resamples, "a positive integer")
+            raise invalid_parameter("n_resamples", n_resamples, "a positive integer")
         rows = self._matching_rows(X)
         weights = as_weights(sample_weight, len(rows))
         search = type(self)(**self._parameters | {"feature_names": self._fitted.labels})
-        try:
-            record = new_model(search, None).fit(rows, sample_weight=weights)._fitted
-            matching_columns(self._fitted, record, "X and the search's data are unlike")
-        except ValueError as fault:
-            raise ValueError(
-                f"{fault} Pass the rows that the search was fitted to, with the same sample_weight "
-                "and after any earlier steps of a pipeline. A matrix given to fit_covariance must "
-                "have had the divisor n, as from cov(ddof=0)."
-            ) from None
+        record = record_of(self)
+        check_training_rows(rows, weights, record.statistics, record.assume_centered, "search")
         with one_thread():
             results = map_in_batches(
                 search_resample,

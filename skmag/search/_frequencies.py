@@ -1,20 +1,19 @@
 """How often each edge comes back when the search is repeated on resampled data."""
 
-from __future__ import annotations
-
 import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from skmag._problem import SHRINKAGE_REMEDY
-from skmag._solvers._dense import Array
+from skmag._analysis._caveats import SHRUNK_STRUCTURE
+from skmag._data._resample import resample
+from skmag._data._statistics import statistics_of
+from skmag._fitting._standardize import SHRINKAGE_REMEDY
 from skmag._table import Table
+from skmag._utils._types import Array, Node
 from skmag.graph import PAG, mag_to_pag
-from skmag.graph._labels import Node
-from skmag.inference._model import SHRUNK_STRUCTURE
-from skmag.search._task import Task, checked_schedule, new_model
+from skmag.search._task import Task, checked_schedule
 
 _MIRRORED = {"->": "<-", "o->": "<-o", "--o": "o--"}
 _KINDS = "->", "<-", "<->", "o->", "<-o", "o-o"
@@ -25,12 +24,10 @@ def search_resample(
 ) -> tuple[PAG, bool] | str:
     """Return one resample's PAG and whether time ran out, or why it cannot be searched."""
     schedule = checked_schedule(search)
-    rng = np.random.default_rng([seed, number])
     weights = np.ones(len(rows)) if weights is None else weights
-    counts = rng.multinomial(round(weights.sum()), weights / weights.sum())
+    rows, counts = resample(rows, weights, np.random.default_rng([seed, number]))
     try:
-        summary = new_model(search, None).fit(rows[counts > 0], sample_weight=counts[counts > 0])
-        task = Task(search, summary)
+        task = Task(search, statistics_of(rows, counts, search.feature_names, search.shrinkage))
         if task.singular and not singular:
             return f"Its distinct rows have a singular covariance. For so few, {SHRINKAGE_REMEDY}."
         task.run(schedule)

@@ -10,23 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from skmag._utils._types import Node
 from skmag.graph import MixedGraph
-from skmag.graph._adjacency import bits
-from skmag.graph._labels import Node
-
-_MOST_REMEMBERED = 2**16
-
-
-class _Members(dict[int, tuple[int, ...]]):
-    def __missing__(self, mask: int) -> tuple[int, ...]:
-        if len(self) > _MOST_REMEMBERED:
-            self.clear()
-        members = self[mask] = tuple(bits(mask))
-        return members
-
-
-# MEMBERS[mask] lists the set bits. A look-up is ten times as fast as a loop.
-MEMBERS = _Members()
+from skmag.graph._bit_sets import MEMBERS, component, inducing_pairs
 
 
 class Edge(NamedTuple):
@@ -85,18 +71,6 @@ def drop_edge(parents: list[int], links: list[int], source: int, target: int, ar
         links[source] &= ~(1 << target)
 
 
-def component(links: Sequence[int], start: int, within: int = -1) -> int:
-    """Return the set `start` and all that links join to it through the nodes of `within`."""
-    reached = frontier = start
-    while frontier:
-        step = 0
-        for v in MEMBERS[frontier]:
-            step |= links[v]
-        frontier = step & within & ~reached
-        reached |= frontier
-    return reached
-
-
 def adjacent(parents: Sequence[int], links: Sequence[int]) -> list[int]:
     """Return, for each node, the nodes that an edge of any kind joins to it."""
     joined = [a | b for a, b in zip(parents, links)]
@@ -104,32 +78,6 @@ def adjacent(parents: Sequence[int], links: Sequence[int]) -> list[int]:
         for u in MEMBERS[mask]:
             joined[u] |= 1 << v
     return joined
-
-
-def ancestry(parents: Sequence[int], hint: Sequence[int]) -> tuple[list[int], list[int]]:
-    """Return each node's ancestors and a topological order, which a directed cycle cuts short.
-
-    `hint` lists all nodes. The nearer it is to such an order, the fewer passes this takes.
-    """
-    ancestors = [0] * len(parents)
-    order: list[int] = []
-    unplaced = -1
-    while hint:
-        waiting = []
-        for v in hint:
-            mask = parents[v]
-            if mask & unplaced:
-                waiting.append(v)
-                continue
-            for u in MEMBERS[mask]:
-                mask |= ancestors[u]
-            ancestors[v] = mask
-            unplaced ^= 1 << v
-            order.append(v)
-        if len(waiting) == len(hint):
-            break
-        hint = waiting
-    return ancestors, order
 
 
 def inherit(parents: list[int], links: list[int], giver: int, heir: int) -> None:
@@ -163,19 +111,6 @@ def make_maximal(
     parents: Sequence[int], links: list[int], ancestors: Sequence[int], order: Sequence[int]
 ) -> None:
     """Link the pairs of an ancestral graph that an inducing path joins, as `to_maximal` does."""
-    spouses_above = [0] * len(order)
-    pairs = []
-    for b in order:
-        above = 0
-        for u in MEMBERS[parents[b]]:
-            above |= spouses_above[u] | links[u]
-        spouses_above[b] = above
-        if above and links[b]:
-            for a in MEMBERS[above & ~links[b] & ~ancestors[b]]:
-                if spouses_above[a] >> b & 1:
-                    within = ancestors[a] | ancestors[b] | 1 << b
-                    if component(links, 1 << a, within) >> b & 1:
-                        pairs.append((a, b))
-    for a, b in pairs:
+    for a, b in list(inducing_pairs(parents, links, ancestors, order)):
         links[a] |= 1 << b
         links[b] |= 1 << a

@@ -6,8 +6,6 @@ mark keeps the equivalence class, nothing is added or dropped. Elsewhere one mov
 take several single-edge steps over worse graphs.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
@@ -16,16 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmag._solvers._dense import Array
+from skmag._utils._types import Array
+from skmag.graph._bit_sets import MEMBERS, ancestry, component
 from skmag.search._budget import Budget
 from skmag.search._masks import (
-    MEMBERS,
     Edge,
     Masks,
     add_edge,
     adjacent,
-    ancestry,
-    component,
     drop_edge,
     inherit,
     make_ancestral,
@@ -50,8 +46,8 @@ _PROMISING = 0.4
 # A move is given up before its last fit if its forecast misses by this much.
 _FORECAST_MARGIN = 1.0
 # Dropping an edge is not tried if this share of its forecast loss is too much.
-_LEAST_SHARE_OF_LOSS = 0.7
-_MOST_REMEMBERED_NODES = 2**18
+_MIN_SHARE_OF_LOSS = 0.7
+_MAX_REMEMBERED_NODES = 2**18
 
 
 class Move(NamedTuple):
@@ -151,7 +147,7 @@ class Walker:
             return None
         if draw >= promising + random + dropping:
             return Move(kind, (edge,), strictness)
-        least_loss = _LEAST_SHARE_OF_LOSS * self._loss(state.blocks[v], edge)
+        least_loss = _MIN_SHARE_OF_LOSS * self._loss(state.blocks[v], edge)
         hopeful = state.cost + least_loss - self.scorer.price < limit
         return Move(DROP, (edge,), strictness) if hopeful else None
 
@@ -189,7 +185,7 @@ class Walker:
         try:
             outcome = self._outcomes[state, move]
         except KeyError:
-            if len(self._outcomes) * self.n_nodes > _MOST_REMEMBERED_NODES:
+            if len(self._outcomes) * self.n_nodes > _MAX_REMEMBERED_NODES:
                 self._outcomes.clear()
                 self._states.clear()
             outcome = self._outcomes[state, move] = self._begin(state, move)

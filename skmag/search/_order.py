@@ -4,8 +4,6 @@ For directed graphs this is a search over orders (Andrews et al. 2023, BOSS): ea
 parents from those before it by stepwise regression, and moves to the place where the sum is best.
 """
 
-from __future__ import annotations
-
 import math
 from random import Random
 from typing import NamedTuple
@@ -13,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from skmag.graph._bit_sets import MEMBERS, ancestry
 from skmag.search._budget import Budget
-from skmag.search._masks import MEMBERS, Edge, Masks, ancestry
-from skmag.search._scores import LEAST_VARIANCE, Scorer
+from skmag.search._masks import Edge, Masks
+from skmag.search._scores import MIN_VARIANCE, Scorer
 
-_MOST_REMEMBERED_NODES = 2**22
+_MAX_REMEMBERED_NODES = 2**22
 
 
 class _Regression(NamedTuple):
@@ -54,7 +53,7 @@ class Regressions:
     def _fit(self, v: int, parents: int) -> _Regression:
         fit = self._fits.get((v, parents))
         if fit is None:
-            if len(self._fits) * len(self.scorer.S) > _MOST_REMEMBERED_NODES:
+            if len(self._fits) * len(self.scorer.S) > _MAX_REMEMBERED_NODES:
                 self._fits.clear()
             fit = self._fits[v, parents] = self._regress(v, parents)
         return fit
@@ -80,10 +79,10 @@ class Regressions:
                 weakest = 1 << members[wald.argmin()]
         residual, wanted = float(covariances[v]), []
         if len(members) < self._most_parents:
-            shares = covariances**2 / np.maximum(variances, LEAST_VARIANCE) / residual
+            shares = covariances**2 / np.maximum(variances, MIN_VARIANCE) / residual
             shares[v] = 0
             if self.scorer.sample.factor is None:
-                shares[np.minimum(variances, residual * (1 - shares)) < 100 * LEAST_VARIANCE] = 0
+                shares[np.minimum(variances, residual * (1 - shares)) < 100 * MIN_VARIANCE] = 0
             paying = np.flatnonzero(shares > self._least_share)
             wanted = paying[np.argsort(-shares[paying].round(10), kind="stable")].tolist()
         return _Regression(n * math.log(residual) + price * len(members), parents, weakest, wanted)

@@ -1,7 +1,5 @@
 """Settling the circles of a starting PAG as the constraints demand."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from skmag.graph import PAG, MixedGraph, pag_to_mag

@@ -1,7 +1,5 @@
 """The search's plan: rounds of independent walks, whose gains are merged after each round."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,12 +9,13 @@ from typing import NamedTuple
 
 from sklearn.utils.parallel import Parallel, delayed
 
-from skmag._progress import progress
+from skmag._utils._parallel import one_thread
+from skmag._utils._progress import progress
+from skmag.graph._bit_sets import component
 from skmag.search._budget import Budget
-from skmag.search._masks import Masks, adjacent, component
+from skmag.search._masks import Masks, adjacent
 from skmag.search._moves import Walker
 from skmag.search._scores import Scorer
-from skmag.search._threads import one_thread
 from skmag.search._walk import Step, Walk
 
 

@@ -1,12 +1,11 @@
 """The constraints on a search, in the form that it checks at every move."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from skmag.search._masks import Edge, Masks, adjacent, component
+from skmag.graph._bit_sets import component
+from skmag.search._masks import Edge, Masks, adjacent
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ A *cost* is n times a block's objective plus the price of its edges. A graph's i
 blocks, and differs from the BIC by a constant. Forecasts only choose moves: fits decide them.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import islice
 from typing import NamedTuple
@@ -13,24 +11,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from skmag._solvers import Block, NoMaximum, Sample, Settings, fit_block
-from skmag._solvers._dense import Array, Indices
+from skmag._solvers import Block, Correlation, NoMaximum, Settings, fit_block
 from skmag._solvers._kernel import kernel
-from skmag.search._masks import MEMBERS, Edge
+from skmag._utils._types import Array, Indices
+from skmag.graph._bit_sets import MEMBERS
+from skmag.search._masks import Edge
 from skmag.search._rules import Rules
 
 # A block is named by (node, parents, links) for each of its nodes, in their order.
 Key = tuple[tuple[int, int, int], ...]
 
 # A district that is still climbing after this many sweeps fits badly, and counts as it stands.
-_MOST_SWEEPS = 40
-_MOST_UNDIRECTED_SWEEPS = 250
+_MAX_SWEEPS = 40
+_MAX_UNDIRECTED_SWEEPS = 250
 # In a singular sample, a block is allowed only if none of its variables is this well determined by
 # the others. That is far from the estimator's own limit, so the final fit exists.
-LEAST_VARIANCE = 1e-7
+MIN_VARIANCE = 1e-7
 # Beyond this many parameters, a block's forecasts treat each one alone.
-_MOST_JOINT = 1000
-_MOST_CACHED_FLOATS = 2**23
+_MAX_JOINT = 1000
+_MAX_CACHED_FLOATS = 2**23
 _FLOATS_OF_OVERHEAD = 200
 
 
@@ -75,7 +74,7 @@ class Scored:
 class Scorer:
     """Fits districts and remembers them. No answer depends on what was asked before it."""
 
-    def __init__(self, sample: Sample, price: float, rules: Rules) -> None:
+    def __init__(self, sample: Correlation, price: float, rules: Rules) -> None:
         self.sample, self.price, self.rules = sample, price, rules
         self.S, self.n = sample.correlation, sample.n_samples
         # Costs closer than this count as equal. The fits are good to a small part of it.
@@ -85,14 +84,14 @@ class Scorer:
         self._curvatures: dict[Scored, _Curvature] = {}
         self._floats = self._curvature_floats = 0
 
-    def __reduce__(self) -> tuple[type, tuple[Sample, float, Rules]]:
+    def __reduce__(self) -> tuple[type, tuple[Correlation, float, Rules]]:
         return type(self), (self.sample, self.price, self.rules)
 
     def __call__(self, key: Key) -> Scored:
         """Return a block's fit. Its cost is infinite if the likelihood has no maximum."""
         block = self._cache.get(key)
         if block is None:
-            if self._floats > _MOST_CACHED_FLOATS:
+            if self._floats > _MAX_CACHED_FLOATS:
                 self._cache = dict(islice(self._cache.copy().items(), len(self._cache) // 2, None))
                 self._floats //= 2
             block = Scored(tuple([v for v, _, _ in key]))
@@ -139,7 +138,7 @@ class Scorer:
             np.arange(size),
             block.parameters,
             self._tol,
-            _MOST_SWEEPS,
+            _MAX_SWEEPS,
         )
         return objective
 
@@ -168,7 +167,7 @@ class Scorer:
     def _curvature(self, block: Scored) -> _Curvature:
         moments, second = self._moments(block)
         left, right = moments.take(block.rows, 0), moments.take(second, 0)
-        if len(second) > _MOST_JOINT:
+        if len(second) > _MAX_JOINT:
             diagonal = moments.diagonal()
             alone = diagonal[block.rows] * diagonal[second] + moments[block.rows, second] ** 2
             return _Curvature(left, right, 1 / alone, None)
@@ -185,7 +184,7 @@ class Scorer:
         """Keep the curvatures of recent blocks, which are asked for node after node."""
         curvature = self._curvatures.get(block)
         if curvature is None:
-            if self._curvature_floats > _MOST_CACHED_FLOATS:
+            if self._curvature_floats > _MAX_CACHED_FLOATS:
                 self._curvatures, self._curvature_floats = {}, 0
             curvature = self._curvatures[block] = self._curvature(block)
             self._curvature_floats += sum(part.size for part in curvature if part is not None)
@@ -289,16 +288,16 @@ class UndirectedScorer(Scorer):
 
     def _fit(self, block: Scored, key: Key) -> float:
         links = tuple((v, u) for v, _, mask in key for u in MEMBERS[mask] if u < v)
-        component = Block(block.nodes, links=links, undirected=True)
+        component = Block(block.nodes, symmetric_edges=links, undirected=True)
         block.variables, block.rows, block.columns, block.n_arrows = component.layout
-        settings = Settings(tol=self._tol, max_iter=_MOST_UNDIRECTED_SWEEPS)
+        settings = Settings(tol=self._tol, max_iter=_MAX_UNDIRECTED_SWEEPS)
         try:
             fit = fit_block(component, self.sample, settings)
         except (NoMaximum, np.linalg.LinAlgError):
             return math.inf
-        block.parameters, block.inverse = fit.parameters, fit.inverse
+        block.parameters, block.inverse = fit.parameters, fit.symmetric_inverse
         if self.sample.factor is None and not (
-            fit.error < self._tol and fit.parameters.max() * LEAST_VARIANCE < 1
+            fit.stop_criterion < self._tol and fit.parameters.max() * MIN_VARIANCE < 1
         ):
             return math.inf
         return fit.objective
@@ -319,8 +318,8 @@ class UndirectedScorer(Scorer):
 
 
 def _forecast_work(m: int) -> float:
-    return m * m / 25 + m**3 / 15_000 if m <= _MOST_JOINT else 100 * m
+    return m * m / 25 + m**3 / 15_000 if m <= _MAX_JOINT else 100 * m
 
 
 def _is_clearly_regular(upper: Array) -> bool:
-    return bool(lapack.dpotri(upper)[0].diagonal().max() * LEAST_VARIANCE < 1)
+    return bool(lapack.dpotri(upper)[0].diagonal().max() * MIN_VARIANCE < 1)

@@ -1,33 +1,31 @@
 """One search on one sample: from the user's names to the search's numbers, and back."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from skmag._covariance import AncestralGraphCovariance
-from skmag._inputs import show_columns
-from skmag._parameters import as_seed, check_shrinkage, is_count, is_number, refuse
-from skmag._plan import Plan
-from skmag._problem import SHRINKAGE_REMEDY, Problem
-from skmag._solvers import NoMaximum, Sample, Settings
-from skmag._solvers._dense import submatrix
+from skmag._data._shrinkage import check_shrinkage
+from skmag._data._statistics import Statistics
+from skmag._fitting._options import FitOptions
+from skmag._fitting._plan import Plan
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
+from skmag._solvers import Correlation, NoMaximum, Settings
 from skmag._table import Table
+from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count, is_number
+from skmag._utils._dense import submatrix
+from skmag._utils._labels import label_order, show_columns
+from skmag._utils._parallel import one_thread
 from skmag.graph import MixedGraph, is_ancestral, is_maximal, mag_to_pag, pag_to_mag
 from skmag.graph._equivalence import equivalence_key
-from skmag.graph._labels import label_order
 from skmag.graph._text import format_statements
-from skmag.inference._batches import check_n_jobs
 from skmag.search._budget import Budget, deadline_after
 from skmag.search._constraints import Constraints, labelled_edges
 from skmag.search._masks import Masks
 from skmag.search._moves import Walker
 from skmag.search._rounds import Schedule, Search
 from skmag.search._scores import Scorer, UndirectedScorer
-from skmag.search._threads import one_thread
 from skmag.search._walk import Step
 
 
@@ -36,15 +34,15 @@ def checked_schedule(search: Any) -> Schedule:
     for name in "undirected", "assume_centered", "verbose":
         value = getattr(search, name)
         if not (isinstance(value, bool | np.bool_) or (name == "verbose" and is_count(value, 0))):
-            raise refuse(name, value, "True or False")
+            raise invalid_parameter(name, value, "True or False")
     for name in "penalty", "effort":
         if not (is_number(value := getattr(search, name)) and 0 < value <= 1e9):
-            raise refuse(name, value, "a positive number, at most 1e9")
+            raise invalid_parameter(name, value, "a positive number, at most 1e9")
     for name, least in ("max_degree", 0), ("max_district_size", 1):
         if not ((value := getattr(search, name)) is None or is_count(value, least)):
-            raise refuse(name, value, f"None or an integer of at least {least}")
+            raise invalid_parameter(name, value, f"None or an integer of at least {least}")
     if not (search.max_time is None or (is_number(search.max_time) and search.max_time > 0)):
-        raise refuse("max_time", search.max_time, "None or a positive number of seconds")
+        raise invalid_parameter("max_time", search.max_time, "None or a positive number of seconds")
     check_shrinkage(search.shrinkage)
     check_n_jobs(search.n_jobs)
     deadline = deadline_after(search.max_time)
@@ -52,48 +50,36 @@ def checked_schedule(search: Any) -> Schedule:
     return Schedule(effort=float(search.effort), seed=seed, deadline=deadline)
 
 
-def new_model(search: Any, graph: MixedGraph | None, seed: int = 0) -> AncestralGraphCovariance:
-    """Return an estimator with the search's options. No graph gives that of no edges."""
-    return AncestralGraphCovariance(
-        MixedGraph() if graph is None else graph,
-        feature_names=search.feature_names,
-        extra_features="independent" if graph is None else "error",
-        assume_centered=search.assume_centered,
-        shrinkage=search.shrinkage,
-        random_state=seed,
-    )
-
-
 class Task:
-    """A search's parameters with the data of `summary`, a model of any graph fitted to them."""
+    """A search's parameters with the statistics of its data."""
 
-    def __init__(self, search: Any, summary: AncestralGraphCovariance) -> None:
-        record = summary._fitted
-        n, p = record.n_samples, len(record.nodes)
+    def __init__(self, search: Any, statistics: Statistics) -> None:
+        options = FitOptions(assume_centered=search.assume_centered, shrinkage=search.shrinkage)
+        self.problem = problem = standardize(statistics, options)
+        n, p = problem.n_samples, len(problem.scale)
         if n <= 1:
             raise ValueError(
                 f"BIC needs more than 1 sample, and these data count as {n:g}. "
                 "Weights are counts of rows: scale them to sum to the number of rows."
             )
-        self.problem = problem = Problem(
-            record.moments, record.labels, record.assume_centered, summary.shrinkage_
-        )
-        self.names = record.labels or tuple(range(p))
+        self.names = problem.labels or tuple(range(p))
         columns = _canonical_order(problem.sample, self.names)
         self.nodes = [self.names[column] for column in columns]
-        constraints = Constraints(search, self.nodes, record.labels)
+        constraints = Constraints(search, self.nodes, problem.labels)
         self.rules, self.start = constraints.rules, constraints.start
         self.given = search.initial_graph is not None
         # The shrunk matrix is that of the data together with this many uncorrelated rows.
         prior_rows = n * problem.shrinkage / max(1 - problem.shrinkage, 1e-6)
-        sample = Sample(submatrix(problem.sample.correlation, np.array(columns)), n + prior_rows)
+        sample = Correlation(
+            submatrix(problem.sample.correlation, np.array(columns)), n + prior_rows
+        )
         if problem.sample.factor is None:
             sample.factor = None
         price = float(search.penalty) * math.log(n)
         self.scorer = (UndirectedScorer if self.rules.undirected else Scorer)(
             sample, price, self.rules
         )
-        n_shared = p if record.assume_centered else 2 * p
+        n_shared = p if problem.assume_centered else 2 * p
         self._offset = price * n_shared - 2 * n * problem.log_density(0) - prior_rows * p
         self.path: list[Step] = []
         self.timed_out = False
@@ -213,7 +199,7 @@ class Task:
         )
 
 
-def _canonical_order(sample: Sample, names: tuple[Any, ...]) -> list[int]:
+def _canonical_order(sample: Correlation, names: tuple[Any, ...]) -> list[int]:
     """Order the columns by the data, and by name where the data do not tell two apart."""
     strength = sample.strength
     second = np.rint((sample.correlation**4).sum(axis=0) * 1e8)

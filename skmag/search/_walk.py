@@ -1,7 +1,5 @@
 """One walk: a start, a descent, then simulated annealing."""
 
-from __future__ import annotations
-
 import math
 from random import Random
 from typing import NamedTuple

@@ -22,7 +22,7 @@ from tests.graph import brute_force as brute
 
 graph = MixedGraph.from_string
 
-MOST_COMPLETIONS = 2000 if brute.EXHAUSTIVE else 150
+MAX_COMPLETIONS = 2000 if brute.EXHAUSTIVE else 150
 
 
 def n_not_directed(g):
@@ -59,10 +59,10 @@ def states_all_of(g, h):
 def test_random_graphs_against_all_graphs_with_the_same_unshielded_colliders():
     n_split = 0
     for g, rng in zip(map(to_maximal, brute.random_graphs(80)), brute.seeds(80)):
-        others = list(islice(brute.completions(brute.colliders_only(g)), MOST_COMPLETIONS))
+        others = list(islice(brute.completions(brute.colliders_only(g)), MAX_COMPLETIONS))
         sample = [g, *rng.sample(others, min(4, len(others)))]
         n_split += check_same_partition(sample) > 1
-        if len(others) < MOST_COMPLETIONS:
+        if len(others) < MAX_COMPLETIONS:
             # The pairwise independencies of a MAG imply all its others.
             mags = list(filter(is_maximal, others))
             members = [h for h in mags if states_all_of(g, h) and states_all_of(h, g)]

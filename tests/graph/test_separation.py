@@ -4,12 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from skmag.graph import (
-    MixedGraph,
-    find_minimal_m_separator,
-    implied_independencies,
-    is_m_separator,
-)
+from skmag.graph import MixedGraph, find_minimal_m_separator, implied_independencies, is_m_separator
 from tests.graph import brute_force as brute
 
 graph = MixedGraph.from_string

@@ -7,8 +7,8 @@ import pytest
 from skmag import AncestralGraphCovariance, MixedGraph
 from skmag.datasets import make_ancestral_graph
 from skmag.graph import is_ancestral, is_m_separator, is_maximal
+from skmag.graph._nesting import why_not_nested
 from skmag.inference import likelihood_ratio_test
-from skmag.inference._nesting import why_not_nested
 from tests.inference import helpers
 from tests.inference.helpers import ALL_KINDS, fit_f, fit_moth
 

@@ -4,6 +4,8 @@ The files in pickles/ are never rewritten. To add one, add a recipe and run this
 """
 
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +87,12 @@ def test_a_stored_search_keeps_its_path_and_can_be_resampled():
     assert str(old.edge_frequencies(X, n_resamples=2)) == str(
         new.edge_frequencies(X, n_resamples=2)
     )
+
+
+def test_every_pickle_opens_in_a_program_that_has_imported_nothing():
+    program = "import pickle, sys; [pickle.load(open(path, 'rb')) for path in sys.argv[1:]]"
+    paths = sorted(FOLDER.glob("*.pickle"), reverse=True)
+    subprocess.run([sys.executable, "-c", program, *paths], check=True, cwd=FOLDER.parents[2])
 
 
 if __name__ == "__main__":

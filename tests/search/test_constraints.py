@@ -112,7 +112,7 @@ def test_the_circles_of_a_start_follow_the_constraints(start, options, expected)
 
 def test_a_start_is_kept_if_its_full_fit_beats_what_quick_fits_preferred(monkeypatch):
     # A single sweep makes any district look worse than it is.
-    monkeypatch.setattr(_scores, "_MOST_SWEEPS", 1)
+    monkeypatch.setattr(_scores, "_MAX_SWEEPS", 1)
     start = MixedGraph.from_string("0 <-> 1 <-> 2 <-> 3 <-> 0")
     _, covariance = make_ancestral_data(start, 1, return_covariance=True, random_state=0)
     search = AncestralGraphSearch(initial_graph=start, effort=0.1).fit_covariance(covariance, 10**6)

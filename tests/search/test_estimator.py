@@ -19,7 +19,8 @@ from sklearn.utils.estimator_checks import (
 )
 from threadpoolctl import threadpool_info
 
-from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph, _progress
+from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
+from skmag._utils import _progress
 from skmag.datasets import make_ancestral_data
 from skmag.graph import is_markov_equivalent, is_maximal, mag_to_pag
 from skmag.inference import local_tests, parameter_table

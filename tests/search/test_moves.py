@@ -7,14 +7,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
+from skmag._data._statistics import statistics_of_matrix
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import is_ancestral, is_maximal, latent_projection, to_maximal
+from skmag.graph._bit_sets import ancestry
 from skmag.search import _moves, _scores
 from skmag.search._budget import Budget
 from skmag.search._constraints import labelled_edges
-from skmag.search._masks import Edge, Masks, ancestry, make_ancestral, make_maximal
+from skmag.search._masks import Edge, Masks, make_ancestral, make_maximal
 from skmag.search._rounds import _separate_changes
-from skmag.search._task import Task, new_model
+from skmag.search._task import Task
 
 
 def as_graph(parents, links):
@@ -24,7 +26,7 @@ def as_graph(parents, links):
 
 def walker_at(graph, covariance, n, **options):
     search = AncestralGraphSearch(initial_graph=graph, **options)
-    task = Task(search, new_model(search, None).fit_covariance(covariance, n))
+    task = Task(search, statistics_of_matrix(covariance, n, None, search.feature_names, False))
     walker = _moves.Walker(task.scorer, Budget())
     return task, walker, walker.state(task.start)
 
@@ -117,7 +119,7 @@ def test_forecasts_are_near_the_likelihood_ratio(text, extra):
 
 @pytest.mark.parametrize("text", ["0 -> 1 <-> 2 <- 3", "0 -- 1 -- 2 -- 3 -- 0"])
 def test_the_rough_forecasts_of_large_blocks_still_find_the_graph(text, monkeypatch):
-    monkeypatch.setattr(_scores, "_MOST_JOINT", 2)
+    monkeypatch.setattr(_scores, "_MAX_JOINT", 2)
     X = make_ancestral_data(text, 2000, random_state=0)
     search = AncestralGraphSearch(undirected="--" in text, effort=0.2).fit(X)
     assert search.graph_ == MixedGraph.from_string(text)
@@ -136,5 +138,5 @@ def test_changes_are_split_where_they_share_no_node():
 def test_the_cache_of_fits_changes_nothing(monkeypatch):
     X = make_ancestral_data(make_ancestral_graph(7, random_state=3), 300, random_state=3)
     expected = AncestralGraphSearch(effort=0.1).fit(X).path_.to_string()
-    monkeypatch.setattr(_scores, "_MOST_CACHED_FLOATS", 5000)
+    monkeypatch.setattr(_scores, "_MAX_CACHED_FLOATS", 5000)
     assert AncestralGraphSearch(effort=0.1).fit(X).path_.to_string() == expected

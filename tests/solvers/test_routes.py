@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmag import AncestralGraphCovariance, MixedGraph, show_versions
-from skmag._solvers import _district_newton, _kernel, _nodewise, _quasi_newton, _routes, _twin
+from skmag._solvers import _dispatch, _district_newton, _kernel, _nodewise, _quasi_newton
+from skmag._solvers._kernel import _twin
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from tests.cases import REFERENCE, G, correlations, fit_matrix, real_data, reference_problem
 
@@ -27,7 +28,7 @@ def assert_same_fit(model, other):
 
 def large_district(seed):
     graph = make_ancestral_graph(90, mean_degree=3.5, bidirected_fraction=0.7, random_state=seed)
-    assert max(map(len, graph.districts())) >= _routes.LARGE_DISTRICT
+    assert max(map(len, graph.districts())) >= _dispatch.LARGE_DISTRICT
     return graph, make_ancestral_data(graph, 300, random_state=seed)
 
 

@@ -64,7 +64,7 @@ def test_a_grid_from_three_rows_has_no_maximum_until_shrunk(solver):
 
 
 def test_a_block_too_large_for_newton(monkeypatch):
-    monkeypatch.setattr(_nodewise, "MOST_PARAMETERS", 0)
+    monkeypatch.setattr(_nodewise, "MAX_PARAMETERS", 0)
     rows = np.random.default_rng(0).standard_normal((40, 60))
     assert_is_the_maximum(grid(7), rows[:4, :49])
     with pytest.raises(ValueError, match="no maximum"):

@@ -1,0 +1,1 @@
+"""Reading a fit, without ever refitting: parameters, errors, indices, caveats and the summary."""

@@ -1,0 +1,123 @@
+"""What may not be said of a fit, and the notes that say so."""
+
+import math
+
+import numpy as np
+
+from skmag._record import FitRecord, GraphModel, record_of
+from skmag._utils._dense import correlations
+from skmag._utils._types import Array
+from skmag.graph._text import show_edges
+
+_MAX_EDGES = 4
+SHRUNK_STRUCTURE = (
+    "The graph was learned with shrinkage, which can add edges and turn marks. Do not read it as "
+    "the structure behind the data."
+)
+
+
+def is_incomplete(record: FitRecord) -> bool:
+    """Tell whether the rows had missing values, so that their moments do not say all."""
+    return record.incomplete is not None
+
+
+def seen_together(record: FitRecord) -> np.ndarray:
+    """Mark the pairs of columns that some row observes together, in an array of shape (p, p)."""
+    if record.incomplete is None:
+        return np.ones(record.sample_covariance.shape, bool)
+    return record.incomplete.pair_counts() > 0
+
+
+def n_missing_edges(model: GraphModel) -> int:
+    """Count the pairs with no edge. For incomplete rows `df_` may be fewer."""
+    record, p = record_of(model), len(model.location_)
+    return math.comb(p, 2) + p * (1 if record.assume_centered else 2) - record.n_parameters
+
+
+def why_no_estimates(model: GraphModel) -> str | None:
+    """Say why the model's matrices estimate nothing, if so."""
+    if not model.converged_:
+        return "The fit did not converge. Refit with a higher max_iter, or as its warning advised."
+    if math.isnan(model.log_likelihood_):
+        return (
+            "The sample covariance is singular, so the model with no graph has no likelihood. "
+            "Give a sparse graph, or drop collinear columns."
+        )
+    return None
+
+
+def why_no_maximum(model: GraphModel) -> str | None:
+    """Say why the theory of maximum likelihood does not apply to the model, if so."""
+    reason = why_no_estimates(model)
+    if reason is None and model.shrinkage_:
+        return (
+            f"Shrinkage ({model.shrinkage_:.3g}) biases the estimates, so standard errors and "
+            "tests of fit are not valid. Refit without it, or judge by held-out scores."
+        )
+    if reason is None and not record_of(model).identified:
+        return (
+            "An edge joins columns that no row observes together, so the data may not determine "
+            "every parameter. Give a graph without that edge."
+        )
+    return reason
+
+
+def search_notes(model: GraphModel) -> list[str]:
+    """Say what follows if a search chose the graph."""
+    if not record_of(model).searched:
+        return []
+    if model.shrinkage_:
+        return [SHRUNK_STRUCTURE]
+    return [
+        "A search chose this graph on the same data, which flatters its tests and intervals. "
+        "Test it on other rows."
+    ]
+
+
+def graph_notes(model: GraphModel) -> list[str]:
+    """Say how the graph was chosen, and which of its marks among equivalent graphs."""
+    edges = record_of(model).open_edges
+    if not edges:
+        return search_notes(model)
+    return [
+        *search_notes(model),
+        f"This is one graph of a class that leaves open {show_edges(edges, _MAX_EDGES)}. The "
+        "others fit equally well, with other directions and estimates.",
+    ]
+
+
+def require_maximum(model: GraphModel, refusal: str) -> None:
+    """Raise a ValueError that starts with `refusal` unless the likelihood was maximized."""
+    reason = why_no_maximum(model)
+    if reason is not None:
+        raise ValueError(f"{refusal} {reason}")
+
+
+def require_complete_rows(model: GraphModel, function: str) -> None:
+    """Refuse a model whose sample covariance has fewer rows behind it than it seems to."""
+    if is_incomplete(record_of(model)):
+        raise ValueError(
+            f"{function} needs complete rows, but the model was fitted to data with missing "
+            "values. Fit graphs with an edge more, and use likelihood_ratio_test or compare_graphs."
+        )
+
+
+def residual_correlations(model: GraphModel) -> Array:
+    """Return the sample's correlations less the model's, and zero for a pair that no row has."""
+    record = record_of(model)
+    residuals = correlations(record.sample_covariance) - correlations(model.covariance_)
+    return residuals * seen_together(record)
+
+
+def why_no_test(model: GraphModel) -> str | None:
+    """Say why the deviance is no test of the graph, if so."""
+    reason = why_no_maximum(model)
+    if reason is not None:
+        return reason
+    if math.isnan(model.deviance_) and is_incomplete(record_of(model)):
+        return "EM found no maximum of the saturated model, so there is none to test against."
+    if math.isnan(model.deviance_):
+        return "The sample covariance is singular, so there is no saturated model to test against."
+    if not model.df_:
+        return "No edge is missing (df 0), so the model fits any data and there is nothing to test."
+    return None

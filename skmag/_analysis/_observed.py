@@ -1,0 +1,87 @@
+"""The observed information of rows with NaN.
+
+It is the information that complete rows would have, less the variance that the missing values give
+to their score (Louis, 1982). The expected information would be wrong unless values go missing
+completely at random.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skmag._analysis._parameters import StandardizedModel
+from skmag._data._conditional import Gaussian, MissingPatterns
+from skmag._data._pattern_moments import PatternMoments
+from skmag._utils._types import Array, Indices
+
+_BATCH_ENTRIES = 2**18
+
+
+def observed_information(fit: StandardizedModel, data: PatternMoments) -> Array:
+    """Return it for all the rows: of `fit.values` and then, if they were estimated, the means."""
+    p, q = fit.p, len(fit.values)
+    precision = fit.model.get_precision() * fit.scale * fit.scale[:, None]
+    deviations = data.deviations(fit.model.location_ - data.origin) / fit.scale
+    gaussian = Gaussian(fit.gram[p:, p:], precision, 0.0)
+    spread = MissingPatterns(data.observed, data.pattern).fill(deviations, gaussian, data.ones**2)[
+        1
+    ]
+    # The score of a complete row d for a parameter is w (d @ loads)[u] (d @ loads)[v].
+    loads = np.hstack([precision @ fit.effects, np.eye(p)])
+    products = loads.T @ (deviations.T @ deviations + spread) @ loads / fit.n
+
+    information = np.zeros((q + p, q + p))
+    information[:q, :q] = fit.n * _complete_information(fit, products)
+    information[q:, q:] = fit.n * precision
+    for terms in _score_terms(fit, data, deviations @ loads, loads, precision):
+        information[: terms.shape[1], : terms.shape[1]] -= terms.T @ terms
+    return information[:q, :q] if fit.record.assume_centered else information
+
+
+def _complete_information(fit: StandardizedModel, products: Array) -> Array:
+    """Return the negative Hessian a row, for complete rows with these products of their loads."""
+    u, v, weight = fit.directions(fit.parameters)
+
+    def paired(a: Array, b: Array) -> Array:
+        return a[np.ix_(u, u)] * b[np.ix_(v, v)] + a[np.ix_(u, v)] * b[np.ix_(v, u)]
+
+    residuals = np.pad(fit.gram[: fit.p, : fit.p], (0, fit.p))
+    result = paired(residuals, products - residuals) + paired(products, residuals)
+    in_lambda = fit.parameters.in_lambda
+    result += paired(fit.gram, fit.gram) * np.outer(in_lambda, in_lambda)
+    return result * np.outer(weight, weight)
+
+
+def _score_terms(
+    fit: StandardizedModel, data: PatternMoments, loaded: Array, loads: Array, precision: Array
+) -> Iterator[Array]:
+    """Yield the scores' coefficients on uncorrelated terms of unit variance, a term to a row.
+
+    A row's missing values are their conditional means plus a multiple of standard normal
+    variables, so its score is a quadratic in those.
+    """
+    u, v, weight = fit.directions(fit.parameters)
+    width = len(u) + fit.p
+    n_missing = fit.p - data.observed.sum(axis=1)
+    for k in np.unique(n_missing[n_missing > 0]).tolist():
+        for rows in _batches(np.flatnonzero(n_missing[data.pattern] == k), k * width):
+            patterns, pattern = np.unique(data.pattern[rows], return_inverse=True)
+            absent = np.nonzero(~data.observed[patterns])[1].reshape(-1, k)
+            roots = np.linalg.inv(
+                np.linalg.cholesky(precision[absent[:, :, None], absent[:, None]])
+            )
+            noise, of_means = roots @ loads[absent], roots @ precision[absent]
+            at_u, at_v = noise[:, :, u] * weight, noise[:, :, v]
+            ones, known = data.ones[rows], loaded[rows, None]
+            linear = at_u[pattern] * known[:, :, v] + at_v[pattern] * (known[:, :, u] * weight)
+            yield np.dstack([linear, of_means[pattern] * ones[:, None, None]]).reshape(-1, width)
+            at_u *= np.sqrt(np.bincount(pattern, ones**2))[:, None, None]
+            for i in range(k):
+                square = at_u[:, i:] * at_v[:, i, None] + at_v[:, i:] * at_u[:, i, None]
+                square[:, 0] /= np.sqrt(2)
+                yield square.reshape(-1, len(u))
+
+
+def _batches(rows: Indices, entries_a_row: int) -> list[Indices]:
+    length = _BATCH_ENTRIES // entries_a_row + 1
+    return np.split(rows, range(length, len(rows), length))

@@ -1,0 +1,433 @@
+"""What a fitted model can do: score rows, and draw new ones."""
+
+import copy
+import math
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
+
+from skmag._analysis._summary import summarize
+from skmag._data._conditional import Completed, Completer
+from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce, stand_in
+from skmag._data._inputs import as_rows, as_weights, is_dask, refuse_non_finite
+from skmag._data._statistics import Statistics
+from skmag._data._suspicions import warn_of_unknown_mean
+from skmag._fitting._estimate import information_criteria
+from skmag._record import Backlog, FitRecord, record_of
+from skmag._utils._checks import as_seed, invalid_parameter, is_count
+from skmag._utils._dense import cholesky, chunks, submatrix
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Array, Indices, Labels
+
+
+class FittedGaussian(EmpiricalCovariance):
+    """The methods that every estimator here has once it is fitted.
+
+    Those of EmpiricalCovariance are replaced, since they lose rank on columns of unlike scale.
+    """
+
+    missing: str = "error"
+    _fitted: FitRecord
+    _backlog: Backlog | None = None
+    location_: Array
+    covariance_: Array
+    precision_: Array | None
+    coef_: Array
+    residual_covariance_: Array
+    undirected_precision_: Array
+    n_features_in_: int
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    def get_precision(self) -> Array:
+        """Return the inverse of the covariance, whether or not it was stored.
+
+        Returns
+        -------
+        ndarray of shape (n_features, n_features)
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0; 1", store_precision=False)
+        >>> model.fit([[0, 0], [2, 4]]).get_precision()
+        array([[1.  , 0.  ],
+               [0.  , 0.25]])
+        """
+        record_of(self)
+        if self.precision_ is not None:
+            return self.precision_
+        precision = self.undirected_precision_.copy()
+        arrowed = np.flatnonzero(self.residual_covariance_.diagonal())
+        if len(arrowed):
+            omega = cholesky(submatrix(self.residual_covariance_, arrowed))
+            to_residuals = (np.eye(len(precision)) - self.coef_)[arrowed]
+            whitened = linalg.solve_triangular(omega, to_residuals, lower=True)
+            precision += whitened.T @ whitened
+        return precision
+
+    def mahalanobis(self, X: ArrayLike) -> Array:
+        """Return the squared Mahalanobis distance of each row from `location_`.
+
+        With ``missing="em"`` it is that of the row's observed entries.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).mahalanobis([[1, 2], [4, 2]])
+        array([0., 9.])
+        """
+        return self._distances(self._matching_rows(X))[0]
+
+    def _distances(self, rows: np.ndarray) -> tuple[Array, Array | float]:
+        """Return each row's squared distance, and the rest of -2 times its log density."""
+        precision = self.get_precision()
+        distances = np.empty(len(rows))
+        constant = self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)
+        with np.errstate(all="ignore"):
+            for chunk in chunks(rows.shape):
+                centered = np.subtract(rows[chunk], self.location_, dtype=np.float64, order="C")
+                weighted = linalg.blas.dgemm(1.0, precision.T, centered.T).T
+                distances[chunk] = np.einsum("ij,ij->i", weighted, centered)
+        if np.isfinite(distances).all():
+            return np.maximum(distances, 0, out=distances), constant
+        refuse_non_finite(rows, self._fitted.labels, self._allows_nan())
+        constants = np.full(len(rows), constant)
+        for index, part in self._incomplete_rows(rows, precision):
+            distances[index], constants[index] = part.distances, part.constants
+        distances[~np.isfinite(distances)] = np.inf
+        return np.maximum(distances, 0, out=distances), constants
+
+    def _allows_nan(self) -> bool:
+        return isinstance(self.missing, str) and self.missing == "em"
+
+    def _incomplete_rows(
+        self, rows: np.ndarray, precision: Array
+    ) -> Iterator[tuple[Indices, Completed]]:
+        """Yield the positions of some rows with NaN and their completion, until all are done."""
+        complete = None
+        for chunk in chunks(rows.shape):
+            index = chunk.start + np.flatnonzero(np.isnan(rows[chunk]).any(axis=1))
+            if len(index):
+                fitted = self.location_, self.covariance_, precision, self._fitted.log_det
+                complete = complete or Completer(*fitted)
+                yield index, complete(rows[index])
+
+    def impute(self, X: ArrayLike) -> Array:
+        """Replace each NaN by its mean under the model, given the rest of its row.
+
+        The result varies less than real data would. To fit, pass the NaN with ``missing="em"``.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            A new array. The observed entries are unchanged.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0 -> 1").fit([[0, 1], [1, 3], [2, 2], [3, 6]])
+        >>> model.impute([[2.5, float("nan")], [float("nan"), float("nan")]])
+        array([[2.5, 4.4],
+               [1.5, 3. ]])
+        """
+        rows = self._matching_rows(X)
+        refuse_non_finite(rows, self._fitted.labels, allow_nan=True)
+        result = np.array(rows, dtype=np.float64)
+        for index, part in self._incomplete_rows(rows, self.get_precision()):
+            result[index] = part.rows
+        return result
+
+    def score_samples(self, X: ArrayLike) -> Array:
+        """Return the log density of each row or, with ``missing="em"``, of its observed entries.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> AncestralGraphCovariance().fit([[-1], [1]]).score_samples([[0], [2]]).round(3)
+        array([-0.919, -2.919])
+        """
+        distances, constants = self._distances(self._matching_rows(X))
+        return -(distances + constants) / 2
+
+    def score(
+        self, X_test: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the mean log density of the rows. Higher is better.
+
+        Parameters
+        ----------
+        X_test : array-like or data frame of shape (n_samples, n_features)
+            A Dask array or frame is scored where it lies.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), default=None
+            Counts: a weight of 2 is the row twice.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> round(AncestralGraphCovariance().fit([[-1], [1]]).score([[0], [2]]), 3)
+        -1.919
+        """
+        total, weight, _ = self._totals(X_test, sample_weight)
+        return total / weight
+
+    def _totals(self, X: Any, sample_weight: Any) -> list[float]:
+        """Return the log-likelihood of rows, their weight, and that of those not all NaN."""
+        if not is_dask(X):
+            rows = self._matching_rows(X)
+            return self._sums(rows, as_weights(sample_weight, len(rows))).tolist()
+        record_of(self)
+        self._check_columns(X, as_rows_or_dask(X)[1], X.shape[1])
+        # The workers need the fitted Gaussian, and none of the training data's statistics.
+        light = copy.copy(self)
+        light._fitted = replace(self._fitted, incomplete=None)
+        sums = map_reduce(X, sample_weight, light._sums, operator.add)
+        if sums is None or not sums[1]:
+            raise ValueError(NO_ROWS)
+        return sums.tolist()
+
+    def _sums(self, rows: np.ndarray, weights: Array | None) -> Array:
+        distances, constants = self._distances(rows)
+        weights = np.ones(len(rows)) if weights is None else weights
+        total = -(weights[weights > 0] @ (distances + constants)[weights > 0]) / 2
+        empty = 0.0
+        if np.ndim(constants):
+            for chunk in chunks(rows.shape):
+                empty += weights[chunk] @ np.isnan(rows[chunk]).all(axis=1)
+        return np.array([total, weights.sum(), weights.sum() - empty])
+
+    def error_norm(
+        self,
+        comp_cov: ArrayLike,
+        norm: str = "frobenius",
+        scaling: bool = True,
+        squared: bool = True,
+    ) -> float:
+        """Return the distance of `covariance_` from another matrix.
+
+        Parameters
+        ----------
+        comp_cov : array-like or data frame of shape (n_features, n_features)
+        norm : {"frobenius", "spectral"}, default="frobenius"
+        scaling : bool, default=True
+            Divide the squared norm by the number of features.
+        squared : bool, default=True
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> AncestralGraphCovariance().fit([[-1], [1]]).error_norm([[3]])
+        4.0
+        """
+        record_of(self)
+        other, labels = as_rows(comp_cov)
+        if other.shape != self.covariance_.shape:
+            raise invalid_parameter(
+                "The shape of comp_cov", other.shape, str(self.covariance_.shape)
+            )
+        if norm not in ("frobenius", "spectral"):
+            raise invalid_parameter("norm", norm, '"frobenius" or "spectral"')
+        self._check_labels(labels)
+        return float(super().error_norm(other, norm, scaling, squared))
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+        """Draw rows from the fitted Gaussian.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+        random_state : int, RandomState, Generator or None, default=None
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).sample(3, random_state=0).shape
+        (3, 2)
+        """
+        record_of(self)
+        if not is_count(n_samples):
+            raise invalid_parameter("n_samples", n_samples, "a positive integer")
+        scale = np.sqrt(self.covariance_.diagonal())
+        draws = np.random.default_rng(as_seed(random_state)).multivariate_normal(
+            np.zeros(len(scale)),
+            self.covariance_ / np.outer(scale, scale),
+            n_samples,
+            method="cholesky" if self._fitted.log_det < np.inf else "eigh",
+        )
+        return self.location_ + draws * scale
+
+    def _matching_rows(self, X: Any) -> np.ndarray:
+        """Return new rows as an array, if their columns are those of the fit."""
+        record = record_of(self)
+        rows, labels = as_rows(X)
+        self._check_columns(X, labels, rows.shape[1])
+        if not (record.moments.has_mean or record.assume_centered):
+            warn_of_unknown_mean(rows, record.moments, record.labels)
+        return rows
+
+    def _labels(self) -> Labels:
+        return (self._backlog or self._fitted).labels
+
+    def _check_columns(self, X: Any, labels: Labels, p: int) -> None:
+        if hasattr(self, "feature_names_in_") and labels != self._labels():
+            validate_data(
+                self, stand_in(X) if is_dask(X) else X, reset=False, skip_check_array=True
+            )
+        if p != self.n_features_in_:
+            raise ValueError(
+                f"X has {p} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        self._check_labels(labels)
+
+    def _check_labels(self, labels: tuple[Any, ...] | None) -> None:
+        """Refuse the frames that scikit-learn lets through, such as those with integer labels."""
+        positions = tuple(range(self.n_features_in_))
+        expected = self._labels() or positions
+        if labels is None or labels == expected:
+            return
+        # Labels that are mere positions name nothing, unless the other side has numbers too.
+        sides = labels, expected
+        if positions in sides and not all(isinstance(side[0], int) for side in sides):
+            return
+        raise ValueError(
+            f"The columns are {show_labels(labels)}, but the model was fitted to "
+            f"{show_labels(expected)}. Pass the same columns in the same order."
+        )
+
+    def _store_shape(self, statistics: Statistics) -> Self:
+        n, p, frame = statistics.moments.n, len(statistics.moments.origin), statistics.frame
+        self.n_samples_, self.n_features_in_ = int(n) if n == int(n) else n, p
+        if frame is not None and all(isinstance(label, str) for label in frame):
+            self.feature_names_in_ = np.array(frame, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._allows_nan()
+        return tags
+
+
+class FittedGraph(FittedGaussian):
+    """The further methods of a Gaussian that maximizes the likelihood under one graph."""
+
+    log_likelihood_: float
+
+    def aic(self, X: ArrayLike | None = None) -> float:
+        """Return Akaike's information criterion. Lower is better.
+
+        The means count as parameters unless `assume_centered` was set.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features), default=None
+            By default the training data.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> round(AncestralGraphCovariance().fit([[-1], [1]]).aic(), 3)
+        9.676
+        """
+        return self._criteria(X)[0]
+
+    def bic(self, X: ArrayLike | None = None) -> float:
+        """Return the Bayesian information criterion. Lower is better.
+
+        The means count as parameters unless `assume_centered` was set.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features), default=None
+            By default the training data.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> round(AncestralGraphCovariance().fit([[-1], [1]]).bic(), 3)
+        7.062
+        """
+        return self._criteria(X)[1]
+
+    def _criteria(self, X: ArrayLike | None) -> tuple[float, float]:
+        record = record_of(self)
+        if X is None:
+            return information_criteria(self.log_likelihood_, record.n_parameters, record.n_samples)
+        total, _, n = self._totals(X, None)
+        if not n:
+            raise ValueError("Every value of X is NaN. Give rows with observed values.")
+        return information_criteria(total, record.n_parameters, n)
+
+    def summary(self) -> Any:
+        """Return one screen on the fit: its test and indices, the estimates, and any caveats.
+
+        `skmag.inference` has the same figures as values, and more.
+
+        Returns
+        -------
+        object
+            Prints as text, and shows as HTML in a notebook.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0; 1").fit_covariance([[1, 0.6], [0.6, 1]], 9)
+        >>> model.summary()
+        AncestralGraphCovariance: 2 variables, 9 samples
+        ...
+        Deviance        4.017 on 1 df, p = 0.045
+        ...
+        """
+        return summarize(self)

@@ -1,0 +1,1 @@
+"""Rows become statistics. `_statistics.py` is the way in."""

@@ -1,0 +1,78 @@
+"""Drawing rows again, and making sure that they are the rows of a fit."""
+
+import math
+
+import numpy as np
+
+from skmag._data._moments import Moments
+from skmag._data._reduce import reduce_rows
+from skmag._data._statistics import Statistics
+from skmag._utils._dense import in_units_of, submatrix
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Array, Indices
+
+# Moments of the same rows, summed in another order or in single precision, agree this well.
+_SAME_MOMENTS = 1e-7
+
+
+def resample(
+    rows: np.ndarray, weights: Array | None, rng: np.random.Generator
+) -> tuple[np.ndarray, Indices]:
+    """Draw as many rows as there are, with replacement. Return the distinct ones, and counts."""
+    if weights is None:
+        counts = np.bincount(rng.integers(len(rows), size=len(rows)), minlength=len(rows))
+    else:
+        counts = rng.multinomial(round(weights.sum()), weights / weights.sum())
+    return rows[counts > 0], counts[counts > 0]
+
+
+def check_training_rows(
+    rows: np.ndarray, weights: Array | None, fitted: Statistics, assume_centered: bool, owner: str
+) -> None:
+    """Refuse rows that are not those which gave the statistics of a model or a search."""
+    what = "rows" if owner == "search" else "data"
+    missing = "error" if isinstance(fitted.moments, Moments) else "em"
+    try:
+        given = Statistics(reduce_rows(rows, weights, fitted.labels, None, missing), fitted.labels)
+        matching_columns(fitted, given, assume_centered, f"X and the {owner}'s data are unlike")
+    except ValueError as fault:
+        raise ValueError(
+            f"{fault} Pass the {what} that the {owner} was fitted to, with the same sample_weight "
+            "and after any earlier steps of a pipeline. A matrix given to fit_covariance must "
+            "have had the divisor n, as from cov(ddof=0)."
+        ) from None
+
+
+def matching_columns(
+    first: Statistics, second: Statistics, assume_centered: bool, refusal: str
+) -> Indices:
+    """Return the column of `second` for each column of `first`, if both hold the same data."""
+    a, b = first.moments, second.moments
+    p = len(a.origin)
+    if p != len(b.origin):
+        raise ValueError(f"{refusal}: one has {p} columns and the other {len(b.origin)}.")
+    columns = np.arange(p)
+    names = [s.labels for s in (first, second) if s.labels is not None]
+    if len(names) == 2 and set(names[0]) == set(names[1]):
+        position = {label: column for column, label in enumerate(names[1])}
+        columns = np.array([position[label] for label in names[0]])
+    elif len(names) == 2 and tuple(range(p)) not in names:
+        unshared = [name for x, y in (names, names[::-1]) for name in x if name not in y]
+        raise ValueError(f"{refusal}: only one of them has {show_labels(unshared)}.")
+    if not math.isclose(a.n, b.n, rel_tol=1e-9):
+        raise ValueError(f"{refusal}: one has {a.n:.10g} samples and the other {b.n:.10g}.")
+    if type(a) is not type(b):
+        raise ValueError(f"{refusal}: only one of them has missing values.")
+    # These depend on the data alone, as the moments from EM do not.
+    a, b = (x if isinstance(x, Moments) else x.mean_filled() for x in (a, b))
+    covariance, other = (x.about(np.zeros(p)) if assume_centered else x.covariance for x in (a, b))
+    scale = np.sqrt(covariance.diagonal())
+    differences = in_units_of(covariance - submatrix(other, columns), scale)
+    what, unlike = "covariances", np.abs(differences).max(axis=0) > _SAME_MOMENTS
+    if not unlike.any() and a.has_mean and b.has_mean:
+        slack = _SAME_MOMENTS * scale + 1e-14 * np.abs(a.mean)
+        what, unlike = "means", np.abs(a.mean - b.mean[columns]) > slack
+    if unlike.any():
+        differing = show_labels((first.labels or range(p))[k] for k in np.flatnonzero(unlike))
+        raise ValueError(f"{refusal}: the {what} of {differing} differ.")
+    return columns

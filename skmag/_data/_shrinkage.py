@@ -1,0 +1,57 @@
+"""How far to pull a correlation matrix toward the identity."""
+
+from typing import Any
+
+import numpy as np
+
+from skmag._data._moments import Moments
+from skmag._utils._checks import invalid_parameter, is_number
+from skmag._utils._types import Array
+
+
+def check_shrinkage(shrinkage: Any) -> None:
+    """Refuse a value that `shrinkage` cannot take."""
+    if isinstance(shrinkage, str):
+        valid = shrinkage in ("ledoit-wolf", "oas")
+    else:
+        valid = shrinkage is None or (is_number(shrinkage) and 0 <= shrinkage <= 1)
+    if not valid:
+        raise invalid_parameter(
+            "shrinkage", shrinkage, 'None, a number from 0 to 1, "ledoit-wolf" or "oas"'
+        )
+
+
+def is_ledoit_wolf(shrinkage: object) -> bool:
+    """Tell whether this shrinkage needs the rows' fourth moments."""
+    return isinstance(shrinkage, str) and shrinkage == "ledoit-wolf"
+
+
+def shrinkage_amount(
+    shrinkage: float | str | None,
+    moments: Moments,
+    correlation: Array,
+    scale: Array,
+    assume_centered: bool,
+) -> float:
+    """Return the number that the `shrinkage` parameter stands for.
+
+    The two formulas give what scikit-learn's estimators give on standardized columns.
+    """
+    if not isinstance(shrinkage, str):
+        return float(shrinkage or 0)
+    p, n = len(correlation), moments.n
+    squares = float(np.einsum("ij,ij->", correlation, correlation))
+    if shrinkage == "oas":
+        # Chen, Wiesel, Eldar and Hero (2010).
+        spread = (n + 1) * (squares - p)
+        return min((squares + p**2) / spread, 1.0) if spread > 0 else 1.0
+    if moments.higher is None:
+        raise ValueError(
+            'shrinkage="ledoit-wolf" needs fourth moments, which a covariance matrix does not '
+            "hold, nor rows that were taken in under another shrinkage. Fit all the rows with it, "
+            'or use "oas" or a number.'
+        )
+    # Ledoit and Wolf (2004): the correlations' sampling variance over their distance from zero.
+    shift = moments.mean if assume_centered else np.zeros(p)
+    noise = (moments.higher_about(shift, scale)[1].sum() - squares) / n
+    return float(np.clip(noise / (squares - p), 0, 1)) if squares > p else 0.0

@@ -1,0 +1,51 @@
+"""Warnings for input that can be fitted or scored, but is probably a mistake."""
+
+import numpy as np
+
+from skmag._data._moments import Moments
+from skmag._data._reduce import AnyMoments
+from skmag._utils._checks import warn
+from skmag._utils._labels import show_columns
+from skmag._utils._types import Labels
+
+
+def looks_like_covariance(rows: np.ndarray) -> bool:
+    """Tell whether rows form a symmetric matrix with a positive diagonal."""
+    if not rows.shape[0] == rows.shape[1] > 1 or not (rows.diagonal() > 0).all():
+        return False
+    return all(np.allclose(row, rows[:, i], rtol=1e-6, atol=0) for i, row in enumerate(rows))
+
+
+def warn_of_covariance_as_rows(rows: np.ndarray) -> None:
+    if looks_like_covariance(rows):
+        warn(
+            "X is square and symmetric, like a covariance matrix, but fit takes it as rows of "
+            "data. For a covariance or correlation matrix use fit_covariance(X, n_samples)."
+        )
+
+
+def warn_of_impossible_count(moments: AnyMoments, singular: bool, assume_centered: bool) -> None:
+    """Warn if the sample covariance has a higher rank than its number of rows allows."""
+    n, p = moments.n, len(moments.origin)
+    if n + 1e-6 < (1 if singular else p) + (not assume_centered):
+        warn(
+            f"The sample size is {n:.6g}, too small to have given this covariance "
+            f"of {p} columns. Tests, standard errors, AIC, BIC and the named shrinkages all rest "
+            "on it. Give n_samples as the number of rows, or sample_weight as counts that sum to "
+            "that number and not to 1."
+        )
+
+
+def warn_of_unknown_mean(rows: np.ndarray, moments: Moments, labels: Labels) -> None:
+    """Warn if rows lie far from the zero that stands in for a mean that was never given."""
+    seen = np.isfinite(rows)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    means = rows.sum(axis=0, where=seen, dtype=np.float64) / counts
+    far = np.abs(means) > (0.5 + 5 / np.sqrt(counts)) * np.sqrt(moments.covariance.diagonal())
+    if far.any():
+        warn(
+            "The model came from a covariance matrix with no location, so it takes the mean to be "
+            f"zero, but these rows are far from zero in "
+            f"{show_columns(np.flatnonzero(far), labels)}. Pass location= to "
+            "fit_covariance, or set assume_centered=True if zero is right."
+        )

@@ -1,0 +1,1 @@
+"""Statistics and a graph become an estimate. `_fit.py` is the way in."""

@@ -1,0 +1,98 @@
+"""A whole graph fitted to complete rows: the fits of its blocks, and what to warn of."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+from sklearn.exceptions import ConvergenceWarning
+
+from skmag._fitting._estimate import GraphEstimate
+from skmag._fitting._plan import Plan
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData
+from skmag._solvers import Block, BlockFit, Matrices, Settings
+from skmag._utils._dense import MIN_EIGENVALUE, inverse_and_log_det
+
+
+def fit_complete(data: StandardizedData, plan: Plan | None, settings: Settings) -> GraphEstimate:
+    """Fit every block of a graph. No plan is no constraint."""
+    if plan is None:
+        return fit_unconstrained(data)
+    fits = [data.fit(block, settings) for block in plan.blocks]
+    pairs = list(zip(plan.blocks, fits))
+    objective = sum(data.objective(block, fit) for block, fit in pairs)
+    matrices = partial(plan.assemble, fits, data.scale)
+    estimate = _in_units(data, matrices, objective, sum(fit.log_det for fit in fits))
+    estimate.n_iter = max(fit.n_iter for fit in fits)
+    for block, fit in pairs:
+        if len(fit.maxima) > 1:
+            district = frozenset(plan.nodes[column] for column in block.nodes)
+            estimate.maxima[district] = data.n_samples / 2 * (np.array(fit.maxima) - fit.objective)
+    if unconverged := [pair for pair in pairs if not pair[1].stop_criterion < settings.tol]:
+        estimate.converged = False
+        estimate.warnings.append(ConvergenceWarning(_unconverged(unconverged, data, settings)))
+    return estimate
+
+
+def _in_units(
+    data: StandardizedData, matrices: Callable[[bool], Matrices], objective: float, log_det: float
+) -> GraphEstimate:
+    return GraphEstimate(
+        matrices=matrices,
+        location=data.location,
+        log_det=log_det + data.log_det_of_units,
+        log_likelihood=data.n_samples * data.log_density(objective),
+        saturated_log_likelihood=data.n_samples * data.log_density(data.saturated_objective),
+        deviance=data.n_samples * max(objective - data.saturated_objective, 0.0),
+        moments=data.moments,
+        sample_covariance=data.covariance,
+        shrinkage=data.shrinkage,
+    )
+
+
+def _unconverged(
+    blocks: list[tuple[Block, BlockFit]], data: StandardizedData, settings: Settings
+) -> str:
+    block, fit = max(blocks, key=lambda pair: pair[1].stop_criterion)
+    measure = "the last change of the standardized covariance" if settings.plain else "the gradient"
+    others = f" (and in {len(blocks) - 1} more)" if len(blocks) > 1 else ""
+    if fit.n_iter >= settings.max_iter:
+        stop = f"after max_iter={settings.max_iter} sweeps"
+        remedy = "Raise max_iter" + (', or use solver="auto"' if settings.plain else "")
+    else:
+        stop = f"it stalled after {fit.n_iter} sweeps, and"
+        remedy = f"Its columns may be nearly collinear: drop one, raise tol, or {SHRINKAGE_REMEDY}"
+    return (
+        f"The fit did not converge in {data.describe(block)}{others}: {stop} {measure} is "
+        f"{fit.stop_criterion:.3g}, above tol={settings.tol:g}. {remedy}."
+    )
+
+
+def fit_unconstrained(data: StandardizedData) -> GraphEstimate:
+    """Return the sample covariance itself, which may be singular."""
+    covariance = (1 - data.shrinkage) * data.covariance
+    np.fill_diagonal(covariance, data.covariance.diagonal())
+    if data.sample.factor is None:
+        inverse = linalg.pinvh(data.sample.correlation, atol=MIN_EIGENVALUE)
+        # New rows fall outside the sample's span, where the density is zero.
+        inverse, objective, log_det = (inverse + inverse.T) / 2, np.nan, np.inf
+    else:
+        inverse, log_det = inverse_and_log_det(data.sample.correlation)
+        trace = np.vdot(inverse, data.unshrunk) if data.shrinkage else len(inverse)
+        objective = log_det + float(trace)
+    precision = data.standardize(inverse)
+
+    def matrices(with_precision: bool) -> Matrices:
+        coef, omega = np.zeros(precision.shape), np.zeros(precision.shape)
+        stored = precision.copy() if with_precision else None
+        return Matrices(covariance, stored, coef, omega, precision)
+
+    estimate = _in_units(data, matrices, objective, log_det)
+    if data.sample.factor is None:
+        message = (
+            f"The covariance of {data.n_samples:g} samples in {len(inverse)} columns is singular, "
+            "so there is no likelihood and precision_ is a pseudo-inverse. Give a sparse graph, "
+            f"drop collinear columns, or {SHRINKAGE_REMEDY}."
+        )
+        estimate.warnings.append(UserWarning(message))
+    return estimate

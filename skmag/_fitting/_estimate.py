@@ -1,0 +1,64 @@
+"""The result of a fit, and the criteria that follow from a likelihood."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skmag._data._moments import Moments
+from skmag._fitting._plan import Plan
+from skmag._solvers import Matrices
+from skmag._utils._types import Array, Node
+from skmag.graph import MixedGraph
+
+
+@dataclass(kw_only=True)
+class GraphEstimate:
+    """A graph fitted to statistics, in the user's units."""
+
+    # Builds the matrices, with the precision or not. By then the fit's own have been freed.
+    matrices: Callable[[bool], Matrices]
+    location: Array
+    log_det: float  # of the fitted covariance
+    log_likelihood: float
+    saturated_log_likelihood: float  # NaN if the model with no constraint has no maximum
+    deviance: float
+    moments: Moments  # of the rows, which EM has completed if they had NaN
+    sample_covariance: Array  # about `location`, and never shrunk
+    shrinkage: float
+    n_iter: int = 1
+    converged: bool = True
+    # For each district with several maxima, how far each log-likelihood lies below the best.
+    maxima: dict[frozenset[Node], Array] = field(default_factory=dict)
+    warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
+    n_untested: int = 0  # missing edges between columns that no row observes together
+    identified: bool = True  # False if an edge joins such columns
+    # `fit_graph` adds what follows from the graph alone.
+    graph: MixedGraph = field(init=False)  # with a node for every column
+    nodes: tuple[Node, ...] = field(init=False)  # the node of each column
+    n_parameters: int = field(init=False)  # with the means, if they were estimated
+    df: int = field(init=False)
+
+    @property
+    def p_value(self) -> float:
+        valid = self.converged and self.identified and not self.shrinkage
+        return float(chi_squared_p_value(self.deviance, self.df)) if valid else math.nan
+
+
+def count_parameters(plan: Plan | None, p: int, assume_centered: bool) -> tuple[int, int]:
+    """Return the number of free parameters, and of missing edges. No plan is no constraint."""
+    n_edges = math.comb(p, 2) if plan is None else len(plan.graph.edges)
+    return n_edges + (p if assume_centered else 2 * p), math.comb(p, 2) - n_edges
+
+
+def chi_squared_p_value(statistic: Any, df: Any) -> Any:
+    """Return the upper tail, or NaN where no degree of freedom is left to test."""
+    return special.chdtrc(df, statistic) + np.where(df > 0, 0, np.nan)
+
+
+def information_criteria(log_likelihood: Any, n_parameters: Any, n: float) -> tuple[Any, Any]:
+    """Return AIC and BIC."""
+    return 2 * (n_parameters - log_likelihood), math.log(n) * n_parameters - 2 * log_likelihood

@@ -1,0 +1,40 @@
+"""From statistics and a graph to an estimate. Every estimator comes in here."""
+
+from typing import Any
+
+from skmag._data._moments import Moments
+from skmag._data._statistics import Statistics
+from skmag._fitting._complete import fit_complete
+from skmag._fitting._estimate import GraphEstimate, count_parameters
+from skmag._fitting._incomplete import fit_incomplete
+from skmag._fitting._options import FitOptions
+from skmag._fitting._plan import cached_plan
+from skmag._fitting._standardize import standardize
+from skmag.graph._complete import CompleteGraph
+from skmag.graph._convert import as_mixed_graph
+
+
+def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphEstimate:
+    """Maximize the likelihood under anything that the `graph` parameter takes.
+
+    Nothing is stored and no warning is issued: the caller does both, once the fit has succeeded.
+    """
+    moments, labels, _ = statistics
+    p, plan = len(moments.origin), None
+    if graph is not None:
+        graph = as_mixed_graph(graph)
+        plan = cached_plan(graph, labels, p, options.extra_features, options.require_ancestral)
+    data = standardize(statistics, options)
+    if isinstance(moments, Moments):
+        estimate = fit_complete(data, plan, options.settings)
+    else:
+        estimate = fit_incomplete(moments, data, plan, options.settings)
+    if plan is None:
+        estimate.graph = CompleteGraph(labels or range(p))
+        estimate.nodes = estimate.graph.nodes
+    else:
+        estimate.graph, estimate.nodes = plan.with_all_nodes(graph), plan.nodes
+        estimate.warnings[:0] = [UserWarning(plan.warning)] if plan.warning else []
+    estimate.n_parameters, n_missing_edges = count_parameters(plan, p, options.assume_centered)
+    estimate.df = n_missing_edges - estimate.n_untested
+    return estimate

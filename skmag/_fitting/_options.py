@@ -1,0 +1,60 @@
+"""The options of a fit, and their checks."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmag._data._shrinkage import check_shrinkage
+from skmag._solvers import Settings
+from skmag._utils._checks import as_seed, invalid_parameter, is_count, is_number
+
+_CHOICES = {
+    "extra_features": ("error", "independent"),
+    "solver": ("auto", "icf"),
+    "missing": ("error", "em"),
+}
+_FLAGS = ("assume_centered", "store_precision", "require_ancestral")
+
+
+class FitOptions(NamedTuple):
+    """The options of a fit, as AncestralGraphCovariance documents them."""
+
+    extra_features: str = "error"
+    require_ancestral: bool = True
+    assume_centered: bool = False
+    shrinkage: float | str | None = None
+    settings: Settings = Settings()
+
+
+def checked_options(model: Any) -> FitOptions:
+    """Check an AncestralGraphCovariance's parameters."""
+    for name, choices in _CHOICES.items():
+        value = getattr(model, name)
+        if not (isinstance(value, str) and value in choices):
+            raise invalid_parameter(name, value, " or ".join(map(repr, choices)))
+    for name in _FLAGS:
+        if not isinstance(getattr(model, name), (bool, np.bool_)):
+            raise invalid_parameter(name, getattr(model, name), "True or False")
+    automatic = isinstance(model.n_init, str) and model.n_init == "auto"
+    if not (automatic or is_count(model.n_init)):
+        raise invalid_parameter("n_init", model.n_init, '"auto" or a positive integer')
+    plain = model.solver == "icf"
+    if plain and not automatic and model.n_init > 1:
+        raise ValueError(
+            f'solver="icf" makes one start, so it cannot honour n_init={model.n_init}. '
+            'Use solver="auto" for restarts.'
+        )
+    if not (is_number(model.tol) and 0 < model.tol < np.inf):
+        raise invalid_parameter("tol", model.tol, "a positive number")
+    if not is_count(model.max_iter):
+        raise invalid_parameter("max_iter", model.max_iter, "a positive integer")
+    check_shrinkage(model.shrinkage)
+    settings = Settings(
+        plain,
+        None if automatic else int(model.n_init),
+        float(model.tol),
+        min(int(model.max_iter), 2**31 - 1),
+        as_seed(model.random_state),
+    )
+    flags = bool(model.require_ancestral), bool(model.assume_centered)
+    return FitOptions(model.extra_features, *flags, model.shrinkage, settings)

@@ -1,0 +1,66 @@
+"""All that a fit needs to know of a graph, worked out once for given columns."""
+
+from functools import cached_property, lru_cache
+
+from skmag._fitting._matching import match_nodes
+from skmag._solvers import Assembler, split
+from skmag._utils._labels import label_order
+from skmag._utils._types import Labels
+from skmag.graph import MixedGraph
+from skmag.graph._adjacency import topological_order
+from skmag.graph._ancestral import ancestral_fault, inseparable_pairs
+from skmag.graph._text import format_path
+
+
+class Plan:
+    """A checked graph laid over the columns of the data.
+
+    `nodes` has the node of each column, and `warning` is the text for a graph that is not maximal.
+    """
+
+    def __init__(
+        self, graph: MixedGraph, labels: Labels, p: int, extra_features: str, ancestral: bool
+    ) -> None:
+        self.warning = _check_graph(graph, ancestral)
+        self.nodes = match_nodes(graph, labels, p, extra_features)
+        self.graph = self.with_all_nodes(graph)
+        column_of = {node: column for column, node in enumerate(self.nodes)}
+        columns = [column_of[node] for node in self.graph.nodes]
+        # Ordered by name, so that neither the graph's listing nor the columns' order matters.
+        by_name = sorted(range(p), key=lambda i: label_order(self.graph.nodes[i]))
+        self.blocks = split(self.graph._adjacency, columns, by_name)
+        self._order = [columns[i] for i in topological_order(self.graph._adjacency)]
+
+    @cached_property
+    def assemble(self) -> Assembler:
+        return Assembler(self.blocks, self._order)
+
+    def with_all_nodes(self, graph: MixedGraph) -> MixedGraph:
+        """Add a node for each column that the graph does not name."""
+        if len(graph.nodes) == len(self.nodes):
+            return graph
+        return MixedGraph._from_edges([*graph.nodes, *self.nodes], graph.edges)
+
+
+cached_plan = lru_cache(maxsize=32)(Plan)
+
+
+def _check_graph(graph: MixedGraph, ancestral: bool) -> str | None:
+    fault = ancestral_fault(graph)
+    if fault is not None:
+        if not ancestral:
+            fault = ancestral_fault(graph, bow_free_suffices=True)
+            if fault is None:
+                return None
+            raise ValueError(f"The graph cannot be fitted, even as a non-ancestral one: {fault}")
+        raise ValueError(f"The graph is not ancestral: {fault}")
+    pair = next(inseparable_pairs(graph._adjacency), None)
+    if pair is None:
+        return None
+    a, b = sorted((graph.nodes[i] for i in pair), key=label_order)
+    return (
+        f"The graph is not maximal: {a!r} and {b!r} have no edge, yet no set of variables "
+        "separates them. It is fitted as drawn, so it imposes a constraint that is no conditional "
+        f"independence. skmag.graph.to_maximal(graph) adds {format_path((a, b), '<->')}, and any "
+        "other such edge."
+    )

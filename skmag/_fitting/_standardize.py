@@ -1,0 +1,156 @@
+"""Moments made ready for the solvers, and the solvers' findings put in the user's terms."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from skmag._data._inputs import refuse_overflow
+from skmag._data._moments import Moments
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._shrinkage import shrinkage_amount
+from skmag._data._statistics import Statistics
+from skmag._fitting._options import FitOptions
+from skmag._solvers import (
+    Block,
+    BlockFit,
+    Correlation,
+    NoMaximum,
+    Settings,
+    block_objective,
+    fit_block,
+)
+from skmag._utils._labels import show_columns
+from skmag._utils._types import Array, Labels
+
+# A spread this small beside the mean is the rounding of one number.
+_ROUNDING = 4 * np.finfo(np.float64).eps
+# Below this, a variance or the precision that goes with it leaves the range of a float.
+_MIN_VARIANCE = 1e-280
+SHRINKAGE_REMEDY = 'set shrinkage (such as "oas")'
+
+
+class TooLittleData(ValueError):
+    """These rows give the likelihood no maximum, though more rows may."""
+
+
+class StandardizedData:
+    """Data on the scale of correlations, to which any graph's blocks can be fitted.
+
+    `covariance` is the sample's, about `location` and never shrunk. `sample` is what the solvers
+    see. An *objective* is log det Sigma + trace(inv(Sigma) S) on that scale, or a block's share.
+    """
+
+    def __init__(
+        self,
+        moments: Moments,
+        labels: Labels,
+        assume_centered: bool = False,
+        shrinkage: float | str | None = None,
+    ) -> None:
+        self.moments, self.n_samples = moments, moments.n
+        self.labels, self.assume_centered = labels, assume_centered
+        self.location = np.zeros(len(moments.origin)) if assume_centered else moments.mean
+        self.covariance = moments.about(self.location) if assume_centered else moments.covariance
+        self.scale = np.sqrt(self.covariance.diagonal())
+        self._check_scale()
+        correlation = self.standardize(self.covariance)
+        correlation.ravel()[:: len(correlation) + 1] = 1
+        self.shrinkage = shrinkage_amount(
+            shrinkage, moments, correlation, self.scale, assume_centered
+        )
+        self.unshrunk = correlation
+        if self.shrinkage:
+            correlation = (1 - self.shrinkage) * correlation
+            np.fill_diagonal(correlation, 1)
+        self.sample = Correlation(correlation, moments.n)
+        self.log_det_of_units = 2 * float(np.add.reduce(np.log(self.scale)))
+
+    def _check_scale(self) -> None:
+        scale = self.scale
+        if not scale.max() < np.inf:
+            refuse_overflow(scale, self.labels)
+        constant = scale <= _ROUNDING * np.abs(self.location) + _MIN_VARIANCE**0.5
+        if constant.any():
+            if not self.n_samples:
+                raise TooLittleData("No row has a positive weight. Give more rows.")
+            if self.n_samples == 1 and constant.all():
+                raise TooLittleData(
+                    "A covariance cannot be estimated from 1 sample. Give more rows."
+                )
+            raise TooLittleData(
+                f"The data are constant in {show_columns(np.flatnonzero(constant), self.labels)}, "
+                "to the precision of a float, so the likelihood has no maximum. Drop such columns "
+                "from the data, and from any graph that names them."
+            )
+
+    def standardize(self, second_moments: Array) -> Array:
+        """Return a matrix of shape (p, p) in units of this sample's standard deviations."""
+        inverse = 1 / self.scale
+        result = inverse[:, None] * inverse
+        result *= second_moments
+        return result
+
+    @cached_property
+    def saturated_objective(self) -> float:
+        """The objective of the model with no constraint. NaN for a singular sample."""
+        sample = Correlation(self.unshrunk, self.n_samples) if self.shrinkage else self.sample
+        return sample.log_det + len(self.scale)
+
+    def log_density(self, objective: float) -> float:
+        """Turn a whole model's objective into the mean log density of a row."""
+        return -(objective + self.log_det_of_units + len(self.scale) * math.log(2 * math.pi)) / 2
+
+    def fit(self, block: Block, settings: Settings) -> BlockFit:
+        """Fit a block, or raise a ValueError that says why it has no maximum."""
+        try:
+            return fit_block(block, self.sample, settings)
+        except NoMaximum as failure:
+            raise TooLittleData(self.explain(block, failure.collinear)) from None
+
+    def objective(self, block: Block, fit: BlockFit) -> float:
+        """Return a fitted block's objective on the data as they were before any shrinkage."""
+        return block_objective(block, fit, self.unshrunk) if self.shrinkage else fit.objective
+
+    def describe(self, block: Block) -> str:
+        """Name a block for a message."""
+        columns = show_columns(block.nodes, self.labels)
+        if block.undirected:
+            return f"the undirected block of {columns}"
+        return (
+            f"the district of {columns}"
+            if block.symmetric_edges
+            else f"the regression of {columns}"
+        )
+
+    def explain(self, block: Block, collinear: Sequence[int]) -> str:
+        needed = len(collinear) + (not self.assume_centered)
+        rows = f"{self.n_samples:g} sample(s)"
+        if not collinear:
+            cause = f"the {rows} are too few, or too nearly collinear, for its cycles"
+            remedy = "Remove edges, add rows"
+        elif self.n_samples < needed:
+            cause = f"{rows} are too few to fit {show_columns(collinear, self.labels)} together"
+            remedy = "Remove edges, add rows"
+        else:
+            cause = f"{show_columns(collinear, self.labels)} are collinear"
+            remedy = "Drop one of them, remove edges between them"
+        last = "raise shrinkage" if self.shrinkage else SHRINKAGE_REMEDY
+        where = self.describe(block)
+        return f"The likelihood has no maximum in {where}: {cause}. {remedy}, or {last}."
+
+
+def standardize(statistics: Statistics, options: FitOptions) -> StandardizedData:
+    """Check each column and choose the shrinkage, with its column's mean for each missing value."""
+    moments, labels, _ = statistics
+    if isinstance(moments, PatternMoments):
+        never = np.flatnonzero(~moments.observed.any(axis=0))
+        if len(never):
+            raise TooLittleData(
+                f"No value is observed in {show_columns(never, labels)}, so there is nothing to "
+                "estimate from. Drop such columns from the data and the graph."
+            )
+        refuse_overflow(moments.sums_of_squares(), labels)
+        moments = moments.filled or moments.mean_filled()
+    return StandardizedData(moments, labels, options.assume_centered, options.shrinkage)

@@ -1,0 +1,69 @@
+"""The one place where a block's solver is chosen."""
+
+import numpy as np
+
+from skmag._solvers._blocks import Block
+from skmag._solvers._district_newton import fit_icf_and_newton
+from skmag._solvers._icf import fit_icf, fit_plain_icf, residual_covariance
+from skmag._solvers._ipf import fit_chordal, fit_ipf
+from skmag._solvers._nodewise import fit_nodewise
+from skmag._solvers._quasi_newton import fit_sparse
+from skmag._solvers._restarts import Climb, restart
+from skmag._solvers._types import BlockFit, Correlation, Settings
+from skmag._utils._dense import submatrix
+from skmag._utils._types import Array, Indices
+
+# From this many nodes, a district with a sparse factor is faster by L-BFGS than by ICF.
+LARGE_DISTRICT = 56
+_WARM_SWEEPS = 300
+_ONE_NODE = np.zeros(1, np.intp)
+
+
+def fit_block(block: Block, sample: Correlation, settings: Settings) -> BlockFit:
+    """Maximize one block's likelihood. Raises NoMaximum where it is unbounded."""
+    if block.undirected:
+        if block.perfect_sequence is not None:
+            return fit_chordal(block, block.perfect_sequence, sample)
+        if not settings.plain:
+            return fit_nodewise(block, sample, settings)
+        if sample.factor is None:
+            # IPF cannot tell a slow climb from an endless one.
+            fit_nodewise(block, sample, Settings())
+        return fit_ipf(block, sample, settings)
+
+    root, log_det = sample.root(block.nodes, block.layout.variables)
+    if not block.symmetric_edges:
+        return fit_icf(block, root, block.diagonal_start, _ONE_NODE, settings)
+    if settings.plain:
+        return fit_plain_icf(block, root, settings)
+    climb, order = _district_route(block, sample)
+    fit = climb(block, root, block.tilted_start, order, settings)
+    return restart(fit, climb, block, sample, root, log_det, settings)
+
+
+def climb_district(block: Block, sample: Correlation, start: Array, tol: float) -> BlockFit:
+    """Climb a district's likelihood from `start`, for a bounded time and with no restart."""
+    root = sample.root(block.nodes, block.layout.variables)[0]
+    climb, order = _district_route(block, sample)
+    return climb(block, root, start, order, Settings(tol=tol, max_iter=_WARM_SWEEPS))
+
+
+def _district_route(block: Block, sample: Correlation) -> tuple[Climb, Indices]:
+    large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
+    order = sample.strength[block.layout.variables[: len(block.nodes)]].argsort(kind="stable")
+    return fit_sparse if large else fit_icf_and_newton, order
+
+
+def block_objective(block: Block, fit: BlockFit, moments: Array) -> float:
+    """Return a fitted block's objective on other second moments, of shape (p, p).
+
+    The moments must be in the units that made the fitted sample a correlation matrix.
+    """
+    variables, rows, columns, _ = block.layout
+    part = submatrix(moments, variables)
+    if block.undirected:
+        products = fit.parameters * part[rows, columns]
+        return fit.log_det + float(2 * products.sum() - products[: len(variables)].sum())
+    return fit.log_det + float(
+        np.vdot(fit.symmetric_inverse, residual_covariance(block, fit, part))
+    )

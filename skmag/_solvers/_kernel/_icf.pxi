@@ -1,0 +1,252 @@
+# Iterative Conditional Fitting of one district, at O(d^2) a node.
+
+cdef enum:
+    MEMORY = 8
+
+
+cdef struct Iterate:
+    double* parameters
+    double* K  # inv(Omega)
+    double* G  # K (I - B) R
+    double objective
+    double log_det
+    double gradient
+    double rounding  # of the objective
+
+
+cdef struct District:
+    index size, width, n_coefficients, n_parameters
+    const double* root
+    const index* rows
+    const index* columns
+    index* first  # node i regresses on the entries first[i] to first[i + 1] of the next two
+    index* other
+    index* parameter
+    double* residuals
+    double* design
+    double* normal
+    double* moments
+    double* change
+    double* left
+    double* right
+    double* weighted
+    double work
+
+
+cdef void list_regressors(District* m) noexcept nogil:
+    cdef index i, e, end, node
+    memset(m.first, 0, (m.size + 2) * sizeof(index))
+    for e in range(m.n_parameters):
+        if m.rows[e] != m.columns[e]:
+            m.first[m.rows[e] + 2] += 1
+            if e >= m.n_coefficients:
+                m.first[m.columns[e] + 2] += 1
+    for i in range(m.size):
+        m.first[i + 2] += m.first[i + 1]
+    for e in range(m.n_parameters):
+        if m.rows[e] != m.columns[e]:
+            for end in range(1 if e < m.n_coefficients else 2):
+                node = m.columns[e] if end else m.rows[e]
+                m.other[m.first[node + 1]] = m.rows[e] + m.columns[e] - node
+                m.parameter[m.first[node + 1]] = e
+                m.first[node + 1] += 1
+
+
+cdef bint evaluate(District* m, Iterate* x) noexcept nogil:
+    """Rebuild all that follows from the parameters. False if Omega is not positive definite."""
+    cdef index d = m.size, w = m.width, e, i, j
+    cdef double slope
+    clear(x.K, d * d)
+    for e in range(m.n_coefficients, m.n_parameters):
+        x.K[m.rows[e] * d + m.columns[e]] = x.parameters[e]
+    if not cholesky(x.K, d):
+        return False
+    x.log_det = factor_log_det(x.K, d)
+    invert(x.K, d)
+    copy(m.residuals, m.root, d * w)
+    for e in range(m.n_coefficients):
+        add_scaled(m.residuals + m.rows[e] * w, -x.parameters[e], m.root + m.columns[e] * w, w)
+    multiply(x.G, x.K, m.residuals, d, d, w, False)
+    x.objective = x.log_det
+    x.gradient = x.rounding = 0
+    for i in range(d):
+        x.objective += dot(x.G + i * w, m.residuals + i * w, w)
+        x.rounding += 4e-15 * x.K[i * d + i] * x.parameters[m.n_coefficients + i]
+    for e in range(m.n_parameters):
+        i, j = m.rows[e], m.columns[e]
+        if e < m.n_coefficients:
+            slope = dot(x.G + i * w, m.root + j * w, w)
+        else:
+            slope = (x.K[i * d + j] - dot(x.G + i * w, x.G + j * w, w)) / sqrt(x.K[j * d + j])
+        x.gradient = fmax(x.gradient, fabs(slope) / sqrt(x.K[i * d + i]))
+    return x.objective < INFINITY
+
+
+cdef double update_node(District* m, Iterate* x, index i) noexcept nogil:
+    """Refit one node. Return its squared gradient in the metric of its regression, or infinity."""
+    cdef index d = m.size, w = m.width, n = m.first[i + 1] - m.first[i], a, j
+    cdef const index* other = m.other + m.first[i]
+    cdef const index* parameter = m.parameter + m.first[i]
+    cdef double* k = m.left
+    cdef double* u = m.left + d
+    cdef double* before = m.right
+    cdef double* after = m.right + w
+    cdef double old = 1 / x.K[i * d + i], new, rest = 0
+
+    copy(k, x.K + i * d, d)
+    for j in range(w):
+        before[j] = after[j] = x.G[i * w + j] * old
+    for a in range(n):
+        if parameter[a] < m.n_coefficients:
+            copy(m.design + a * w, m.root + other[a] * w, w)
+        else:
+            copy(m.design + a * w, x.G + other[a] * w, w)
+            add_scaled(m.design + a * w, -k[other[a]], before, w)
+        m.moments[a] = m.change[a] = dot(m.design + a * w, before, w)
+    gram(m.normal, m.design, n, w)
+    if not cholesky(m.normal, n):
+        return INFINITY
+    solve(m.normal, m.change, n)
+
+    clear(u, d)
+    for a in range(n):
+        add_scaled(after, -m.change[a], m.design + a * w, w)
+        x.parameters[parameter[a]] += m.change[a]
+        if parameter[a] >= m.n_coefficients:
+            add_scaled(u, -x.parameters[parameter[a]], x.K + other[a] * d, d)
+    add_scaled(u, -u[i] * old, k, d)
+    u[i] = 1
+    new = dot(after, after, w)
+    x.parameters[m.n_coefficients + i] = 0
+    for a in range(m.n_coefficients, m.n_coefficients + d):
+        rest += x.parameters[a] * u[m.rows[a]] * u[m.rows[a]]
+    for a in range(m.n_coefficients + d, m.n_parameters):
+        rest += 2 * x.parameters[a] * u[m.rows[a]] * u[m.columns[a]]
+    x.parameters[m.n_coefficients + i] = new - rest
+
+    for j in range(d):
+        m.weighted[j] = -k[j] * old
+        m.weighted[d + j] = u[j] / new
+    multiply(x.K, m.weighted, m.left, d, 2, d, True)
+    for j in range(w):
+        before[j] /= old
+    multiply(x.G, m.weighted, m.right, d, 2, w, True)
+    return dot(m.change, m.moments, n) / new + 0.5 * (new / old - 1) * (new / old - 1)
+
+
+cdef bint anderson(
+    double* out, const double* ends, const double* steps, index latest, index count, index n,
+    double* differences,
+) noexcept nogil:
+    """Combine the ends of the last sweeps with the weights that best cancel their steps."""
+    cdef double normal[MEMORY * MEMORY]
+    cdef double weights[MEMORY]
+    cdef index a, slot, m = count - 1
+    for a in range(m):
+        slot = (latest + MEMORY - 1 - a) % MEMORY
+        copy(differences + a * n, steps + latest * n, n)
+        add_scaled(differences + a * n, -1, steps + slot * n, n)
+        weights[a] = dot(differences + a * n, steps + latest * n, n)
+    gram(normal, differences, m, n)
+    for a in range(m):
+        normal[a * m + a] *= 1 + 1e-10
+    if not cholesky(normal, m):
+        return False
+    solve(normal, weights, m)
+    copy(out, ends + latest * n, n)
+    for a in range(m):
+        add_scaled(out, weights[a], ends + (latest + MEMORY - 1 - a) % MEMORY * n, n)
+        add_scaled(out, -weights[a], ends + latest * n, n)
+    return True
+
+
+cdef inline bint adopt_if_better(District* m, Iterate* x, Iterate* trial) noexcept nogil:
+    if not evaluate(m, trial):
+        return False
+    if trial.objective < x.objective - x.rounding or (
+        trial.objective < x.objective + x.rounding and trial.gradient < x.gradient
+    ):
+        x[0], trial[0] = trial[0], x[0]
+        return True
+    return False
+
+
+def icf(
+    const double[:, ::1] root,
+    const index[::1] rows,
+    const index[::1] columns,
+    index n_coefficients,
+    const index[::1] order,
+    double[::1] parameters,
+    double tol,
+    index max_iter,
+):
+    cdef index d = order.shape[0], w = root.shape[1], n = parameters.shape[0]
+    cdef index most = 0, sweeps = 0, i, latest
+    cdef index[::1] lists = np.empty(d + 2 + 4 * n, np.intp)
+    cdef District m
+    m.size, m.width, m.n_coefficients, m.n_parameters, m.work = d, w, n_coefficients, n, 0
+    m.root, m.rows, m.columns = &root[0, 0], &rows[0], &columns[0]
+    m.first, m.other, m.parameter = &lists[0], &lists[d + 2], &lists[d + 2 + 2 * n]
+    list_regressors(&m)
+    for i in range(d):
+        most = max(most, m.first[i + 1] - m.first[i])
+
+    inverse = np.empty((d, d))
+    cdef double[:, ::1] result = inverse
+    cdef double[::1] workspace = np.empty(
+        d * (d + 3 * w + 4) + most * (w + most + 2) + 2 * w + (3 * MEMORY + 2) * n
+    )
+    cdef double* space = &workspace[0]
+    cdef Iterate x, trial
+    x.parameters, x.K, x.G = carve(&space, n), &result[0, 0], carve(&space, d * w)
+    trial.parameters, trial.K, trial.G = carve(&space, n), carve(&space, d * d), carve(&space, d * w)
+    m.residuals, m.design = carve(&space, d * w), carve(&space, most * w)
+    m.normal, m.moments, m.change = carve(&space, most * most), carve(&space, most), carve(&space, most)
+    m.left, m.right, m.weighted = carve(&space, 2 * d), carve(&space, 2 * w), carve(&space, 2 * d)
+    cdef double* ends = carve(&space, MEMORY * n)
+    cdef double* steps = carve(&space, MEMORY * n)
+    cdef double* differences = carve(&space, MEMORY * n)
+    cdef double* step
+    cdef double gradient = INFINITY, largest, stride = 1
+
+    copy(x.parameters, &parameters[0], n)
+    if not evaluate(&m, &x):
+        return INFINITY, INFINITY, inverse, 0, INFINITY
+    with nogil:
+        while sweeps < max_iter:
+            latest = sweeps % MEMORY
+            step = steps + latest * n
+            sweeps += 1
+            copy(step, x.parameters, n)
+            largest = 0
+            for i in range(d):
+                largest = fmax(largest, update_node(&m, &x, order[i]))
+                allow_interrupt(&m.work, 4 * d * w + most * most * w + 500)
+            if not (largest < INFINITY and evaluate(&m, &x)):
+                copy(x.parameters, step, n)
+                evaluate(&m, &x)
+                gradient = INFINITY
+                break
+            gradient = 0 if d == 1 else fmax(x.gradient, sqrt(largest))
+            if gradient < tol or sweeps == max_iter:
+                break
+            copy(ends + latest * n, x.parameters, n)
+            for i in range(n):
+                step[i] = x.parameters[i] - step[i]
+            if sweeps < 3:
+                continue
+            if anderson(
+                trial.parameters, ends, steps, latest, min(sweeps - 1, MEMORY), n, differences
+            ) and adopt_if_better(&m, &x, &trial):
+                continue
+            # Near a saddle, or along a curved valley, Anderson's point lies backward.
+            for i in range(n):
+                trial.parameters[i] = x.parameters[i] + stride * (
+                    x.parameters[i] - ends[(latest + MEMORY - 1) % MEMORY * n + i]
+                )
+            stride = 2 * stride if adopt_if_better(&m, &x, &trial) else fmax(1, stride / 4)
+    copy(&parameters[0], x.parameters, n)
+    if x.K != &result[0, 0]:
+        copy(&result[0, 0], x.K, d * d)
+    return x.objective, x.log_det, inverse, sweeps, gradient
