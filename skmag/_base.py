@@ -22,8 +22,8 @@ from skmag._data._statistics import Statistics
 from skmag._data._suspicions import warn_of_unknown_mean
 from skmag._fitting._estimate import information_criteria
 from skmag._record import Backlog, FitRecord, record_of
-from skmag._utils._checks import as_seed, invalid_parameter, is_count
-from skmag._utils._dense import cholesky, chunks, submatrix
+from skmag._utils._checks import as_seed, check_count, invalid_parameter
+from skmag._utils._dense import cholesky, chunks, correlations, submatrix
 from skmag._utils._labels import show_labels
 from skmag._utils._types import Array, Indices, Labels
 
@@ -287,15 +287,12 @@ class FittedGaussian(EmpiricalCovariance):
         (3, 2)
         """
         record_of(self)
-        if not is_count(n_samples):
-            raise invalid_parameter("n_samples", n_samples, "a positive integer")
+        check_count("n_samples", n_samples)
         scale = np.sqrt(self.covariance_.diagonal())
-        draws = np.random.default_rng(as_seed(random_state)).multivariate_normal(
-            np.zeros(len(scale)),
-            self.covariance_ / np.outer(scale, scale),
-            n_samples,
-            method="cholesky" if self._fitted.log_det < np.inf else "eigh",
-        )
+        shape = correlations(self.covariance_)
+        method: Any = "cholesky" if self._fitted.log_det < np.inf else "eigh"
+        rng = np.random.default_rng(as_seed(random_state))
+        draws = rng.multivariate_normal(np.zeros(len(scale)), shape, n_samples, method=method)
         return self.location_ + draws * scale
 
     def _matching_rows(self, X: Any) -> np.ndarray:

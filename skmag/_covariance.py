@@ -17,7 +17,6 @@ from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._standardize import TooLittleData
 from skmag._record import Backlog, FitRecord
 from skmag._utils._checks import warn
-from skmag.graph._convert import open_edges
 
 
 class AncestralGraphCovariance(FittedGraph):
@@ -286,7 +285,7 @@ class AncestralGraphCovariance(FittedGraph):
             warn(warning)
         singular = math.isnan(estimate.saturated_log_likelihood)
         warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
-        record = FitRecord.of(estimate, statistics, options, open_edges(self.graph))
+        record = FitRecord.of(estimate, statistics, options)
         matrices = estimate.matrices(self.store_precision)
 
         self._fitted, self._backlog = record, None
@@ -296,8 +295,6 @@ class AncestralGraphCovariance(FittedGraph):
         self.log_likelihood_, self.deviance_ = estimate.log_likelihood, estimate.deviance
         self.df_, self.p_value_ = estimate.df, estimate.p_value
         self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
-        self.local_maxima_ = {
-            district: estimate.log_likelihood - lower for district, lower in estimate.maxima.items()
-        }
+        self.local_maxima_ = {k: estimate.log_likelihood - v for k, v in estimate.maxima.items()}
         self.shrinkage_ = estimate.shrinkage
         return self._store_shape(statistics)

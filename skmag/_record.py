@@ -1,9 +1,7 @@
 """What a fitted model keeps beside its public attributes, and how other code finds it."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, fields
+from typing import Any, Protocol, Self
 
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
@@ -52,26 +50,11 @@ class FitRecord:
         return Statistics(self.incomplete or self.moments, self.labels)
 
     @classmethod
-    def of(
-        cls,
-        estimate: GraphEstimate,
-        statistics: Statistics,
-        options: FitOptions,
-        open_edges: tuple[Edge, ...] = (),
-    ) -> FitRecord:
-        return cls(
-            nodes=estimate.nodes,
-            labels=statistics.labels,
-            moments=estimate.moments,
-            sample_covariance=estimate.sample_covariance,
-            assume_centered=options.assume_centered,
-            n_parameters=estimate.n_parameters,
-            log_det=estimate.log_det,
-            saturated_log_likelihood=estimate.saturated_log_likelihood,
-            incomplete=None if isinstance(statistics.moments, Moments) else statistics.moments,
-            identified=estimate.identified,
-            open_edges=open_edges,
-        )
+    def of(cls, estimate: GraphEstimate, data: Statistics, options: FitOptions) -> Self:
+        """Keep the facts that the estimate holds under the same names, and those of its input."""
+        facts = {f.name: getattr(estimate, f.name) for f in fields(cls) if f.name in vars(estimate)}
+        facts["incomplete"] = None if isinstance(data.moments, Moments) else data.moments
+        return cls(labels=data.labels, assume_centered=options.assume_centered, **facts)
 
 
 @dataclass(frozen=True)
@@ -113,7 +96,6 @@ def record_of(model: Any) -> FitRecord:
         )
     if not hasattr(model, "_fitted"):
         check_is_fitted(model)
-        raise _not_a_model(model)
     return model._fitted
 
 
@@ -123,13 +105,11 @@ def fitted_model(holder: Any) -> GraphModel:
         return fitted_model(holder[-1])
     if hasattr(holder, "best_estimator_"):
         return fitted_model(holder.best_estimator_)
-    if hasattr(holder, "fit") and record_of(holder) and hasattr(holder, "df_"):
+    if hasattr(holder, "_fitted") and hasattr(holder, "df_"):
         return holder
-    raise _not_a_model(holder)
-
-
-def _not_a_model(holder: Any) -> TypeError:
-    return TypeError(
+    if hasattr(holder, "fit"):
+        (record_of if hasattr(holder, "_backlog") else check_is_fitted)(holder)
+    raise TypeError(
         f"Got a {type(holder).__name__} in place of a model. Pass a fitted "
         "AncestralGraphCovariance, or a search that holds one in best_estimator_."
     )

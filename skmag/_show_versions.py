@@ -32,10 +32,7 @@ def show_versions() -> None:
             lines[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
             lines[package] = "not installed"
-    lines["BLAS"] = ", ".join(
-        f"{pool['internal_api']} {pool['version']} ({pool['num_threads']} threads)"
-        for pool in threadpool_info()
-        if pool["user_api"] == "blas"
-    )
-    for name, value in lines.items():
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    shown = ("{internal_api} {version} ({num_threads} threads)".format(**pool) for pool in pools)
+    for name, value in (lines | {"BLAS": ", ".join(shown)}).items():
         print(f"{name}: {value}")

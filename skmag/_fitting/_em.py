@@ -13,7 +13,7 @@ from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData, TooLittleData
-from skmag._solvers import BlockFit, NoMaximum, Settings, climb_district
+from skmag._solvers import BlockFit, Settings
 from skmag._utils._dense import OBJECTIVE_ROUNDING, inverse_and_log_det
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
@@ -56,11 +56,6 @@ class Likelihood:
         objective = float(weights @ log_dets + np.vdot(gaussian.precision, products))
         shift = 0 * mean if self.assume_centered else self._ones @ deviations / self.n
         return np.vstack([mean + shift, products + spread - np.outer(shift, shift)]), objective
-
-    def first_moments(self) -> Array:
-        """Return the moments that are expected of independent columns."""
-        identity = np.eye(len(self.units))
-        return self.expect(np.zeros(len(identity)), Gaussian(identity, identity, 0.0))[0]
 
 
 class EMState(NamedTuple):
@@ -153,10 +148,7 @@ class EM:
         start = previous.fits[i].parameters * ratio[rows]
         start[:m] /= ratio[columns[:m]]
         start[m:] *= ratio[columns[m:]]
-        try:
-            return climb_district(block, data.sample, start, self.inner.tol)
-        except NoMaximum as failure:
-            raise TooLittleData(data.explain(block, failure.collinear)) from None
+        return data.fit(block, self.inner, start)
 
     def _error(self, change: Array, gaussian: Gaussian) -> float:
         """Return the size of a step as a gradient, which stays large beside an unbounded peak."""

@@ -13,6 +13,7 @@ from skmag._fitting._plan import Plan
 from skmag._solvers import Matrices
 from skmag._utils._types import Array, Node
 from skmag.graph import MixedGraph
+from skmag.graph._text import Edge
 
 
 @dataclass(kw_only=True)
@@ -41,6 +42,7 @@ class GraphEstimate:
     nodes: tuple[Node, ...] = field(init=False)  # the node of each column
     n_parameters: int = field(init=False)  # with the means, if they were estimated
     df: int = field(init=False)
+    open_edges: tuple[Edge, ...] = field(init=False)  # with a circle, if the graph is a PAG
 
     @property
     def p_value(self) -> float:

@@ -11,7 +11,7 @@ from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import cached_plan
 from skmag._fitting._standardize import standardize
 from skmag.graph._complete import CompleteGraph
-from skmag.graph._convert import as_mixed_graph
+from skmag.graph._convert import as_mixed_graph, open_edges
 
 
 def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphEstimate:
@@ -22,8 +22,8 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     moments, labels, _ = statistics
     p, plan = len(moments.origin), None
     if graph is not None:
-        graph = as_mixed_graph(graph)
-        plan = cached_plan(graph, labels, p, options.extra_features, options.require_ancestral)
+        mixed = as_mixed_graph(graph)
+        plan = cached_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
     data = standardize(statistics, options)
     if isinstance(moments, Moments):
         estimate = fit_complete(data, plan, options.settings)
@@ -33,8 +33,8 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
         estimate.graph = CompleteGraph(labels or range(p))
         estimate.nodes = estimate.graph.nodes
     else:
-        estimate.graph, estimate.nodes = plan.with_all_nodes(graph), plan.nodes
+        estimate.graph, estimate.nodes = plan.with_all_nodes(mixed), plan.nodes
         estimate.warnings[:0] = [UserWarning(plan.warning)] if plan.warning else []
     estimate.n_parameters, n_missing_edges = count_parameters(plan, p, options.assume_centered)
-    estimate.df = n_missing_edges - estimate.n_untested
+    estimate.df, estimate.open_edges = n_missing_edges - estimate.n_untested, open_edges(graph)
     return estimate

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from skmag._data._conditional import Gaussian
 from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
 from skmag._fitting._complete import fit_unconstrained
@@ -107,7 +108,8 @@ def _best_maximum(em: EM) -> tuple[EMState, dict[frozenset, Array]]:
 
 def _neutral_moments(em: EM) -> Array:
     """Complete the rows with no graph: rows completed at one maximum would hide the others."""
-    moments = em.likelihood.first_moments()
+    identity = np.eye(len(em.likelihood.units))
+    moments = em.likelihood.expect(np.zeros(len(identity)), Gaussian(identity, identity, 0.0))[0]
     if em.plan is None or not any(
         block.symmetric_edges and not block.undirected for block in em.plan.blocks
     ):
@@ -174,10 +176,9 @@ def _undetermined(pairs: list[list[int]], labels: Labels) -> Warning:
 
 
 def _unconverged(state: EMState, settings: Settings, model: str) -> Warning:
+    stop, remedy = f"it stalled after {state.n_iter} steps, and", "Raise tol"
     if state.n_iter >= settings.max_iter:
         stop, remedy = f"after max_iter={settings.max_iter} steps", "Raise max_iter"
-    else:
-        stop, remedy = f"it stalled after {state.n_iter} steps, and", "Raise tol"
     if model == "the model":
         remedy += f", drop rarely observed columns, or {SHRINKAGE_REMEDY}"
     else:

@@ -49,12 +49,8 @@ def checked_options(model: Any) -> FitOptions:
     if not is_count(model.max_iter):
         raise invalid_parameter("max_iter", model.max_iter, "a positive integer")
     check_shrinkage(model.shrinkage)
-    settings = Settings(
-        plain,
-        None if automatic else int(model.n_init),
-        float(model.tol),
-        min(int(model.max_iter), 2**31 - 1),
-        as_seed(model.random_state),
-    )
+    n_init = None if automatic else int(model.n_init)
+    max_iter = min(int(model.max_iter), 2**31 - 1)  # the kernel counts in a C int
+    settings = Settings(plain, n_init, float(model.tol), max_iter, as_seed(model.random_state))
     flags = bool(model.require_ancestral), bool(model.assume_centered)
     return FitOptions(model.extra_features, *flags, model.shrinkage, settings)

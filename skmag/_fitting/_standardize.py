@@ -19,6 +19,7 @@ from skmag._solvers import (
     NoMaximum,
     Settings,
     block_objective,
+    climb_district,
     fit_block,
 )
 from skmag._utils._labels import show_columns
@@ -102,12 +103,14 @@ class StandardizedData:
         """Turn a whole model's objective into the mean log density of a row."""
         return -(objective + self.log_det_of_units + len(self.scale) * math.log(2 * math.pi)) / 2
 
-    def fit(self, block: Block, settings: Settings) -> BlockFit:
-        """Fit a block, or raise a ValueError that says why it has no maximum."""
+    def fit(self, block: Block, settings: Settings, start: Array | None = None) -> BlockFit:
+        """Fit a block, or climb a district from `start`. Say why if there is no maximum."""
         try:
+            if start is not None:
+                return climb_district(block, self.sample, start, settings.tol)
             return fit_block(block, self.sample, settings)
         except NoMaximum as failure:
-            raise TooLittleData(self.explain(block, failure.collinear)) from None
+            raise TooLittleData(self._explain(block, failure.collinear)) from None
 
     def objective(self, block: Block, fit: BlockFit) -> float:
         """Return a fitted block's objective on the data as they were before any shrinkage."""
@@ -124,7 +127,7 @@ class StandardizedData:
             else f"the regression of {columns}"
         )
 
-    def explain(self, block: Block, collinear: Sequence[int]) -> str:
+    def _explain(self, block: Block, collinear: Sequence[int]) -> str:
         needed = len(collinear) + (not self.assume_centered)
         rows = f"{self.n_samples:g} sample(s)"
         if not collinear:

@@ -7,17 +7,3 @@ from skmag._solvers._assemble import Assembler, Matrices
 from skmag._solvers._blocks import Block, split
 from skmag._solvers._dispatch import block_objective, climb_district, fit_block
 from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
-
-__all__ = [
-    "Assembler",
-    "Block",
-    "BlockFit",
-    "Correlation",
-    "Matrices",
-    "NoMaximum",
-    "Settings",
-    "block_objective",
-    "climb_district",
-    "fit_block",
-    "split",
-]

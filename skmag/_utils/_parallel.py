@@ -19,6 +19,7 @@ T = TypeVar("T")
 # Enough for an even load and a smooth progress bar, and few enough that sending them is cheap.
 _BATCHES_A_WORKER = 25
 _holder = Lock()
+_thread_pools = cache(ThreadpoolController)
 
 
 def map_in_batches(
@@ -55,11 +56,6 @@ def muted_fit_warnings() -> Iterator[None]:
 def _run(function: Callable[..., T], batch: list[Any], *shared: Any) -> list[T]:
     with muted_fit_warnings():
         return [function(item, *shared) for item in batch]
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @contextmanager

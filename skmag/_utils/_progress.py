@@ -20,17 +20,12 @@ def progress(
     """
     # A program with no console has no stderr.
     if not enabled or sys.stderr is None:
-        yield from iterable
-        return
+        return iter(iterable)
     try:
         from tqdm import tqdm
     except ImportError:
-        pass
-    else:
-        with tqdm(iterable, desc=description, total=total, delay=_DELAY_SECONDS) as bar:
-            yield from bar
-        return
-    yield from _plain_progress(iterable, total, description)
+        return _plain_progress(iterable, total, description)
+    return iter(tqdm(iterable, desc=description, total=total, delay=_DELAY_SECONDS))
 
 
 def _plain_progress(iterable: Iterable[T], total: int | None, description: str) -> Iterator[T]:

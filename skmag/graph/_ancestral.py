@@ -69,15 +69,13 @@ def check_mixed_graph(g: object) -> None:
 
 def check_ancestral(g: MixedGraph) -> None:
     """Raise a ValueError that shows why a graph is not ancestral."""
-    fault = ancestral_fault(g)
-    if fault is not None:
+    if fault := ancestral_fault(g):
         raise ValueError(f"The graph is not ancestral: {fault}")
 
 
 def check_separation_defined(g: MixedGraph) -> None:
     """Refuse a graph without m-separation. A bidirected edge may join any two nodes."""
-    fault = _structural_fault(g)
-    if fault is not None:
+    if fault := _structural_fault(g):
         raise ValueError(f"The graph is not ancestral: {fault}")
 
 

@@ -24,8 +24,9 @@ from skmag._fitting._standardize import StandardizedData, standardize
 from skmag._table import Table
 from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, warn
 from skmag._utils._labels import show_labels
+from skmag._utils._parallel import map_in_batches
 from skmag._utils._progress import progress
-from skmag.graph import MixedGraph, is_ancestral
+from skmag.graph import is_ancestral
 from skmag.graph._convert import as_mixed_graph
 from skmag.graph._equivalence import equivalence_key
 from skmag.inference._ranking import merge_ties
@@ -134,18 +135,17 @@ def compare_graphs(
         _lay_out(entry, estimator, len(whole.scale))
 
     sound = [entry for entry in entries if not entry.error]
-    how = {"n_jobs": n_jobs, "verbose": verbose}
+    how: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
     # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
     has_nan = any(np.isnan(fold.X).any() for fold in folds[:1])
     complete = isinstance(statistics.moments, Moments) and not has_nan
-    if not complete or type(estimator) is not AncestralGraphCovariance:
-        scores_of_graphs = score_separately(
-            [e.graph for e in sound], estimator, [data, *folds], **how
-        )
-    else:
+    if complete and type(estimator) is AncestralGraphCovariance:
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
-        scores_of_graphs = score_by_blocks(blocks, estimator, whole, folds, **how)
-    for entry, results in zip(sound, scores_of_graphs):
+        scores = score_by_blocks(blocks, estimator, whole, folds, **how)
+    else:
+        graphs, shared = [entry.graph for entry in sound], (estimator, [data, *folds])
+        scores = map_in_batches(score_separately, graphs, shared, description="Graphs", **how)
+    for entry, results in zip(sound, scores):
         entry.whole, *entry.folds = results
     return _table(entries, whole, len(folds))
 
@@ -233,7 +233,7 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Tabl
     counts = np.array([count_parameters(e.plan, p, whole.assume_centered) for e in entries], float)
     counts[[bool(error) for error in errors]] = np.nan
     n_parameters, df = counts.T
-    log_likelihood = n * np.array([_score(entry.whole) for entry in entries])
+    log_likelihood = n * np.array([entry.whole.score for entry in entries])
     # Equivalent graphs then tie, whatever rounding did.
     log_likelihood = merge_ties(log_likelihood, absolute=1e-11 * n)
     deviance = np.maximum(
@@ -260,7 +260,7 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Tabl
         scores = np.full((len(entries), n_folds), np.nan)
         for row, entry in zip(scores, entries):
             if entry.whole.converged:
-                row[:] = [_score(fold) for fold in entry.folds]
+                row[:] = [fold.score for fold in entry.folds]
         means = merge_ties(scores.mean(axis=1), absolute=1e-11)
         columns |= {"cv_score": means, "cv_std": scores.std(axis=1)}
         keys.insert(1, -means)
@@ -275,20 +275,16 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Tabl
     return Table(columns, notes=_notes(entries, whole, n_folds, classes))[order]
 
 
-def _score(fold: FoldScore) -> float:
-    return fold.score if fold.converged else math.nan
-
-
 def _equivalence_classes(entries: list[_Entry], p: int) -> list[int]:
     """Number the classes as they first appear. Only graphs with one skeleton need a closer look."""
     skeletons = [_skeleton(entry, p) for entry in entries]
     sharing = Counter(skeletons)
     numbers: dict[Hashable, int] = {}
     classes = []
-    for entry, skeleton in zip(entries, skeletons):
-        key: Hashable = skeleton
-        if entry.plan and isinstance(skeleton, frozenset) and sharing[skeleton] > 1:
-            key = equivalence_key(_by_column(entry.plan))
+    for entry, key in zip(entries, skeletons):
+        if entry.plan and isinstance(key, frozenset) and sharing[key] > 1:
+            columns = {node: column for column, node in enumerate(entry.plan.nodes)}
+            key = equivalence_key(entry.plan.graph.relabel(columns))
         classes.append(-1 if key is None else numbers.setdefault(key, len(numbers)))
     return classes
 
@@ -305,10 +301,6 @@ def _skeleton(entry: _Entry, p: int) -> Hashable:
     return frozenset(
         frozenset(pair) for b in plan.blocks for pair in (*b.arrows, *b.symmetric_edges)
     )
-
-
-def _by_column(plan: Plan) -> MixedGraph:
-    return plan.graph.relabel({node: column for column, node in enumerate(plan.nodes)})
 
 
 def _notes(

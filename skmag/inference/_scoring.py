@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,10 @@ _NO_LIKELIHOOD = (
 
 
 class FoldScore(NamedTuple):
-    """A fit to one set of rows: its mean log density on them, or on the held-out rows."""
+    """A fit to one set of rows: its mean log density on them, or on the held-out rows.
+
+    The score is NaN unless the fit converged.
+    """
 
     score: float = math.nan
     converged: bool = False
@@ -37,8 +39,7 @@ class FoldScore(NamedTuple):
     identified: bool = True
 
 
-@dataclass(frozen=True)
-class Data:
+class Data(NamedTuple):
     """Rows, or a covariance matrix if `n_samples` is set; and rows to score, if held out."""
 
     X: Any
@@ -53,14 +54,6 @@ class Data:
         rows = self.split[side]
         weights = None if self.weights is None else self.weights[rows]
         return self.X[rows], weights
-
-    def fit(self, estimator: AncestralGraphCovariance, **changes: Any) -> AncestralGraphCovariance:
-        """Fit a changed copy of the estimator to the training data."""
-        model = clone(estimator).set_params(**changes)
-        X, weights = self.part(0)
-        if self.n_samples is not None:
-            return model.fit_covariance(X, self.n_samples)
-        return model.fit(X, sample_weight=weights)
 
     def statistics(self, model: AncestralGraphCovariance) -> Statistics:
         """Reduce the training data, with an estimator's options."""
@@ -93,19 +86,16 @@ def score_by_blocks(
     members = [[number.setdefault(block, len(number)) for block in blocks] for blocks in parts]
     shared = prepared, checked_options(estimator).settings
     fitted = map_in_batches(_fit_block, list(number), shared, description="Blocks", **how)
-    objectives = np.array([[objective for objective, _, _ in fits] for fits in fitted])
-    unconverged = np.array([[not done for _, done, _ in fits] for fits in fitted])
-    scores = []
-    for blocks in members:
-        row = []
-        totals, failures = objectives[blocks].sum(axis=0).tolist(), unconverged[blocks].sum(axis=0)
-        for k, (fold, total) in enumerate(zip(prepared, totals)):
-            if isinstance(fold, str) or math.isnan(total):
-                row.append(FoldScore(error=max((fitted[b][k][2] for b in blocks), key=bool)))
-            else:
-                row.append(FoldScore(fold.data.log_density(total), not failures[k]))
-        scores.append(row)
-    return scores
+    per_graph = (zip(prepared, *(fitted[b] for b in blocks)) for blocks in members)
+    return [[_total(*in_fold) for in_fold in graph] for graph in per_graph]
+
+
+def _total(fold: _Fold | str, *shares: FoldScore) -> FoldScore:
+    objectives, converged, errors, _, _ = zip(*shares)
+    if isinstance(fold, str) or any(errors):
+        return FoldScore(error=max(errors, key=bool))
+    score = fold.data.log_density(sum(objectives))
+    return FoldScore(score, True) if all(converged) else FoldScore()
 
 
 def _prepare(estimator: AncestralGraphCovariance, fold: Data) -> _Fold | str:
@@ -122,50 +112,44 @@ def _prepare(estimator: AncestralGraphCovariance, fold: Data) -> _Fold | str:
 
 def _fit_block(
     block: Block | None, folds: Sequence[_Fold | str], settings: Settings
-) -> list[tuple[float, bool, str]]:
-    """Return for each fold the block's objective, whether it converged, and why it failed."""
-    results = []
-    for fold in folds:
-        try:
-            if isinstance(fold, str):
-                raise ValueError(fold)
-            results.append((*_objective(block, fold, settings), ""))
-        except ValueError as fault:
-            results.append((math.nan, False, str(fault)))
-    return results
+) -> list[FoldScore]:
+    """Return for each fold the block's share of the objective, in place of a score."""
+    return [
+        FoldScore(error=f) if isinstance(f, str) else _share(block, *f, settings) for f in folds
+    ]
 
 
-def _objective(block: Block | None, fold: _Fold, settings: Settings) -> tuple[float, bool]:
-    data, held_out = fold
+def _share(
+    block: Block | None, data: StandardizedData, held_out: Array | None, settings: Settings
+) -> FoldScore:
     if block is None:
         if data.sample.factor is None:
-            raise ValueError(_NO_LIKELIHOOD)
+            return FoldScore(error=_NO_LIKELIHOOD)
         inverse, log_det = inverse_and_log_det(data.sample.correlation)
         scored = data.unshrunk if held_out is None else held_out
-        return log_det + float(np.vdot(inverse, scored)), True
-    fit = data.fit(block, settings)
-    if held_out is None:
-        return data.objective(block, fit), fit.stop_criterion < settings.tol
-    return block_objective(block, fit, held_out), fit.stop_criterion < settings.tol
+        return FoldScore(log_det + float(np.vdot(inverse, scored)), True)
+    try:
+        fit = data.fit(block, settings)
+    except ValueError as fault:
+        return FoldScore(error=str(fault))
+    share = (
+        data.objective(block, fit) if held_out is None else block_objective(block, fit, held_out)
+    )
+    return FoldScore(share, fit.stop_criterion < settings.tol)
 
 
 def score_separately(
-    graphs: Sequence[MixedGraph | None],
-    estimator: AncestralGraphCovariance,
-    data: Sequence[Data],
-    **how: Any,
-) -> list[list[FoldScore]]:
-    """Return the same by plain fits, for an estimator that needs more than the moments."""
-    return map_in_batches(_fit_graph, graphs, (estimator, data), description="Graphs", **how)
-
-
-def _fit_graph(
     graph: MixedGraph | None, estimator: AncestralGraphCovariance, data: Sequence[Data]
 ) -> list[FoldScore]:
+    """Return one graph's scores by plain fits, for an estimator that needs more than moments."""
     scores = []
     for part in data:
+        model, (X, weights) = clone(estimator).set_params(graph=graph), part.part(0)
         try:
-            model = part.fit(estimator, graph=graph)
+            if part.n_samples is None:
+                model.fit(X, sample_weight=weights)
+            else:
+                model.fit_covariance(X, part.n_samples)
             score = model.log_likelihood_ / model.n_samples_
             if math.isnan(score):
                 raise ValueError(_NO_LIKELIHOOD)
@@ -173,8 +157,8 @@ def _fit_graph(
                 rows, weights = part.part(1)
                 score = model.score(rows, sample_weight=weights)
             test = model.deviance_, model.df_, model.p_value_
-            identified = record_of(model).identified
-            scores.append(FoldScore(score, model.converged_, "", test, identified))
+            score = score if model.converged_ else math.nan
+            scores.append(FoldScore(score, model.converged_, "", test, record_of(model).identified))
         except ValueError as fault:
             scores.append(FoldScore(error=str(fault)))
     return scores
