@@ -8,7 +8,7 @@ from scipy.linalg import blas
 from skmag._solvers._blocks import Block
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import SignedSets, clique_cover
-from skmag._solvers._types import BlockFit, Correlation, Settings
+from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
 from skmag._utils._dense import inverse_and_log_det, submatrix
 from skmag._utils._types import Indices
 
@@ -31,8 +31,10 @@ def fit_chordal(block: Block, sets: SignedSets, sample: Correlation) -> BlockFit
         check_cliques(block, sample, np.split(sets.members, sets.first[1:-1]))
     precision = np.zeros((size, size))
     log_det = kernel().add_inverses(precision, submatrix(sample.correlation, variables), *sets)
-    covariance = inverse_and_log_det(precision)[0]
-    return BlockFit(precision[rows, columns], covariance, log_det + size, log_det)
+    parameters = precision[rows, columns]
+    if log_det == np.inf or kernel().invert_in_place(precision) == np.inf:
+        raise NoMaximum(block.nodes)
+    return BlockFit(parameters, precision, log_det + size, log_det)
 
 
 def fit_ipf(block: Block, sample: Correlation, settings: Settings) -> BlockFit:

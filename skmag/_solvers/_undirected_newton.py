@@ -1,36 +1,48 @@
 """Newton's method on the precision of an undirected block, for cases that defeat the sweeps."""
 
 import numpy as np
-from numpy.linalg import LinAlgError
 from scipy.linalg import lapack
 
 from skmag._solvers._blocks import Block
+from skmag._solvers._kernel import kernel
 from skmag._solvers._types import BlockFit, NoMaximum, Settings
-from skmag._utils._dense import inverse_and_log_det, regular_factor, symmetric
+from skmag._utils._dense import regular_factor, symmetric
 from skmag._utils._types import Array, Indices
 
-# The Hessian is dense, with a row for each node and edge.
+# The Hessian is dense, with a row for each node and edge. At this size it takes 288 MB.
 MAX_PARAMETERS = 6000
+# With no maximum the precision doubles at each step, so rounding ends the climb well before this.
 _MAX_STEPS = 200
+# Rows of the Hessian made at a time, so that the temporaries are 3 MB each at most.
 _STRIP = 64
+# The objective is self-concordant, so a full step is safe below a decrement of about 0.1 (Boyd and
+# Vandenberghe, Convex Optimization, section 9.6). This leaves a margin for rounding.
+_SAFE_DECREMENT = 1e-3
+# The line search halves a step down to 1e-9, until it gains a tenth of what its slope promises.
+_STEP_LENGTHS = 0.5 ** np.arange(30)
+_SUFFICIENT_GAIN = 0.1
 
 
-def evaluate(block: Block, S: Array, parameters: Array) -> BlockFit:
-    """Return the fit with these entries of the precision, and its gradient free of their scale."""
-    _, rows, columns, _ = block.layout
-    size = len(S)
-    precision = symmetric(size, rows, columns, parameters)
-    covariance, log_det = inverse_and_log_det(precision, overwrite=True)
-    targets = S[rows, columns]
-    products = parameters * targets
-    objective = 2 * products.sum() - products[:size].sum() - log_det
-    scales = np.sqrt(parameters[rows] * parameters[columns])
-    gradient = np.max(np.abs(covariance[rows, columns] - targets) * scales)
-    return BlockFit(parameters, covariance, float(objective), -log_det, 1, float(gradient))
+def sample_entries(block: Block, correlation: Array) -> Array:
+    """Return the targets: the sample's entries at the block's parameters, which the fit matches."""
+    variables, rows, columns, _ = block.layout
+    return correlation[variables[rows], variables[columns]]
+
+
+def evaluate(block: Block, targets: Array, parameters: Array) -> BlockFit:
+    """Return the fit with these entries of the precision, and its gradient free of their scale.
+
+    The objective and the gradient are infinite if the precision is not positive definite.
+    """
+    variables, rows, columns, _ = block.layout
+    covariance, objective, log_det, gradient = kernel().evaluate_precision(
+        len(variables), rows, columns, parameters, targets
+    )
+    return BlockFit(parameters, covariance, objective, log_det, 1, gradient)
 
 
 def fit_newton(
-    block: Block, S: Array, fit: BlockFit, settings: Settings, *, bounded: bool
+    block: Block, targets: Array, fit: BlockFit, settings: Settings, *, bounded: bool
 ) -> BlockFit:
     """Continue from `fit`. Raises NoMaximum unless the likelihood is, or proves to be, bounded."""
     _, rows, columns, _ = block.layout
@@ -39,20 +51,20 @@ def fit_newton(
         if bounded and (fit.stop_criterion < settings.tol or n_iter >= settings.max_iter):
             break
         n_iter += 1
-        gap = fit.symmetric_inverse[rows, columns] - S[rows, columns]
+        gap = fit.symmetric_inverse[rows, columns] - targets
         hessian = _hessian(fit.symmetric_inverse, rows, columns)
         _, step, failed = lapack.dposv(hessian.T, gap, overwrite_a=True)
         if failed:
             break
         decrement = 2 * step.dot(gap)
-        step[: len(S)] *= 2
+        step[: len(block.nodes)] *= 2
         bounded = bounded or (
-            decrement < 1 and _proves_a_maximum(block, S, fit.symmetric_inverse, step)
+            decrement < 1 and _proves_a_maximum(block, targets, fit.symmetric_inverse, step)
         )
         if bounded and 0 <= decrement < settings.tol**2:
             # The gradient in the Hessian's metric, which rounding disturbs less.
             return fit._replace(n_iter=n_iter, stop_criterion=decrement**0.5)
-        better = _line_search(block, S, fit, step, decrement)
+        better = _line_search(block, targets, fit, step, decrement)
         if better is None:
             break
         fit = better
@@ -72,29 +84,25 @@ def _hessian(covariance: Array, rows: Indices, columns: Indices) -> Array:
     return hessian
 
 
-def _proves_a_maximum(block: Block, S: Array, covariance: Array, step: Array) -> bool:
-    """Tell whether the covariance that the step aims at completes S to a regular matrix."""
+def _proves_a_maximum(block: Block, targets: Array, covariance: Array, step: Array) -> bool:
+    """Tell whether the covariance that the step aims at completes the targets to a regular one."""
     _, rows, columns, _ = block.layout
-    aim = covariance - covariance @ symmetric(len(S), rows, columns, step) @ covariance
-    aim[rows, columns] = aim[columns, rows] = S[rows, columns]
+    aim = covariance - covariance @ symmetric(len(block.nodes), rows, columns, step) @ covariance
+    aim[rows, columns] = aim[columns, rows] = targets
     return regular_factor(aim) is not None
 
 
 def _line_search(
-    block: Block, S: Array, fit: BlockFit, step: Array, decrement: float
+    block: Block, targets: Array, fit: BlockFit, step: Array, decrement: float
 ) -> BlockFit | None:
-    for length in 0.5 ** np.arange(30):
-        try:
-            trial = evaluate(block, S, fit.parameters + length * step)
-        except LinAlgError:
+    for length in _STEP_LENGTHS:
+        trial = evaluate(block, targets, fit.parameters + length * step)
+        if trial.objective == np.inf:
             continue
-        if decrement < 1e-3:
-            # Here the full step is safe, and its gain may be lost in the objective's rounding.
-            return (
-                trial
-                if trial.stop_criterion < fit.stop_criterion or trial.objective < fit.objective
-                else None
-            )
-        if trial.objective < fit.objective - 0.1 * length * decrement:
+        if decrement < _SAFE_DECREMENT:
+            # The step's gain may be lost in the objective's rounding.
+            gains = trial.stop_criterion < fit.stop_criterion or trial.objective < fit.objective
+            return trial if gains else None
+        if trial.objective < fit.objective - _SUFFICIENT_GAIN * length * decrement:
             return trial
     return None

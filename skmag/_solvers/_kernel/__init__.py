@@ -7,10 +7,13 @@ from types import ModuleType
 from skmag._solvers._kernel import _twin
 
 compiled: ModuleType | None
+_failure = ""
 try:
     compiled = importlib.import_module("skmag._solvers._kernel._compiled")
-except ImportError:
-    compiled = None
+except (ImportError, TypeError, ValueError) as error:
+    # Cython raises the last two for an extension that was built against another SciPy or NumPy: a
+    # BLAS function has another signature, or a type has another size.
+    compiled, _failure = None, str(error)
 
 _active = compiled
 
@@ -21,8 +24,9 @@ def kernel() -> ModuleType:
     if _active is None:
         _active = _twin
         warnings.warn(
-            "skmag's compiled kernel was not found, so its NumPy twin runs: the same results, more "
-            "slowly. Reinstall skmag with a C compiler at hand; in a checkout, use pip install -e.",
+            f"skmag's compiled kernel could not be loaded ({_failure}), so its NumPy twin runs: "
+            "the same results, more slowly. Reinstall skmag with a C compiler at hand, against "
+            "this SciPy; in a checkout, use pip install -e.",
             stacklevel=2,
         )
     return _active

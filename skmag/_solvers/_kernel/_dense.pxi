@@ -1,9 +1,22 @@
-# Dense linear algebra on row-major arrays. Short loops are inline, since a call of BLAS costs more.
+# Dense linear algebra on row-major arrays, for the other kernels.
+#
+#     A = L L'                      `cholesky` leaves L in the lower triangle of A
+#     log det A = 2 sum log L_ii    `factor_log_det`
+#     x <- inv(L') inv(L) x         `solve`
+#     inv(A) = inv(L)' inv(L)       `invert`
+#     M <- D T M T' D               `transform`, with T a product of row operations and D diagonal
+#
+# Entry (i, j) of a matrix with n columns is a[i * n + j]. BLAS and LAPACK read that memory as the
+# transpose, so our lower triangle is their "U". Short loops are inline, since a call costs more.
 
 cdef enum:
+    # The sizes up to which the inline loops beat OpenBLAS, as measured on x86.
     SHORT_VECTOR = 48
     SMALL_MATRIX = 64
+    FEW_ROWS = 12
+    # A tile and its mirror image take 16 KB, half of a first-level cache.
     TILE = 32
+    # Multiplications between two looks at Ctrl-C: a few milliseconds.
     WORK_BETWEEN_SIGNALS = 20000000
 
 
@@ -23,6 +36,7 @@ cdef inline double dot(const double* x, const double* y, index n) noexcept nogil
     cdef double a = 0, b = 0, c = 0, d = 0
     if n > SHORT_VECTOR:
         return ddot(&length, <double*>x, &one, <double*>y, &one)
+    # Four sums, so that no addition waits for the one before it.
     while i + 4 <= n:
         a += x[i] * y[i]
         b += x[i + 1] * y[i + 1]
@@ -73,7 +87,7 @@ cdef void gram(double* out, const double* rows, index n, index length) noexcept 
     cdef int n_ = <int>n, length_ = <int>length
     cdef double one = 1, zero = 0
     cdef index i, j
-    if n > 12:
+    if n > FEW_ROWS:
         dsyrk("U", "T", &n_, &length_, &one, <double*>rows, &length_, &zero, out, &n_)
         return
     for i in range(n):
@@ -88,7 +102,9 @@ cdef bint cholesky(double* a, index n) noexcept nogil:
     cdef double pivot
     if n > SMALL_MATRIX:
         dpotrf("U", &n_, a, &n_, &info)
+        # Some LAPACKs let NaN through. It would have reached the last pivot.
         return info == 0 and a[n * n - 1] > 0
+    # Column by column: L_ij = (A_ij - L[i, :j] . L[j, :j]) / L_jj.
     for j in range(n):
         pivot = a[j * n + j] - dot(a + j * n, a + j * n, j)
         if not pivot > 0:
@@ -109,6 +125,7 @@ cdef double factor_log_det(const double* factor, index n) noexcept nogil:
 
 
 cdef inline void solve(const double* factor, double* x, index n) noexcept nogil:
+    """Overwrite x with inv(L L') x. Both passes read L by rows."""
     cdef index i
     for i in range(n):
         x[i] = (x[i] - dot(factor + i * n, x, i)) / factor[i * n + i]
@@ -143,6 +160,7 @@ cdef void invert(double* a, index n) noexcept nogil:
         a[j * n + j] = pivots[j]
         for i in range(j + 1, n):
             a[j * n + i] = -dot(a + i * n + j, a + j * n + j, i - j) * pivots[i]
+    # Its rows' inner products go in the lower, in an order that overwrites none still needed.
     for j in range(n):
         for i in range(j, n):
             a[i * n + j] = dot(a + i * n + i, a + j * n + i, n - i)
@@ -171,9 +189,11 @@ def transform(
     cdef double work = 0
     cdef double* row
     with nogil:
+        # M <- T M
         for step in range(n_steps):
             add_scaled(&matrix[targets[step], 0], weights[step], &matrix[sources[step], 0], p)
             allow_interrupt(&work, p)
+        # M <- D M T' D, a row at a time to stay in the cache
         for i in range(p):
             row = &matrix[i, 0]
             for step in range(n_steps):
@@ -181,5 +201,6 @@ def transform(
             for j in range(p):
                 row[j] *= scale[i] * scale[j]
             allow_interrupt(&work, n_steps)
+        # The two triangles were rounded differently.
         if n_steps:
             mirror(&matrix[0, 0], p)

@@ -1,4 +1,29 @@
-# The inner loops for a component of undirected edges.
+# The fit of a component of undirected edges. `_twin/_undirected.py` documents each name.
+#
+#     S    the sample correlation matrix of the component's q nodes
+#     K    the precision, which is to be zero off the diagonal and the edges
+#     W    the covariance inv(K), which is to equal S on the diagonal and the edges
+#     N, R the neighbours of node j, and the rest: its non-neighbours
+#
+# The maximum is the one pair that meets both conditions. A chordal graph has it in closed form:
+#
+#     K = sum over cliques C of inv(S_CC) - sum over separators D of inv(S_DD)
+#
+# For any other graph, W is kept equal to S on the edges, and log det W is raised by changing W_Rj
+# for one node after another. The best W_Rj makes K_Rj zero. It is found from N or from R:
+#
+#     Completion           b = inv(W_NN) S_Nj,    W_Rj = W_RN b,    v = 1 - b . S_Nj
+#                          so that K_jj = 1 / v and K_Nj = -b / v
+#     InverseCompletion    k = K_:j / K_jj,    A = K - K_jj k k',    W_Rj += inv(A_RR) k_R
+#                          where A is the inverse of W without node j
+#
+# b are the slopes and v the residual variance of the regression of j on N. Each step is lengthened
+# by the factor `relaxation`. Any factor below 2 raises log det W, since v is quadratic in W_Rj.
+#
+# Parameter e is K[rows[e], columns[e]]: first the q entries of the diagonal, then the edges.
+
+include "_dense_simd.pxi"
+
 
 def add_inverses(
     double[:, ::1] total,
@@ -7,10 +32,10 @@ def add_inverses(
     const index[::1] members,
     const double[::1] signs,
 ):
-    cdef index most = 1, k, n, a, b
+    cdef index largest = 1, k, n, a, b
     for k in range(signs.shape[0]):
-        most = max(most, first[k + 1] - first[k])
-    cdef double[::1] workspace = np.empty(most * most)
+        largest = max(largest, first[k + 1] - first[k])
+    cdef double[::1] workspace = np.empty(largest * largest)
     cdef double* part = &workspace[0]
     cdef const index* nodes
     cdef double log_det = 0, work = 0
@@ -32,65 +57,238 @@ def add_inverses(
     return log_det
 
 
-def complete(
-    double[:, ::1] W,
-    const double[:, ::1] S,
-    const index[::1] first,
-    const index[::1] neighbours,
-    double[::1] slopes,
-    double[::1] variances,
-    double floor,
-    double relaxation,
+def evaluate_precision(
+    index q,
+    const index[::1] rows,
+    const index[::1] columns,
+    const double[::1] parameters,
+    const double[::1] targets,
 ):
-    cdef index q = W.shape[0], most = 1, j, n, a, b, i, low = 0
-    for j in range(q):
-        most = max(most, first[j + 1] - first[j])
-    cdef double[::1] workspace = np.empty(most * most)
-    cdef double* normal = &workspace[0]
-    cdef double* slope
-    cdef double* row
-    cdef const index* nodes
-    cdef double largest = 0, work = 0, explained, variance, diagonal
-    with nogil:
+    covariance = np.zeros((q, q))
+    cdef double[:, ::1] W = covariance
+    cdef double trace = 0, largest = 0, log_det, gap
+    cdef index e, i, j
+    for e in range(rows.shape[0]):
+        W[rows[e], columns[e]] = W[columns[e], rows[e]] = parameters[e]
+    log_det = invert_in_place(W)
+    if log_det == INFINITY:
+        return covariance, INFINITY, INFINITY, INFINITY
+    for e in range(rows.shape[0]):
+        i, j = rows[e], columns[e]
+        trace += (1 if i == j else 2) * parameters[e] * targets[e]
+        # The derivative by K_ij, squared and in units of K_ii K_jj.
+        gap = W[i, j] - targets[e]
+        largest = max(largest, gap * gap * parameters[i] * parameters[j])
+    return covariance, trace - log_det, -log_det, sqrt(largest)
+
+
+cdef class Completion:
+    cdef index size, stride
+    # Node j has the places first[j] to first[j + 1] of `neighbours`, `edges`, `targets` and `slopes`.
+    cdef index[::1] indices
+    cdef index *first
+    cdef index *neighbours
+    cdef index *edges
+    cdef double[::1] numbers
+    cdef double *W
+    cdef double *targets
+    cdef double *slopes
+    cdef double *variances
+    cdef double *normal
+    cdef double *b
+    cdef double work
+
+    def __init__(
+        self,
+        const double[:, :] correlation,
+        const index[::1] variables,
+        const index[::1] rows,
+        const index[::1] columns,
+        double ridge,
+    ):
+        cdef index q = variables.shape[0], n_ends = 2 * (rows.shape[0] - q), i, j, a
+        cdef index width = padded(self.list_neighbours(q, rows, columns))
+        # An odd multiple of 4, as a power of two would send a whole column to one set of the cache.
+        self.size, self.stride = q, padded(q) | 4
+        self.numbers = np.empty(LINE + padded(q) * self.stride + width * (width + 1) + q + 2 * n_ends)
+        cdef double* space = aligned(&self.numbers[0])
+        self.W = carve(&space, padded(q) * self.stride)
+        self.normal, self.b = carve(&space, width * width), carve(&space, width)
+        self.variances = carve(&space, q)
+        self.targets, self.slopes = carve(&space, n_ends), carve(&space, n_ends)
+        # The vector loops also run over the padding, which must therefore hold numbers.
+        clear(self.normal, width * width)
+        clear(self.W + q * self.stride, (padded(q) - q) * self.stride)
+        cdef double* row
         for j in range(q):
-            nodes, slope, n = &neighbours[first[j]], &slopes[first[j]], first[j + 1] - first[j]
-            # Writing each new row down its column at once would miss the cache on every entry.
-            # So the rows low to j are ahead of their columns, and each row catches up when read.
-            for a in range(n):
-                row = &W[nodes[a], 0]
-                for i in range(nodes[a] + 1 if low <= nodes[a] < j else low, j):
-                    row[i] = W[i, nodes[a]]
-                for b in range(a + 1):
-                    normal[a * n + b] = row[nodes[b]]
-                slope[a] = S[j, nodes[a]]
-            if not cholesky(normal, n):
-                largest = INFINITY
-                break
-            solve(normal, slope, n)
-            explained = 0
-            for a in range(n):
-                explained += slope[a] * S[j, nodes[a]]
-            diagonal = fmax(S[j, j], explained + floor)
-            variance = diagonal - explained
-            if not variance > 0:
-                largest = INFINITY
-                break
-            largest = fmax(largest, fabs(variance / variances[j] - 1))
-            variances[j] = variance
-            row = &W[j, 0]
-            for i in range(low, j):
-                row[i] = W[i, j]
+            row = self.W + j * self.stride
             for i in range(q):
-                row[i] *= 1 - relaxation
-            for a in range(n):
-                add_scaled(row, relaxation * slope[a], &W[nodes[a], 0], q)
-            for a in range(n):
-                row[nodes[a]] = S[j, nodes[a]]
-            row[j] = diagonal
-            if j + 1 - low == 8 or j + 1 == q:
-                for i in range(q):
-                    for a in range(i + 1 if low <= i <= j else low, j + 1):
-                        W[i, a] = W[a, i]
-                low = j + 1
-            allow_interrupt(&work, n * (q + n * n))
-    return largest
+                row[i] = correlation[variables[j], variables[i]]
+            clear(row + q, self.stride - q)
+            for a in range(self.first[j], self.first[j + 1]):
+                self.targets[a], self.slopes[a] = row[self.neighbours[a]], 0
+            row[j], self.variances[j] = 1 + ridge, 1
+
+    cdef index list_neighbours(self, index q, const index[::1] rows, const index[::1] columns):
+        """Sort both ends of each edge by their node, and return the largest degree."""
+        cdef index n_ends = 2 * (rows.shape[0] - q), degree = 0, e, j, a
+        self.indices = np.zeros(q + 2 + 2 * n_ends, np.intp)
+        self.first, self.neighbours = &self.indices[0], &self.indices[0] + q + 2
+        self.edges = self.neighbours + n_ends
+        # Counted two places ahead, so that filling each list moves its start into place.
+        for e in range(q, rows.shape[0]):
+            self.first[rows[e] + 2] += 1
+            self.first[columns[e] + 2] += 1
+        for j in range(q):
+            degree = max(degree, self.first[j + 2])
+            self.first[j + 2] += self.first[j + 1]
+        for e in range(q, rows.shape[0]):
+            for j in rows[e], columns[e]:
+                a = self.first[j + 1]
+                self.neighbours[a], self.edges[a] = rows[e] + columns[e] - j, e
+                self.first[j + 1] += 1
+        return degree
+
+    cdef double update_node(self, index j, double relaxation, double floor) noexcept nogil:
+        """Give node j its new row of W, and return v. Zero if W is not positive definite.
+
+        Writing a row down its column at once would miss the cache on every entry. So the rows
+        `low` to j - 1 are ahead of their columns, and any other row catches up when it is read.
+        """
+        cdef index stride = self.stride, low = j & ~3, start = self.first[j]
+        cdef index n = self.first[j + 1] - start, width = padded(n), a, c, i
+        cdef const index* N = self.neighbours + start
+        cdef const double* target = self.targets + start
+        cdef double *W = self.W
+        cdef double *normal = self.normal
+        cdef double *b = self.b
+        cdef double *row
+        cdef double explained = 0, diagonal
+        # b = inv(W_NN) S_Nj
+        for a in range(n):
+            row = W + N[a] * stride
+            for i in range(low, j):
+                row[i] = W[i * stride + N[a]]
+            for c in range(a, n):
+                normal[a * width + c] = row[N[c]]
+            b[a] = target[a]
+        if not solve_padded(normal, b, n):
+            return 0
+        for a in range(n):
+            explained += b[a] * target[a]
+            self.slopes[start + a] = b[a]
+            b[a] *= relaxation
+        diagonal = max(1, explained + floor)
+        # W_j: += relaxation * (b' W_N: - W_j:), and then the entries that are fixed go back.
+        row = W + j * stride
+        for i in range(low, j):
+            row[i] = W[i * stride + j]
+        simd.combine_rows(row, 1 - relaxation, W, stride, N, b, n, padded(self.size))
+        for a in range(n):
+            row[N[a]] = target[a]
+        row[j] = diagonal
+        for i in range(low, j):
+            W[i * stride + j] = row[i]
+        if j == low + 3 or j == self.size - 1:
+            simd.rows_to_columns(W, stride, low, 0, low)
+            simd.rows_to_columns(W, stride, low, low + 4, self.size)
+        return diagonal - explained
+
+    def sweep(self, double relaxation, double floor=0):
+        cdef index j, n
+        cdef double largest = 0, variance
+        with nogil:
+            for j in range(self.size):
+                variance = self.update_node(j, relaxation, floor)
+                if not variance > 0:
+                    largest = INFINITY
+                    break
+                largest = max(largest, fabs(variance / self.variances[j] - 1))
+                self.variances[j] = variance
+                n = self.first[j + 1] - self.first[j]
+                allow_interrupt(&self.work, n * (self.size + n * n))
+        return largest
+
+    def diagonal(self):
+        return np.array([self.W[j * self.stride + j] for j in range(self.size)])
+
+    def precision(self):
+        parameters = np.zeros(self.size + self.first[self.size] // 2)
+        cdef double[::1] K = parameters
+        cdef index j, a
+        for j in range(self.size):
+            K[j] = 1 / self.variances[j]
+            # An edge gets half its value from the regression at each end.
+            for a in range(self.first[j], self.first[j + 1]):
+                K[self.edges[a]] -= self.slopes[a] * K[j] / 2
+        return parameters
+
+
+cdef class InverseCompletion:
+    cdef object matrix, rows, columns
+    cdef double[:, ::1] K
+    # Node j has the non-neighbours rest[first[j]:first[j + 1]].
+    cdef index[::1] first, rest
+    cdef index width
+    cdef double work
+
+    def __init__(self, matrix, rows, columns):
+        self.matrix, self.K, self.rows, self.columns = matrix, matrix, rows, columns
+        apart = np.ones(matrix.shape, bool)
+        apart[rows, columns] = apart[columns, rows] = False
+        counts = apart.sum(axis=1)
+        self.first, self.rest = np.append(0, counts.cumsum()), apart.nonzero()[1].copy()
+        self.width = padded(counts.max())
+
+    cdef double update_node(self, index j, double relaxation, double* space) noexcept nogil:
+        """Update K for the new W_Rj, and return the share of v gained. Infinity on failure."""
+        cdef index q = self.K.shape[0], n = self.first[j + 1] - self.first[j], width = padded(n)
+        cdef const index* R = &self.rest[0] + self.first[j]
+        cdef double *K = &self.K[0, 0]
+        cdef double *normal = carve(&space, width * width)
+        cdef double *step = carve(&space, width)
+        cdef double *k_R = carve(&space, width)
+        cdef double *k = carve(&space, padded(q))
+        cdef double *u = carve(&space, padded(q))
+        cdef double old = K[j * q + j], new, gain, ratio
+        cdef double[2] weights
+        cdef index[2] both = [0, 1]
+        cdef index a, c, i
+        for i in range(q):
+            k[i] = u[i] = K[j * q + i] * (1 / old)
+        # step = inv(A_RR) k_R
+        for a in range(n):
+            step[a] = k_R[a] = k[R[a]]
+        for a in range(n):
+            ratio = k_R[a] * old
+            for c in range(a, n):
+                normal[a * width + c] = K[R[a] * q + R[c]] - ratio * k_R[c]
+        if not (old > 0 and solve_padded(normal, step, n)):
+            return INFINITY
+        # The plain step would raise v, which is 1 / K_jj, by the share `gain`.
+        gain = dot(step, k_R, n) * old
+        new = old / (1 + relaxation * (2 - relaxation) * gain)
+        # u = k - relaxation * A_:R step is the new k, so that K becomes A + K_jj u u'.
+        for a in range(n):
+            step[a] *= -relaxation
+        simd.combine_rows(u, 1 + relaxation * gain, K, q, R, step, n, q)
+        u[j] = 1
+        for i in range(q):
+            weights[0], weights[1] = -old * k[i], new * u[i]
+            simd.combine_rows(K + i * q, 1, k, padded(q), both, weights, 2, q)
+        return gain
+
+    def sweep(self, double relaxation):
+        cdef index q = self.K.shape[0], width = self.width, j
+        cdef double[::1] workspace = np.zeros(LINE + width * (width + 2) + 2 * padded(q))
+        cdef double largest = 0
+        with nogil:
+            for j in range(q):
+                largest = max(largest, self.update_node(j, relaxation, aligned(&workspace[0])))
+                if largest == INFINITY:
+                    break
+                allow_interrupt(&self.work, q * q + width * width * width)
+        return sqrt(largest)
+
+    def precision(self):
+        return self.matrix[self.rows, self.columns]

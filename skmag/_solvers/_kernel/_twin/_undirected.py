@@ -1,10 +1,10 @@
-"""The steps of an undirected fit."""
+"""The steps of an undirected fit. `_undirected.pxi` opens with their equations and symbols."""
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import linalg
 
-from skmag._utils._dense import inverse_and_log_det
+from skmag._utils._dense import inverse_and_log_det, submatrix, symmetric
 from skmag._utils._types import Array, Indices
 
 
@@ -18,36 +18,119 @@ def add_inverses(total: Array, S: Array, first: Indices, members: Indices, signs
     return log_det
 
 
-def complete(
-    W: Array,
-    S: Array,
-    first: Indices,
-    neighbours: Indices,
-    slopes: Array,
-    variances: Array,
-    floor: float,
-    relaxation: float,
-) -> float:
-    """Sweep once toward the W of largest determinant that equals S on the edges.
+def invert_in_place(matrix: Array) -> float:
+    """Invert a matrix and return its log determinant, or infinity unless positive definite."""
+    try:
+        matrix[:], log_det = inverse_and_log_det(matrix, overwrite=True)
+    except LinAlgError:
+        return np.inf
+    return log_det
 
-    Each node is regressed on its neighbours, which gives `slopes` and `variances`. A diagonal
-    entry is raised where the variance would fall below `floor`. Returns the largest relative
-    change of a variance, or infinity if W is no longer positive definite.
+
+def evaluate_precision(
+    q: int, rows: Indices, columns: Indices, parameters: Array, targets: Array
+) -> tuple[Array, float, float, float]:
+    """Return inv(K), the objective, log det inv(K) and the gradient, free of the scale of K.
+
+    `parameters` and `targets` are the entries of K and of S at `rows` and `columns`. The three
+    numbers are infinite if K is not positive definite.
     """
-    before = variances.copy()
-    for j in range(len(W)):
-        span = slice(first[j], first[j + 1])
-        nodes = neighbours[span]
-        try:
-            slopes[span] = linalg.cho_solve(linalg.cho_factor(W[np.ix_(nodes, nodes)]), S[j, nodes])
-        except LinAlgError:
-            return np.inf
-        explained = slopes[span] @ S[j, nodes]
-        diagonal = max(S[j, j], explained + floor)
-        if not diagonal > explained:
-            return np.inf
-        variances[j] = diagonal - explained
-        row = (1 - relaxation) * W[j] + relaxation * slopes[span] @ W[nodes]
-        row[nodes], row[j] = S[j, nodes], diagonal
-        W[j] = W[:, j] = row
-    return float(np.max(np.abs(variances / before - 1)))
+    W = symmetric(q, rows, columns, parameters)
+    log_det = invert_in_place(W)
+    if log_det == np.inf:
+        return W, np.inf, np.inf, np.inf
+    products = parameters * targets
+    trace = float(2 * products.sum() - products[:q].sum())
+    gaps = (W[rows, columns] - targets) * np.sqrt(parameters[rows] * parameters[columns])
+    return W, trace - log_det, -log_det, float(np.abs(gaps).max())
+
+
+def _adjacency(q: int, rows: Indices, columns: Indices) -> Array:
+    return symmetric(q, rows, columns, (rows != columns).astype(float))
+
+
+def _solve(matrix: Array, vector: Array) -> Array:
+    """Raises LinAlgError unless the matrix is positive definite."""
+    return linalg.cho_solve(linalg.cho_factor(matrix), vector) if len(vector) else vector
+
+
+class Completion:
+    """A covariance W that equals S on the edges, starting from S + ridge * I."""
+
+    def __init__(
+        self, correlation: Array, variables: Indices, rows: Indices, columns: Indices, ridge: float
+    ) -> None:
+        q = len(variables)
+        self.W, self.rows, self.columns = submatrix(correlation, variables), rows, columns
+        np.fill_diagonal(self.W, 1 + ridge)
+        self.neighbours = [np.flatnonzero(row) for row in _adjacency(q, rows, columns)]
+        self.slopes = [np.zeros(len(N)) for N in self.neighbours]
+        self.variances = np.ones(q)
+
+    def sweep(self, relaxation: float, floor: float = 0.0) -> float:
+        """Regress each node on its neighbours, and move W toward what that predicts.
+
+        A diagonal entry is raised where the residual variance would fall below `floor`. Returns the
+        largest relative change of such a variance, or infinity if W is no longer positive definite.
+        """
+        W, before = self.W, self.variances.copy()
+        for j, N in enumerate(self.neighbours):
+            target = W[j, N]
+            try:
+                b = self.slopes[j] = _solve(submatrix(W, N), target)
+            except LinAlgError:
+                return np.inf
+            explained = b @ target
+            diagonal = max(1, explained + floor)
+            if not diagonal > explained:
+                return np.inf
+            self.variances[j] = diagonal - explained
+            row = (1 - relaxation) * W[j] + relaxation * b @ W[N]
+            row[N], row[j] = target, diagonal
+            W[j] = W[:, j] = row
+        return float(np.max(np.abs(self.variances / before - 1)))
+
+    def diagonal(self) -> Array:
+        """Return the diagonal of W."""
+        return self.W.diagonal().copy()
+
+    def precision(self) -> Array:
+        """Return the parameters that the last regressions give, each edge the mean of its two."""
+        K = np.diag(1 / self.variances)
+        for j, N in enumerate(self.neighbours):
+            K[j, N] = -self.slopes[j] * K[j, j]
+        return (K[self.rows, self.columns] + K[self.columns, self.rows]) / 2
+
+
+class InverseCompletion:
+    """The steps of `Completion`, taken in place on K = inv(W), which starts as inv(S)."""
+
+    def __init__(self, K: Array, rows: Indices, columns: Indices) -> None:
+        self.K, self.rows, self.columns = K, rows, columns
+        joined = _adjacency(len(K), rows, columns) + np.eye(len(K))
+        self.non_neighbours = [np.flatnonzero(row == 0) for row in joined]
+
+    def sweep(self, relaxation: float) -> float:
+        """Move each node's entries of K toward zero at its non-neighbours.
+
+        Returns the root of the largest share by which a plain step would have raised a residual
+        variance, or infinity if K is no longer positive definite.
+        """
+        K, largest = self.K, 0.0
+        for j, R in enumerate(self.non_neighbours):
+            old = K[j, j]
+            k = K[j] / old
+            A = K - old * np.outer(k, k)
+            try:
+                step = _solve(submatrix(A, R), k[R])
+            except LinAlgError:
+                return np.inf
+            gain = step @ k[R] * old
+            u = k - relaxation * step @ A[R]
+            K[:] = A + old / (1 + relaxation * (2 - relaxation) * gain) * np.outer(u, u)
+            largest = max(largest, gain)
+        return largest**0.5
+
+    def precision(self) -> Array:
+        """Return the entries of K on the diagonal and the edges."""
+        return self.K[self.rows, self.columns]

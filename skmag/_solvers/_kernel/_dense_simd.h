@@ -1,0 +1,45 @@
+/* Compiles the loops of _dense_loops.h for each kind of processor, and chooses at run time.
+ *
+ * The portable loops work on pairs of numbers under GCC and Clang, which is SSE2 on x86 and NEON on
+ * Arm, and on single numbers under other compilers. On x86 a second copy uses AVX2 and FMA. Only
+ * that copy is compiled for them, so the extension still loads on a processor that has neither.
+ * Windows gets no such copy, as GCC cannot align its stack for vectors of 32 bytes.
+ */
+#include <math.h>
+#include <stddef.h>
+
+typedef struct {
+    int lanes;
+    void (*combine_rows)(double*, double, const double*, ptrdiff_t, const ptrdiff_t*,
+                         const double*, ptrdiff_t, ptrdiff_t);
+    void (*rows_to_columns)(double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t);
+    int (*factor_upper)(double*, ptrdiff_t);
+    void (*solve_upper)(const double*, double*, ptrdiff_t);
+    int (*solve_four)(const double*, double*);
+} SimdLoops;
+
+#if defined(__GNUC__)
+#define LANES 2
+#define SIMD_INLINE inline __attribute__((always_inline))
+#else
+#define LANES 1
+#define SIMD_INLINE inline
+#endif
+#define NAMED(name) name##_portable
+#define TARGET
+#include "_dense_loops.h"
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#define LANES 4
+#define NAMED(name) name##_avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#include "_dense_loops.h"
+#define HAS_AVX2 (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#else
+#define HAS_AVX2 0
+#define loops_avx2 loops_portable
+#endif
+
+static SimdLoops choose_loops(int portable) {
+    return !portable && HAS_AVX2 ? loops_avx2 : loops_portable;
+}
