@@ -8,7 +8,8 @@ from skmag._utils._labels import label_order
 from skmag._utils._types import Labels
 from skmag.graph import MixedGraph
 from skmag.graph._adjacency import topological_order
-from skmag.graph._ancestral import ancestral_fault, inseparable_pairs
+from skmag.graph._ancestral import ancestral_fault, inseparable_pairs, structural_fault
+from skmag.graph._identification import identification_fault
 from skmag.graph._text import format_path
 
 
@@ -48,12 +49,13 @@ cached_plan = lru_cache(maxsize=32)(Plan)
 def _check_graph(graph: MixedGraph, ancestral: bool) -> str | None:
     fault = ancestral_fault(graph)
     if fault is not None:
-        if not ancestral:
-            fault = ancestral_fault(graph, bow_free_suffices=True)
-            if fault is None:
-                return None
+        if ancestral:
+            raise ValueError(f"The graph is not ancestral: {fault}")
+        if fault := structural_fault(graph):
             raise ValueError(f"The graph cannot be fitted, even as a non-ancestral one: {fault}")
-        raise ValueError(f"The graph is not ancestral: {fault}")
+        if fault := identification_fault(graph):
+            raise ValueError(f"The graph cannot be fitted, because it is not identified: {fault}")
+        return None
     pair = next(inseparable_pairs(graph._adjacency), None)
     if pair is None:
         return None

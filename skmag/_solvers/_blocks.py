@@ -65,6 +65,12 @@ class Block:
         return adjacent
 
     @cached_property
+    def has_bow(self) -> bool:
+        """Whether a pair has both an arrow and a bidirected edge."""
+        edges = set(self.symmetric_edges)
+        return any(arrow in edges or arrow[::-1] in edges for arrow in self.arrows)
+
+    @cached_property
     def packed_adjacent(self) -> tuple[Indices, Indices]:
         return pack(self.adjacent)
 

@@ -7,6 +7,7 @@ import networkx as nx
 from skmag._utils._types import Pair
 from skmag.graph._adjacency import Adjacency, topological_order
 from skmag.graph._bit_sets import ancestor_masks, ancestry, as_masks, inducing_pairs
+from skmag.graph._identification import bows
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._text import format_name, format_path
 
@@ -75,11 +76,11 @@ def check_ancestral(g: MixedGraph) -> None:
 
 def check_separation_defined(g: MixedGraph) -> None:
     """Refuse a graph without m-separation. A bidirected edge may join any two nodes."""
-    if fault := _structural_fault(g):
+    if fault := structural_fault(g):
         raise ValueError(f"The graph is not ancestral: {fault}")
 
 
-def _structural_fault(g: MixedGraph) -> str | None:
+def structural_fault(g: MixedGraph) -> str | None:
     """Describe a directed cycle, or an arrowhead that meets an undirected edge."""
     check_mixed_graph(g)
     adjacency, nodes = g._adjacency, g.nodes
@@ -105,17 +106,17 @@ def _structural_fault(g: MixedGraph) -> str | None:
 
 def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | None:
     """Describe one reason why a graph is not ancestral, with a remedy; None if it is."""
-    fault = _structural_fault(g)
+    fault = structural_fault(g)
     if fault is not None:
         return fault
     adjacency, nodes = g._adjacency, g.nodes
-    for j, spouses in enumerate(adjacency.spouses):
-        for i in set(spouses).intersection(adjacency.parents[j]) if spouses else ():
-            pair = nodes[i], nodes[j]
-            return (
-                f"it has both {format_path(pair, '->')} and {format_path(pair, '<->')}, "
-                "a bow. Keep one of the two."
-            )
+    for i, j in bows(adjacency):
+        pair = nodes[i], nodes[j]
+        return (
+            f"it has both {format_path(pair, '->')} and {format_path(pair, '<->')}, a bow. Remove "
+            "the one that you believe is absent, or fit the graph as drawn with "
+            "require_ancestral=False."
+        )
     if bow_free_suffices:
         return None
     ancestors = ancestor_masks(adjacency, topological_order(adjacency))
