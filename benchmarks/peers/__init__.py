@@ -1,5 +1,6 @@
 """Runs R's packages, each through the adapter of its name in this folder."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -15,17 +16,31 @@ _HERE = Path(__file__).parent
 
 
 @cache
-def version(peer: str) -> str | None:
-    """Return the peer's version, or None if it or R is absent."""
+def _ask(expression: str) -> str | None:
     if shutil.which("Rscript") is None:
         return None
-    command = ["Rscript", "-e", f'cat(format(packageVersion("{peer}")))']
-    answer = subprocess.run(command, capture_output=True, text=True)
+    answer = subprocess.run(["Rscript", "-e", f"cat({expression})"], capture_output=True, text=True)
     return None if answer.returncode else answer.stdout
 
 
+def version(peer: str) -> str | None:
+    """Return the peer's version, or None if it or R is absent."""
+    return _ask(f'format(packageVersion("{peer}"))')
+
+
+def describe(peer: str) -> str:
+    """Return the peer's version, or how to get it."""
+    how = 'In R: install.packages("gRim")' if peer == "gRim" else f"On Debian: {INSTALL}"
+    return version(peer) or f"absent. {how}"
+
+
+def blas() -> str | None:
+    """Return the path of R's BLAS. The reference BLAS, Debian's default, is unfair to the peers."""
+    return _ask('extSoftVersion()["BLAS"]')
+
+
 def run(peer: str, graph: MixedGraph, correlation: np.ndarray, n: int) -> tuple[float, np.ndarray]:
-    """Return the median seconds of a warm fit, timed inside R, and the fitted covariance."""
+    """Return the median seconds of a warm fit on one thread inside R, and the fitted covariance."""
     p = len(correlation)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -34,6 +49,6 @@ def run(peer: str, graph: MixedGraph, correlation: np.ndarray, n: int) -> tuple[
         lines = [f"{a + 1} {kind} {b + 1}\n" for a, kind, b in graph.edges]
         (folder / "edges.txt").write_text("".join(lines))
         command = ["Rscript", str(_HERE / "run.R"), str(_HERE / f"{peer}.R"), name]
-        subprocess.run(command, check=True)
+        subprocess.run(command, check=True, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"})
         result = np.fromfile(folder / "result.bin")
     return result[0], result[1:].reshape(p, p)

@@ -1,7 +1,9 @@
 # Times one peer on one problem: Rscript run.R ADAPTER.R FOLDER
 #
 # An adapter defines `prepare(S, n, edges)`, which is not timed. It returns a list of ways to fit,
-# each a function that gives the fitted covariance. The fastest way counts.
+# each a function that gives the fitted covariance. The fastest way counts. If the ways give
+# something else, the adapter also defines `as_covariance`, which is not timed either.
+as_covariance <- identity
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(source(arguments[1]))
 path <- function(name) file.path(arguments[2], name)
@@ -13,26 +15,27 @@ edges <- read.table(path("edges.txt"), col.names = c("a", "kind", "b"))
 
 seconds <- function(fit) {
   start <- Sys.time()
-  covariance <- suppressWarnings(fit())
-  list(time = as.numeric(Sys.time() - start, units = "secs"), covariance = covariance)
+  result <- suppressWarnings(fit())
+  list(time = as.numeric(Sys.time() - start, units = "secs"), result = result)
 }
 
 # R compiles a function during its first calls, so a small problem warms it.
 few <- seq_len(min(p, 10))
-for (fit in prepare(S[few, few], size[2], edges[edges$a %in% few & edges$b %in% few, ])) {
+near <- edges[edges$a %in% few & edges$b %in% few, ]
+if (nrow(near) > 1) for (fit in prepare(S[few, few], size[2], near)) {
   for (i in 1:3) try(seconds(fit), silent = TRUE)
 }
 
 best <- Inf
 for (fit in prepare(S, size[2], edges)) {
   times <- c()
-  while (sum(times) < 1.5 && length(times) < 200) {
+  while (sum(times) < 0.5 && length(times) < 200) {
     run <- seconds(fit)
     times <- c(times, run$time)
   }
   if (median(times) < best) {
     best <- median(times)
-    covariance <- run$covariance
+    covariance <- as_covariance(run$result)
   }
 }
 if (!is.null(rownames(covariance))) covariance <- covariance[names, names]
