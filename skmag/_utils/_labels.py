@@ -8,6 +8,7 @@ import numpy as np
 
 from skmag._utils._types import Labels, Node
 
+# About a line of a message.
 _MAX_SHOWN = 12
 
 
@@ -17,6 +18,8 @@ def plain_label(label: Any) -> Node:
         return label
     if isinstance(label, np.generic):
         label = label.item()
+    elif type(label) is tuple and any(isinstance(part, np.generic) for part in label):
+        label = tuple(part.item() if isinstance(part, np.generic) else part for part in label)
     if label is None or isinstance(label, bool) or not _is_hashable(label) or label != label:
         raise ValueError(f"{label!r} cannot name a node. Use a string or an integer.")
     return label

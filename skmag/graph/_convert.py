@@ -8,9 +8,9 @@ import networkx as nx
 
 from skmag._utils._types import Node
 from skmag.graph._mixed_graph import MixedGraph
-from skmag.graph._pag import PAG
+from skmag.graph._pag import PAG, parsed
 from skmag.graph._pag_to_mag import pag_to_mag
-from skmag.graph._text import CIRCLE_SYMBOLS, Edge, parse_text
+from skmag.graph._text import CIRCLE_SYMBOLS, Edge
 
 _FOREIGN = re.compile(r"[~{/\\]|Graph Nodes", re.IGNORECASE)
 
@@ -52,10 +52,9 @@ def _member(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> MixedGraph:
     return pag_to_mag(PAG(nodes, edges))
 
 
-@lru_cache(maxsize=64)
 def _from_text(text: str) -> MixedGraph | PAG:
     try:
-        nodes, edges = parse_text(text, circles=True)
+        return parsed(text)
     except ValueError as fault:
         if not _FOREIGN.search(text[:10_000]):
             raise
@@ -63,5 +62,3 @@ def _from_text(text: str) -> MixedGraph | PAG:
             f"{fault}\nFor the syntax of lavaan, dagitty or Tetrad use skmag.io.parse_graph, and "
             "for a file skmag.io.read_graph."
         ) from None
-    has_circle = any(edge[1] in CIRCLE_SYMBOLS for edge in edges)
-    return PAG(nodes, edges) if has_circle else MixedGraph._from_edges(nodes, edges)

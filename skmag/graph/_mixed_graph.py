@@ -32,6 +32,16 @@ class MixedGraph(GraphValue):
     undirected, directed, bidirected : iterable of pairs or networkx graph, default=()
         The edges ``a -- b``, ``a -> b`` and ``a <-> b``.
 
+    See Also
+    --------
+    skmag.graph.PAG : What Markov-equivalent graphs have in common.
+    skmag.io.read_graph : Read the graphs of other tools.
+
+    References
+    ----------
+    Richardson, T. and Spirtes, P. (2002). Ancestral graph Markov models. Annals of Statistics 30,
+    962-1030.
+
     Examples
     --------
     >>> from skmag import MixedGraph
@@ -84,7 +94,10 @@ class MixedGraph(GraphValue):
         ----------
         text : str
             Chains of ``->``, ``<-``, ``<->`` and ``--``, split by ``;`` or line ends. ``#`` starts
-            a comment, quotes protect awkward names, and bare digits are integer nodes.
+            a comment, quotes protect awkward names, and bare digits are integer nodes. An edge
+            at ``{a b}`` is an edge at each of those nodes, so ``{a b c} <-> {a b c}`` joins every
+            pair. The braces of one text may expand to 1,000,000 edges. ``(a, 1)`` is a node that
+            is a tuple.
 
         Returns
         -------
@@ -94,6 +107,8 @@ class MixedGraph(GraphValue):
         --------
         >>> MixedGraph.from_string('0 -> "wind speed" <-> rain; alone').nodes
         (0, 'wind speed', 'rain', 'alone')
+        >>> print(MixedGraph.from_string("{a b} -> y; {a b c} <-> {a b c}"))
+        a -> y; b -> y; a <-> b; a <-> c; b <-> c
         """
         return cls._from_edges(*parse_text(text))
 
@@ -230,12 +245,12 @@ class MixedGraph(GraphValue):
             dropped.add(edge_key(edge))
         return self._from_edges(self._nodes, (e for e in self._edges if edge_key(e) not in dropped))
 
-    def subgraph(self, nodes: Iterable[Node]) -> MixedGraph:
+    def subgraph(self, nodes: Node | Iterable[Node]) -> MixedGraph:
         """Return the graph on some of the nodes, with the edges among them.
 
         Parameters
         ----------
-        nodes : iterable of str or int
+        nodes : node or iterable of nodes
             The nodes to keep.
 
         Returns
@@ -247,10 +262,17 @@ class MixedGraph(GraphValue):
         >>> print(MixedGraph.from_string("a -> b -> c").subgraph(["b", "c"]))
         b -> c
         """
-        kept = self._labels(map(self._position, nodes))
+        kept = self._labels(self._positions(nodes))
         return self._from_edges(
             (node for node in self._nodes if node in kept),
             (edge for edge in self._edges if edge[0] in kept and edge[2] in kept),
+        )
+
+    def _edge_arguments(self) -> str:
+        return ", ".join(
+            f"{name}={pairs!r}"
+            for symbol, name in _KINDS.items()
+            if (pairs := [(a, b) for a, kind, b in self._edges if kind == symbol])
         )
 
     @cached_property

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from skmag._utils._labels import plain_label
 from skmag._utils._types import Node
-from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text
+from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._text import CIRCLE_SYMBOLS, SPELLINGS, Edge, format_path, parse_text
 from skmag.graph._value import GraphValue, edge_key
 
 TAIL, HEAD, CIRCLE = "-", ">", "o"
@@ -39,6 +41,16 @@ class PAG(GraphValue):
     edges : iterable of (a, symbol, b), default=()
         At most one edge for a pair of nodes. The symbols are ``->``, ``<->``, ``--``, ``o->``,
         ``o-o`` and ``--o``, or their mirror images.
+
+    See Also
+    --------
+    skmag.graph.mag_to_pag : The PAG of an ancestral graph.
+    skmag.graph.pag_to_mag : One ancestral graph of a PAG's class.
+
+    References
+    ----------
+    Zhang, J. (2008). On the completeness of orientation rules for causal discovery in the presence
+    of latent confounders and selection bias. Artificial Intelligence 172, 1873-1896.
 
     Examples
     --------
@@ -100,6 +112,23 @@ class PAG(GraphValue):
     @classmethod
     def _from_edges(cls, nodes: Iterable[Node], edges: Iterable[Edge]) -> PAG:
         return cls(nodes, edges)
+
+
+def graph_of(nodes: Iterable[Node], edges: list[Edge]) -> MixedGraph | PAG:
+    """Return a PAG if an edge has a circle mark, and otherwise a MixedGraph."""
+    has_circle = any(edge[1] in CIRCLE_SYMBOLS for edge in edges)
+    return (PAG if has_circle else MixedGraph)._from_edges(nodes, edges)
+
+
+def parsed(g: Any) -> Any:
+    """Return the graph that a text stands for, and anything else as it is."""
+    return _from_text(g) if isinstance(g, str) else g
+
+
+# Enough for the graphs of a grid search, each of which is fitted once a fold.
+@lru_cache(maxsize=64)
+def _from_text(text: str) -> MixedGraph | PAG:
+    return graph_of(*parse_text(text, circles=True))
 
 
 def marked_edge(a: End, mark_at_a: str, mark_at_b: str, b: End) -> tuple[End, str, End]:

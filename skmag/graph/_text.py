@@ -1,15 +1,20 @@
 """The text syntax of graphs: ``a -> b <-> c; d -- e``."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 
 from skmag._utils._labels import show_some
 from skmag._utils._types import Node
 
 Edge = tuple[Node, str, Node]
 
+# Chosen so that no text takes more than seconds to read, or a gigabyte to hold.
 MAX_TEXT_LENGTH = 20_000_000
+MAX_EDGES = 1_000_000
+# Far above any column's name, and below the 4,300 digits that int() will read.
 MAX_NAME_LENGTH = 1_000
+# A few lines of a message.
 _MAX_EDGES_SHOWN = 20
 
 # Each spelling gives (symbol, whether the two nodes swap).
@@ -28,14 +33,16 @@ SPELLINGS = {
     "o--": ("--o", True),
 }
 CIRCLE_SYMBOLS = frozenset({"o->", "o-o", "--o"})
+SYMMETRIC = frozenset({"--", "<->", "o-o"})
 
 _BARE = r"[\w.][\w.\u0300-\u036f]*+"
 _BLANK = re.compile(r"[^\S\r\n]*+(?:#[^\r\n]*+)?")
+_BLANK_IN_BRACES = re.compile(r"(?:[\s,]++|#[^\r\n]*+)*+")
 _NAME = re.compile(
     rf"""-[0-9]++(?![\w.])|{_BARE}|"(?:[^"\\\r\n]|\\[^\r\n])*+"|'(?:[^'\\\r\n]|\\[^\r\n])*+'"""
 )
 # A trailing "o" is a circle only where a name follows; otherwise it begins the next name.
-_EDGE = re.compile(r"""[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."']|-[0-9])|["']))?""")
+_EDGE = re.compile(r"""[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."'{(]|-[0-9])|["'{(]))?""")
 _BARE_NAME = re.compile(_BARE)
 # Only the form that str(int) writes: "007" is a name, and must not fall together with "7".
 INTEGER = re.compile(r"0|-?[1-9][0-9]*")
@@ -55,29 +62,85 @@ def parse_text(text: str, *, circles: bool = False) -> tuple[list[Node], list[Ed
     text = text.removeprefix("\ufeff")
     nodes: dict[Node, None] = {}
     edges: list[Edge] = []
+    # Repeats count too, or a short text could ask for the same edges without end.
+    expanded = 0
     position = _skip_blank(text, 0)
     while position < len(text):
         if text[position] in ";\r\n":
             position = _skip_blank(text, position + 1)
             continue
-        left, position = _read_name(text, position)
-        nodes[left] = None
+        left, position = _read_group(text, position)
+        nodes.update(left)
         while position < len(text) and text[position] not in ";\r\n":
             symbol, swapped, after_edge = _read_edge(text, position, circles)
-            right, after_name = _read_name(text, after_edge)
-            if right == left:
+            right, after_group = _read_group(text, after_edge)
+            count = len(left) * len(right)
+            expanded += count if count > 1 else 0
+            if expanded > MAX_EDGES:
                 raise _syntax_error(
-                    text, position, f"{left!r} has an edge to itself. Remove the self-loop"
+                    text,
+                    position,
+                    f"the braces expand to over {MAX_EDGES:,} edges. "
+                    "Build so large a graph from lists of edges",
                 )
-            nodes[right] = None
-            edges.append((right, symbol, left) if swapped else (left, symbol, right))
-            left, position = right, after_name
+            for a, b in product(left, right):
+                if a != b:
+                    edges.append((b, symbol, a) if swapped else (a, symbol, b))
+                elif count == 1 or symbol not in SYMMETRIC:
+                    raise _syntax_error(
+                        text, position, f"{a!r} has an edge to itself. Remove the self-loop"
+                    )
+            nodes.update(right)
+            left, position = right, after_group
     return list(nodes), edges
 
 
-def _skip_blank(text: str, position: int) -> int:
-    blank = _BLANK.match(text, position)
+def _skip_blank(text: str, position: int, pattern: re.Pattern[str] = _BLANK) -> int:
+    blank = pattern.match(text, position)
     return blank.end() if blank else position
+
+
+def _read_group(text: str, start: int) -> tuple[dict[Node, None], int]:
+    """Read a node, or the nodes between two braces."""
+    if not text.startswith("{", start):
+        node, position = _read_node(text, start)
+        return {node: None}, position
+    group: dict[Node, None] = {}
+    position = _skip_blank(text, start + 1, _BLANK_IN_BRACES)
+    while not text.startswith("}", position):
+        if position == len(text):
+            raise _syntax_error(text, start, "this '{' is never closed. Add the '}'")
+        if text[position] in "{;" or _EDGE.match(text, position):
+            raise _syntax_error(
+                text, position, "braces hold only names, as in {a b} -> c. Close them before this"
+            )
+        node, position = _read_node(text, position)
+        group[node] = None
+        position = _skip_blank(text, position, _BLANK_IN_BRACES)
+    if not group:
+        raise _syntax_error(text, start, "these braces are empty. Name their nodes")
+    return group, _skip_blank(text, position + 1)
+
+
+def _read_node(text: str, start: int) -> tuple[Node, int]:
+    """Read a name, or a tuple of names such as labels the columns of a MultiIndex."""
+    if not text.startswith("(", start):
+        return _read_name(text, start)
+    parts: list[Node] = []
+    position = _skip_blank(text, start + 1)
+    while True:
+        part, position = _read_name(text, position)
+        parts.append(part)
+        has_comma = text.startswith(",", position)
+        position = _skip_blank(text, position + has_comma)
+        if text.startswith(")", position) and (has_comma or len(parts) > 1):
+            return tuple(parts), _skip_blank(text, position + 1)
+        if not has_comma:
+            raise _syntax_error(
+                text,
+                position,
+                "expected a comma, as in the tuple (a, b). Put quotes around a name with brackets",
+            )
 
 
 def _read_name(text: str, position: int) -> tuple[Node, int]:
@@ -126,10 +189,23 @@ def _syntax_error(text: str, position: int, problem: str) -> ValueError:
     )
 
 
+def has_text(node: Node) -> bool:
+    """Tell whether a label is a string, an integer or a tuple of those."""
+    parts = node if isinstance(node, tuple) and node else (node,)
+    return all(
+        isinstance(part, str | int)
+        and not isinstance(part, bool)
+        and len(str(part)) <= MAX_NAME_LENGTH
+        for part in parts
+    )
+
+
 def format_name(node: Node) -> str:
-    """Write a label so that it parses back, if it is a string or an integer."""
+    """Write a label, so that it parses back if `has_text` holds for it."""
     if isinstance(node, int):
         return str(node)
+    if isinstance(node, tuple) and has_text(node):
+        return f"({', '.join(map(format_name, node))}{',' * (len(node) == 1)})"
     name = str(node)
     if _BARE_NAME.fullmatch(name) and not name.isdigit():
         return name
@@ -143,13 +219,15 @@ def format_path(nodes: Iterable[Node], symbol: str) -> str:
     return f" {symbol} ".join(map(format_name, nodes))
 
 
-def format_statements(nodes: Iterable[Node], edges: Iterable[Edge]) -> Iterator[str]:
+def format_statements(
+    nodes: Iterable[Node], edges: Iterable[Edge], name: Callable[[Node], str] = format_name
+) -> Iterator[str]:
     """Yield one statement an edge, then one for each node that has no edge."""
     joined: set[Node] = set()
     for a, symbol, b in edges:
         joined.update((a, b))
-        yield format_path((a, b), symbol)
-    yield from (format_name(node) for node in nodes if node not in joined)
+        yield f"{name(a)} {symbol} {name(b)}"
+    yield from (name(node) for node in nodes if node not in joined)
 
 
 def show_edges(edges: Iterable[Edge], limit: int = _MAX_EDGES_SHOWN) -> str:

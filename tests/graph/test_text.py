@@ -10,7 +10,7 @@ graph = MixedGraph.from_string
 AWKWARD_NAMES = [
     *["o", "oo", "o1", "x.1", ".", "1.5", "1e3", "007", "-3", "", " ", "a b", "a;b", "#", "->"],
     *["o-o", '"', "'", "\\", "\\n", "a\nb", "a\rb", "\t", "é", "e\u0301", "温度", "٣", "\ufeff"],
-    *["a\u2028b", "\x00", 0, 7, -3],
+    *["a\u2028b", "\x00", 0, 7, -3, "{", "(a, b)", ("a", 1), ("o",), ("a b", "1", -2)],
 ]
 
 
@@ -30,6 +30,43 @@ AWKWARD_NAMES = [
 )
 def test_literal_text(text, edges):
     assert list(graph(text).edges) == edges
+
+
+@pytest.mark.parametrize(
+    ("text", "written_out"),
+    [
+        ("{a b} -> y", "a -> y <- b"),
+        ("{a b c} <-> {a b c}", "a <-> b <-> c <-> a"),
+        ("a -- {a b}", "a -- b"),
+        ("x -> {m, n} -> y", "x -> m -> y; x -> n -> y"),
+        ("{y}<-{0 'b c' # note\n (d, 1)}", "0 -> y <- 'b c'; (d, 1) -> y"),
+        ("{a b a}", "a; b"),
+    ],
+)
+def test_braces(text, written_out):
+    assert graph(text) == graph(written_out)
+    assert len(graph(text).edges) == len(graph(written_out).edges)
+
+
+def test_braces_in_a_pag():
+    assert PAG.from_string("{a b} o-o{a b}; c <-o {a b}") == PAG.from_string("c <-o a o-o b o-> c")
+
+
+def test_braces_expand_only_so_far(monkeypatch):
+    block = "{" + " ".join(map(str, range(1001))) + "}"
+    with pytest.raises(ValueError, match="expand to over 1,000,000 edges"):
+        graph(f"{block} <-> {block}")
+    monkeypatch.setattr(_text, "MAX_EDGES", 5)
+    with pytest.raises(ValueError, match=r"line 3.*expand to over 5"):
+        graph("{a b} -> c\n" * 3)
+
+
+@pytest.mark.parametrize("label", [0.5, ("a", 0.5), (("a", "b"), "c"), frozenset("a"), "x" * 1001])
+def test_a_label_that_text_cannot_hold_never_comes_back_as_another(label):
+    for g in (MixedGraph(directed=[(label, "y")]), PAG(edges=[(label, "o->", "y")])):
+        assert eval(repr(g)) == g
+        with pytest.raises(ValueError, match="expected the name"):
+            type(g).from_string(str(g))
 
 
 def test_circle_marks():
@@ -53,6 +90,12 @@ def test_circle_marks():
         ("a - b", 1, 3, "expected an edge"),
         ("a <--> b", 1, 3, "expected an edge"),
         ("b; a -> a", 1, 6, "self-loop"),
+        ("{a b} -> {b c}", 1, 7, "self-loop"),
+        ("a -> {b\nc", 1, 6, "never closed"),
+        ("{a -> b}", 1, 4, "only names"),
+        ("{a {b}} -> c", 1, 4, "only names"),
+        ("a -> {}", 1, 6, "empty"),
+        ("(a) -> b", 1, 3, "expected a comma"),
         ("a o-> b", 1, 3, "PAG.from_string"),
         ("a -> " + "b" * 1001, 1, 6, "at most 1,000 characters"),
     ],
@@ -88,10 +131,10 @@ def test_awkward_names_parse_back():
 
 @pytest.mark.parametrize("kind", [MixedGraph, PAG])
 def test_mangled_text_gives_a_graph_or_a_value_error(kind):
-    pieces = [*"<->o;#'\"\\\n\r\t 0a.\x00\ufeff٣²", "", "o-o", "--o", "9" * 5000]
+    pieces = [*"{}(),<->o;#'\"\\\n\r\t 0a.\x00\ufeff٣²", "", "o-o", "--o", "9" * 5000]
     outcomes = set()
     for rng in brute.seeds(1000):
-        text = list("a -> b <-> 'c d'; 1 -- \"e\" # note\nf <- g")
+        text = list("a -> b <-> 'c d'; 1 -- \"e\" # note\nf <- {g (h, 2)}")
         for _ in range(rng.randint(1, 3)):
             text[rng.randrange(len(text))] = rng.choice(pieces)
         try:

@@ -6,6 +6,7 @@ import pickle
 import joblib
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 from skmag.graph import PAG, MixedGraph
@@ -73,6 +74,33 @@ def test_derived_graphs_leave_the_original():
         g.without_edges("b -> a")
     with pytest.raises(ValueError, match="'a', 'b' would both be named 'b'"):
         g.relabel({"a": "b"})
+
+
+def test_a_string_is_one_node():
+    g = graph("a -> b -> ab; (a, b)")
+    assert g.subgraph("ab").nodes == ("ab",)
+    assert g.subgraph(("a", "b")).nodes == (("a", "b"),)
+    assert g.subgraph(["a", "b"]).nodes == ("a", "b")
+
+
+def test_relabel_warns_of_keys_that_are_no_nodes():
+    g, mapping = graph("rain -> 1"), {"Rain": "x", 1: "y"}
+    with pytest.warns(UserWarning, match="Is 'Rain' the node 'rain'"):
+        assert g.relabel(mapping) == graph("rain -> y")
+    with pytest.warns(UserWarning, match="Is '1' the node 1"):
+        g.relabel(pd.Series({"1": "y"}))
+    assert g.relabel(lambda node: mapping.get(node, node)) == graph("rain -> y")
+    with pytest.raises(ValueError, match=r"dict\(zip"):
+        g.relabel(["x", "y"])
+    assert g.relabel(dict(zip(g.nodes, ["x", "y"]))) == graph("x -> y")
+
+
+def test_graphs_sort_by_size_and_can_be_grouped():
+    ordered = ["z", graph("a; 0"), graph("a <-> b"), PAG.from_string("a <-> b"), graph("0--1--2")]
+    assert sorted(ordered[3:] + ordered[2::-1]) == ordered
+    assert graph("a <-> b") <= graph("b <-> a") <= graph("a <-> b")
+    results = pd.DataFrame({"param_graph": [*ordered, graph("b <-> a")], "score": range(6)})
+    assert results.groupby("param_graph").score.sum().tolist() == [0, 1, 7, 3, 4]
 
 
 def test_networkx_in_and_out():
