@@ -3,20 +3,23 @@
 from functools import cached_property, lru_cache
 
 from skmag._fitting._matching import match_nodes
-from skmag._solvers import Assembler, split
+from skmag._solvers import Assembler
+from skmag._solvers._blocks import Block, BlockGroup, split, split_by_shape
 from skmag._utils._labels import label_order
 from skmag._utils._types import Labels
 from skmag.graph import MixedGraph
 from skmag.graph._adjacency import topological_order
-from skmag.graph._ancestral import ancestral_fault, inseparable_pairs, structural_fault
+from skmag.graph._ancestral import ancestral_fault, structural_fault
 from skmag.graph._identification import identification_fault
+from skmag.graph._reachability import inseparable_pairs
 from skmag.graph._text import format_path
 
 
 class Plan:
     """A checked graph laid over the columns of the data.
 
-    `nodes` has the node of each column, and `warning` is the text for a graph that is not maximal.
+    `nodes` has the node of each column, and `order` lists the columns with parents first.
+    `warning` is the text for a graph that is not maximal.
     """
 
     def __init__(
@@ -29,12 +32,21 @@ class Plan:
         columns = [column_of[node] for node in self.graph.nodes]
         # Ordered by name, so that neither the graph's listing nor the columns' order matters.
         by_name = sorted(range(p), key=lambda i: label_order(self.graph.nodes[i]))
-        self.blocks = split(self.graph._adjacency, columns, by_name)
-        self._order = [columns[i] for i in topological_order(self.graph._adjacency)]
+        self._numbering = self.graph._adjacency, columns, by_name
+        self.order = [columns[i] for i in topological_order(self.graph._adjacency)]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return split(*self._numbering)
+
+    @cached_property
+    def groups(self) -> list[BlockGroup]:
+        """The same blocks, in the form for a graph with very many."""
+        return split_by_shape(*self._numbering)
 
     @cached_property
     def assemble(self) -> Assembler:
-        return Assembler(self.blocks, self._order)
+        return Assembler(self.blocks, self.order)
 
     def with_all_nodes(self, graph: MixedGraph) -> MixedGraph:
         """Add a node for each column that the graph does not name."""

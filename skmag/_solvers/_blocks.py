@@ -1,8 +1,9 @@
 """The split of a graph into blocks whose likelihoods are independent."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,15 @@ from skmag._solvers._patterns import (
     perfect_sequence,
 )
 from skmag._utils._types import Array, Indices, Pair
-from skmag.graph._adjacency import Adjacency, reachable, topological_order
-from skmag.graph._bit_sets import ancestor_masks
+from skmag.graph._adjacency import Adjacency, components
+from skmag.graph._reachability import descendants_among
 
 
 class ParameterLayout(NamedTuple):
-    """Where a block's parameters lie: its coefficients, its diagonal, then its symmetric_edges."""
+    """Where a block's parameters lie: its coefficients, its diagonal, then its symmetric edges."""
 
     variables: Indices  # columns of the data: the block's nodes, then their other parents
-    rows: Indices  # positions in `variables`; a link lies in the lower triangle
+    rows: Indices  # positions in `variables`; a symmetric edge lies in the lower triangle
     columns: Indices
     n_coefficients: int
 
@@ -41,11 +42,27 @@ class Block:
     undirected: bool = False
     downstream: tuple[int, ...] = ()  # parents from outside that descend from the district
 
-    @cached_property
-    def layout(self) -> ParameterLayout:
+    def renumbered(self, new: Sequence[int] | Mapping[int, int]) -> "Block":
+        """Return the same block with each variable i called `new[i]`."""
+        return Block(
+            tuple([new[i] for i in self.nodes]),
+            tuple([(new[i], new[j]) for i, j in self.arrows]),
+            tuple([(new[i], new[j]) for i, j in self.symmetric_edges]),
+            self.undirected,
+            tuple(sorted([new[i] for i in self.downstream])),
+        )
+
+    @property
+    def positions(self) -> dict[int, int]:
+        """The place of each variable: the block's nodes come first, then their other parents."""
         position = {node: i for i, node in enumerate(self.nodes)}
         for _, parent in self.arrows:
             position.setdefault(parent, len(position))
+        return position
+
+    @cached_property
+    def layout(self) -> ParameterLayout:
+        position = self.positions
         pairs = [*self.arrows, *zip(self.nodes, self.nodes), *self.symmetric_edges]
         return ParameterLayout(
             np.array(list(position), np.intp),
@@ -101,35 +118,71 @@ class Block:
         return np.maximum(self.diagonal_start, 0.01 / self.largest_regression)
 
 
-def split(adjacency: Adjacency, columns: Sequence[int], order: Iterable[int]) -> list[Block]:
+class BlockGroup(NamedTuple):
+    """Blocks of one shape, held as one Block on the numbers 0, 1, ... and a table of columns."""
+
+    shape: Block
+    variables: Indices  # for each block, the column of the data that each number stands for
+
+    def block(self, k: int) -> Block:
+        """Return the k-th block, on the columns of the data."""
+        return self.shape.renumbered(self.variables[k].tolist())
+
+
+def split(adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]) -> list[Block]:
     """Split an acyclic graph whose node i is the column `columns[i]` of the data.
 
     Blocks, their nodes and their edges follow `order`, which lists every node once.
     """
-    parents, _, spouses, neighbors = adjacency
-    rank = {node: position for position, node in enumerate(order)}
-    ancestors = ancestor_masks(adjacency, topological_order(adjacency))
+    rank = np.argsort(order).tolist()
+    joined = {block.nodes[0]: block for block in _joined_blocks(adjacency, rank)}
     blocks = []
-    seen: set[int] = set()
-    for first in rank:
-        if first in seen:
-            continue
-        undirected = not (parents[first] or spouses[first])
-        adjacent = neighbors if undirected else spouses
-        members = reachable([first], adjacent)
-        seen |= members
-        nodes = sorted(members, key=rank.__getitem__)
-        arrows = [(i, j) for i in nodes for j in sorted(parents[i], key=rank.__getitem__)]
-        symmetric_edges = [(i, j) for i in nodes for j in sorted(adjacent[i], key=rank.__getitem__)]
-        mask = sum(1 << node for node in nodes)
-        downstream = {columns[j] for _, j in arrows if j not in members and ancestors[j] & mask}
-        blocks.append(
-            Block(
-                tuple(columns[i] for i in nodes),
-                tuple((columns[i], columns[j]) for i, j in arrows),
-                tuple((columns[i], columns[j]) for i, j in symmetric_edges if rank[i] > rank[j]),
-                undirected,
-                tuple(sorted(downstream)),
-            )
-        )
+    for node in order:
+        if node in joined:
+            blocks.append(joined[node].renumbered(columns))
+        elif not (adjacency.spouses[node] or adjacency.neighbors[node]):
+            parents = sorted(adjacency.parents[node], key=rank.__getitem__)
+            blocks.append(_regression(columns[node], [columns[parent] for parent in parents]))
     return blocks
+
+
+def split_by_shape(
+    adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]
+) -> list[BlockGroup]:
+    """Split as `split` does, and keep no object for each block."""
+    rank = np.argsort(order).tolist()
+    by_count: defaultdict[int, list[int]] = defaultdict(list)
+    for node in order:
+        if not (adjacency.spouses[node] or adjacency.neighbors[node]):
+            parents = sorted(adjacency.parents[node], key=rank.__getitem__)
+            by_count[len(parents)] += node, *parents
+    by_shape = defaultdict(list, {_regression(0, range(1, k + 1)): x for k, x in by_count.items()})
+    for block in _joined_blocks(adjacency, rank):
+        by_shape[block.renumbered(block.positions)] += block.positions
+    column_of = np.array(columns, np.intp)
+    return [
+        BlockGroup(shape, column_of[nodes].reshape(-1, len(shape.layout.variables)))
+        for shape, nodes in by_shape.items()
+    ]
+
+
+def _regression(node: int, parents: Iterable[int]) -> Block:
+    arrows = tuple((node, parent) for parent in parents)
+    return Block((node,), arrows, undirected=not arrows)
+
+
+def _joined_blocks(adjacency: Adjacency, rank: list[int]) -> Iterator[Block]:
+    """Yield the blocks of two nodes or more, on the graph's own numbers."""
+    parents, _, spouses, neighbors = adjacency
+    in_order = partial(sorted, key=rank.__getitem__)
+    for undirected, adjacent in (True, neighbors), (False, spouses):
+        sets = sorted(map(in_order, components(adjacent)), key=lambda nodes: rank[nodes[0]])
+        outside = [list({j for i in nodes for j in parents[i]}.difference(nodes)) for nodes in sets]
+        for nodes, downstream in zip(sets, descendants_among(adjacency, sets, outside)):
+            yield Block(
+                tuple(nodes),
+                tuple((i, j) for i in nodes for j in in_order(parents[i])),
+                tuple((i, j) for i in nodes for j in in_order(adjacent[i]) if rank[i] > rank[j]),
+                undirected,
+                tuple(downstream),
+            )

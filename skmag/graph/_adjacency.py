@@ -1,6 +1,6 @@
 """A mixed graph on the integers 0 to p - 1, the form that the algorithms work on."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 Neighbours = Sequence[Sequence[int]]
@@ -37,6 +37,16 @@ def reachable(starts: Iterable[int], neighbours: Neighbours) -> set[int]:
                 seen.add(other)
                 stack.append(other)
     return seen
+
+
+def components(neighbours: Neighbours) -> Iterator[set[int]]:
+    """Yield the connected sets of two nodes or more, for edges that are listed at both ends."""
+    seen: set[int] = set()
+    for node, others in enumerate(neighbours):
+        if others and node not in seen:
+            members = reachable([node], neighbours)
+            seen |= members
+            yield members
 
 
 def topological_order(adjacency: Adjacency) -> list[int]:

@@ -1,14 +1,11 @@
 """Whether a mixed graph is ancestral, and whether it is maximal."""
 
-from collections.abc import Iterator
-
 import networkx as nx
 
-from skmag._utils._types import Pair
-from skmag.graph._adjacency import Adjacency, topological_order
-from skmag.graph._bit_sets import ancestor_masks, ancestry, as_masks, inducing_pairs
+from skmag.graph._adjacency import topological_order
 from skmag.graph._identification import bows
 from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._reachability import descendants_among, inseparable_pairs
 from skmag.graph._text import format_name, format_path
 
 
@@ -25,6 +22,15 @@ def is_ancestral(g: MixedGraph) -> bool:
     Returns
     -------
     bool
+
+    See Also
+    --------
+    is_maximal : Whether every missing edge stands for an independence.
+    latent_projection : The ancestral graph that hidden variables leave of a DAG.
+
+    References
+    ----------
+    Richardson, T. and Spirtes, P. (2002). Ancestral graph Markov models. Annals of Statistics 30.
 
     Examples
     --------
@@ -48,6 +54,15 @@ def is_maximal(g: MixedGraph) -> bool:
     Returns
     -------
     bool
+
+    See Also
+    --------
+    is_ancestral : Whether a graph is ancestral at all.
+    to_maximal : Add the edges that make it maximal.
+
+    References
+    ----------
+    Richardson, T. and Spirtes, P. (2002). Ancestral graph Markov models. Annals of Statistics 30.
 
     Examples
     --------
@@ -119,16 +134,17 @@ def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | 
         )
     if bow_free_suffices:
         return None
-    ancestors = ancestor_masks(adjacency, topological_order(adjacency))
-    for j, spouses in enumerate(adjacency.spouses):
-        for i in spouses:
-            if ancestors[j] >> i & 1:
-                pair = nodes[i], nodes[j]
-                return (
-                    f"{format_path(pair, '<->')} joins {nodes[j]!r} to its ancestor, by the path "
-                    f"{format_path(nx.shortest_path(g.directed, *pair), '->')}. Remove one of "
-                    "these edges, or fit the graph as drawn with require_ancestral=False."
-                )
+    married = [i for i, spouses in enumerate(adjacency.spouses) if spouses]
+    below = descendants_among(
+        adjacency, [[i] for i in married], [adjacency.spouses[i] for i in married]
+    )
+    for j, i in sorted((j, i) for i, spouses in zip(married, below) for j in spouses):
+        pair = nodes[i], nodes[j]
+        return (
+            f"{format_path(pair, '<->')} joins {nodes[j]!r} to its ancestor, by the path "
+            f"{format_path(nx.shortest_path(g.directed, *pair), '->')}. Remove one of "
+            "these edges, or fit the graph as drawn with require_ancestral=False."
+        )
     return None
 
 
@@ -141,9 +157,3 @@ def _cycle(g: MixedGraph, acyclic: list[int]) -> list[object]:
         step_of[node] = len(step_of)
         node = next(parent for parent in g._adjacency.parents[node] if parent in rest)
     return [g.nodes[i] for i in (node, *reversed(list(step_of)[step_of[node] :]))]
-
-
-def inseparable_pairs(adjacency: Adjacency) -> Iterator[Pair]:
-    """Yield the pairs of an ancestral graph that have no edge, and that no set separates."""
-    parents, spouses = as_masks(adjacency.parents), as_masks(adjacency.spouses)
-    return inducing_pairs(parents, spouses, *ancestry(parents, topological_order(adjacency)))
