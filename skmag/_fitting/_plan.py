@@ -1,6 +1,7 @@
 """All that a fit needs to know of a graph, worked out once for given columns."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 from skmag._fitting._matching import match_nodes
 from skmag._solvers import Assembler
@@ -13,6 +14,9 @@ from skmag.graph._ancestral import ancestral_fault, structural_fault
 from skmag.graph._identification import identification_fault
 from skmag.graph._reachability import inseparable_pairs
 from skmag.graph._text import format_path
+
+# A plan takes about a kilobyte a node, so 32 of this size take some 100 MB.
+_MAX_SMALL = 3000
 
 
 class Plan:
@@ -55,7 +59,21 @@ class Plan:
         return MixedGraph._from_edges([*graph.nodes, *self.nodes], graph.edges)
 
 
-cached_plan = lru_cache(maxsize=32)(Plan)
+def cached_plan(
+    graph: MixedGraph, labels: Labels, p: int, extra_features: str, ancestral: bool
+) -> Plan:
+    """Return the plan, which a grid search or a stream of batches asks for again and again."""
+    # 0 equals 0.0, yet the one is a position and the other a name.
+    types = frozenset(map(type, graph.nodes)), frozenset(map(type, labels or ()))
+    cache = _small_plans if p <= _MAX_SMALL else _large_plans
+    return cache(types, graph, labels, p, extra_features, ancestral)
+
+
+def _new_plan(types: object, *arguments: Any) -> Plan:
+    return Plan(*arguments)
+
+
+_small_plans, _large_plans = lru_cache(maxsize=32)(_new_plan), lru_cache(maxsize=1)(_new_plan)
 
 
 def _check_graph(graph: MixedGraph, ancestral: bool) -> str | None:

@@ -5,11 +5,12 @@ import networkx as nx
 from skmag.graph._adjacency import topological_order
 from skmag.graph._identification import bows
 from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._pag import parsed
 from skmag.graph._reachability import descendants_among, inseparable_pairs
 from skmag.graph._text import format_name, format_path
 
 
-def is_ancestral(g: MixedGraph) -> bool:
+def is_ancestral(g: MixedGraph | str) -> bool:
     """Tell whether a graph is ancestral.
 
     It is when no node is an ancestor of its own parent or spouse, and no node has both an
@@ -17,7 +18,7 @@ def is_ancestral(g: MixedGraph) -> bool:
 
     Parameters
     ----------
-    g : MixedGraph
+    g : MixedGraph or str
 
     Returns
     -------
@@ -40,15 +41,15 @@ def is_ancestral(g: MixedGraph) -> bool:
     >>> is_ancestral(MixedGraph.from_string("a -> b -> c; a <-> c"))
     False
     """
-    return ancestral_fault(g) is None
+    return ancestral_fault(parsed(g)) is None
 
 
-def is_maximal(g: MixedGraph) -> bool:
+def is_maximal(g: MixedGraph | str) -> bool:
     """Tell whether every missing edge of an ancestral graph stands for an independence.
 
     Parameters
     ----------
-    g : MixedGraph
+    g : MixedGraph or str
         Must be ancestral.
 
     Returns
@@ -70,8 +71,9 @@ def is_maximal(g: MixedGraph) -> bool:
     >>> is_maximal(MixedGraph.from_string("a <-> b <-> c <-> d; b -> d; c -> a"))
     False
     """
-    check_ancestral(g)
-    return next(inseparable_pairs(g._adjacency), None) is None
+    graph = parsed(g)
+    check_ancestral(graph)
+    return next(inseparable_pairs(graph._adjacency), None) is None
 
 
 def check_mixed_graph(g: object) -> None:

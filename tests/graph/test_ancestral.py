@@ -1,6 +1,6 @@
 import pytest
 
-from skmag.graph import PAG, MixedGraph, is_ancestral, is_maximal, to_maximal
+from skmag.graph import PAG, MixedGraph, _reachability, is_ancestral, is_maximal, to_maximal
 from skmag.graph._ancestral import ancestral_fault, check_ancestral
 from tests.graph import brute_force as brute
 
@@ -38,6 +38,19 @@ def test_to_maximal_joins_the_inseparable_pairs_and_keeps_the_separations():
     assert n_completed > 20
 
 
+def test_the_answers_do_not_depend_on_how_the_nodes_are_batched(monkeypatch):
+    monkeypatch.setattr(_reachability, "_BATCH", 1)
+    for g in brute.random_graphs(60, ancestral=False):
+        assert is_ancestral(g) == brute.is_ancestral(g)
+    for g in map(brute.random_non_maximal, brute.seeds(8)):
+        assert to_maximal(g) == g.with_edges(bidirected=brute.inseparable(g) - {*brute.marks_of(g)})
+
+
+def test_text_stands_for_its_graph():
+    assert is_ancestral("a -> b <-> c")
+    assert not is_maximal("a <-> b <-> c <-> d; b -> d; c -> a")
+
+
 def test_the_smallest_graph_that_is_not_maximal():
     g = graph("a <-> b <-> c <-> d; b -> d; c -> a")
     assert is_ancestral(g)
@@ -67,7 +80,7 @@ def test_bow_free_suffices():
     assert "bow" in ancestral_fault(graph("a -> b; a <-> b"), bow_free_suffices=True)
 
 
-@pytest.mark.parametrize("other", ["a -> b", PAG.from_string("a -> b"), None])
+@pytest.mark.parametrize("other", [PAG.from_string("a -> b"), None])
 def test_only_a_mixed_graph_is_accepted(other):
     with pytest.raises(TypeError, match="Expected a MixedGraph"):
         is_ancestral(other)
