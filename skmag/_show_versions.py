@@ -23,7 +23,7 @@ def show_versions() -> None:
     """
     lines = {
         "skmag": __version__,
-        "kernel": "compiled" if _kernel.compiled else "NumPy twin (the extension was not found)",
+        "kernel": "compiled" if _kernel.compiled else "NumPy twin (the extension could not be loaded)",
         "python": platform.python_version(),
         "platform": platform.platform(),
     }
