@@ -53,9 +53,15 @@ class AncestralGraphCovariance(FittedGraph):
         The most sweeps for one start of one block. Reaching it warns.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the restarts.
-    shrinkage : float in [0, 1], "ledoit-wolf", "oas" or None, default=None
-        How far to pull the correlation matrix toward the identity before the fit. The two names
-        choose the amount that scikit-learn's estimators choose for standardized columns.
+    shrinkage : float in [0, 1], "cv", "ledoit-wolf", "oas" or None, default=None
+        How far to pull the correlation matrix toward the identity before the fit. ``"cv"`` chooses
+        the amount that suits this graph, by the likelihood of held-out rows. It deals the rows in
+        turn to five folds, and needs complete rows. The other two names choose the amount that
+        scikit-learn's estimators choose for standardized columns, whatever the graph.
+    reg_covar : float, default=0.0
+        Added to each variance before any shrinkage and the fit, as in ``GaussianMixture``. It lets
+        constant columns be fitted. It is in the columns' own squared unit, so it suits columns that
+        share one, such as pixels. Like shrinkage, it leaves no valid test or standard error.
     missing : {"error", "em"}, default="error"
         With ``"em"``, NaN is a value that is missing at random. The fit maximizes the likelihood
         of the observed entries, and rows are scored on those. `tol` and `max_iter` then apply to
@@ -87,8 +93,8 @@ class AncestralGraphCovariance(FittedGraph):
         The number of missing edges, between columns that some row observes together.
     p_value_ : float
         Of the deviance, as chi-squared on `df_`. NaN where that test means nothing: with no
-        missing edge, a singular sample covariance, shrinkage, a fit that did not converge, or an
-        edge between columns that no row observes together.
+        missing edge, a singular sample covariance, shrinkage or `reg_covar`, a fit that did not
+        converge, or an edge between columns that no row observes together.
     n_iter_ : int
         The most sweeps that any block took or, for rows with NaN, the steps of EM.
     converged_ : bool
@@ -113,6 +119,9 @@ class AncestralGraphCovariance(FittedGraph):
     (3, True, 0.0)
     """
 
+    # The pickles of earlier releases lack the parameters that came later.
+    reg_covar = 0.0
+
     def __init__(
         self,
         graph: Any = None,
@@ -127,6 +136,7 @@ class AncestralGraphCovariance(FittedGraph):
         max_iter: int = 10_000,
         random_state: Any = 0,
         shrinkage: float | str | None = None,
+        reg_covar: float = 0.0,
         missing: str = "error",
         require_ancestral: bool = True,
     ) -> None:
@@ -141,6 +151,7 @@ class AncestralGraphCovariance(FittedGraph):
         self.max_iter = max_iter
         self.random_state = random_state
         self.shrinkage = shrinkage
+        self.reg_covar = reg_covar
         self.missing = missing
         self.require_ancestral = require_ancestral
 
@@ -222,15 +233,20 @@ class AncestralGraphCovariance(FittedGraph):
         return self._store_shape(statistics)
 
     def _rows_so_far(self) -> AnyMoments | None:
-        if not self.__sklearn_is_fitted__():
-            return None if self._backlog is None else self._backlog.statistics
-        record = self._fitted
-        if not (record.moments.has_mean or (record.assume_centered and self.assume_centered)):
+        if self.__sklearn_is_fitted__():
+            moments = self._fitted.statistics.moments
+        elif self._backlog is None:
+            return None
+        else:
+            moments = self._backlog.statistics
+        # Only a matrix that was taken about zero can do without its mean.
+        about_zero = self._backlog is not None or self._fitted.assume_centered
+        if not (moments.has_mean or (about_zero and self.assume_centered)):
             raise ValueError(
                 "Rows cannot be added to a covariance matrix whose mean is unknown. Give "
                 "fit_covariance a location, or set assume_centered=True."
             )
-        return record.statistics.moments
+        return moments
 
     def _hold(self, backlog: Backlog) -> None:
         """Keep rows that cannot be fitted yet, and no fit that leaves them out."""

@@ -39,6 +39,8 @@ class FitRecord:
     identified: bool = True  # False if an edge joins columns that no row observes together
     open_edges: tuple[Edge, ...] = ()  # the edges with a circle, if the graph stands for a PAG
     searched: bool = False  # whether a search chose the graph on these data
+    reg_covar: float = 0.0
+    options: FitOptions | None = None  # None in the pickles of 0.1.0
 
     @property
     def n_samples(self) -> float:
@@ -54,7 +56,9 @@ class FitRecord:
         """Keep the facts that the estimate holds under the same names, and those of its input."""
         facts = {f.name: getattr(estimate, f.name) for f in fields(cls) if f.name in vars(estimate)}
         facts["incomplete"] = None if isinstance(data.moments, Moments) else data.moments
-        return cls(labels=data.labels, assume_centered=options.assume_centered, **facts)
+        return cls(
+            labels=data.labels, assume_centered=options.assume_centered, options=options, **facts
+        )
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,11 @@ def why_no_maximum(model: GraphModel) -> str | None:
             f"Shrinkage ({model.shrinkage_:.3g}) biases the estimates, so standard errors and "
             "tests of fit are not valid. Refit without it, or judge by held-out scores."
         )
+    if reason is None and record_of(model).reg_covar:
+        return (
+            f"reg_covar={record_of(model).reg_covar:g} biases the estimates, so standard errors "
+            "and tests of fit are not valid. Refit without it, or judge by held-out scores."
+        )
     if reason is None and not record_of(model).identified:
         return (
             "An edge joins columns that no row observes together, so the data may not determine "

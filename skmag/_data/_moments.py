@@ -11,6 +11,9 @@ from skmag._solvers._kernel import kernel
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array
 
+# As scikit-learn's default. A model keeps a matrix for each, and ten scored no better.
+N_FOLDS = 5
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -27,6 +30,9 @@ class Moments:
     # For Ledoit-Wolf: the means of z_i^2 z_j and of z_i^2 z_j^2, over the standardized rows z.
     higher: tuple[Array, Array] | None = None
     has_mean: bool = True  # False for a covariance matrix that came without one
+    # For shrinkage="cv": the rows are dealt in turn to these folds, and there were so many.
+    folds: tuple[Moments, ...] = ()
+    n_dealt: int = 0
 
     @property
     def mean(self) -> Array:
@@ -54,7 +60,15 @@ class Moments:
                 other.higher_about(mine * shift, scale),
             )
             higher = mine * a[0] + theirs * b[0], mine * a[1] + theirs * b[1]
-        return Moments(n, self.origin, self.offset + theirs * shift, covariance, higher)
+        offset, has_mean = self.offset + theirs * shift, self.has_mean and other.has_mean
+        merged = Moments(n, self.origin, offset, covariance, higher, has_mean)
+        if not (self.folds and other.folds):
+            return merged
+        # The deal goes on where it stopped, so the folds do not depend on batches or partitions.
+        folds = [
+            a.merge(other.folds[(k - self.n_dealt) % N_FOLDS]) for k, a in enumerate(self.folds)
+        ]
+        return replace(merged, folds=tuple(folds), n_dealt=self.n_dealt + other.n_dealt)
 
     def higher_about(self, shift: Array, scale: Array) -> tuple[Array, Array]:
         """Return `higher` as it is for the rows ``(x - mean + shift) / scale``."""
@@ -118,3 +132,13 @@ def with_higher(moments: Moments, X: np.ndarray, weights: Array | None) -> Momen
         third += squares.T @ (z * root)
         fourth += squares.T @ squares
     return replace(moments, higher=(third, fourth))
+
+
+def with_folds(moments: Moments, X: np.ndarray, weights: Array | None) -> Moments:
+    """Add `folds` to the moments of these rows. Rows that weigh nothing are not dealt."""
+    if weights is None:
+        folds = [moments_of(X[k::N_FOLDS]) for k in range(N_FOLDS)]
+        return replace(moments, folds=tuple(folds), n_dealt=len(X))
+    place = np.cumsum(weights > 0) - 1
+    folds = [moments_of(X, weights * (place % N_FOLDS == k)) for k in range(N_FOLDS)]
+    return replace(moments, folds=tuple(folds), n_dealt=int(place[-1]) + 1)

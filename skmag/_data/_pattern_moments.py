@@ -28,6 +28,7 @@ class PatternMoments:
     values: Array  # (m, p)
     n: float  # the total weight, without rows that are all NaN
     filled: Moments | None = None  # for Ledoit-Wolf: of the rows with means for their NaN
+    has_mean: bool = True  # as in Moments
 
     def offset(self) -> Array:
         """Return the mean of each column's observed values, less `origin`."""

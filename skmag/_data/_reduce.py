@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from skmag._data._inputs import refuse_non_finite, refuse_overflow
-from skmag._data._moments import Moments, moments_of, with_higher
+from skmag._data._moments import Moments, moments_of, with_folds, with_higher
 from skmag._data._pattern_moments import PatternMoments, as_pattern_moments, pattern_moments_of
-from skmag._data._shrinkage import is_ledoit_wolf
+from skmag._data._shrinkage import is_cv, is_ledoit_wolf
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array, Labels
 
@@ -23,6 +23,8 @@ def finite_moments(
     if not moments.covariance.diagonal().max() < np.inf:
         refuse_non_finite(X, labels)
         refuse_overflow(moments.covariance.diagonal(), labels)
+    if is_cv(shrinkage):
+        return with_folds(moments, X, weights)
     return with_higher(moments, X, weights) if is_ledoit_wolf(shrinkage) else moments
 
 
@@ -68,4 +70,5 @@ def merge(earlier: AnyMoments, later: AnyMoments) -> AnyMoments:
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(earlier, Moments) and isinstance(later, Moments):
             return earlier.merge(later)
-        return as_pattern_moments(earlier).merge(as_pattern_moments(later))
+        merged = as_pattern_moments(earlier).merge(as_pattern_moments(later))
+    return replace(merged, has_mean=earlier.has_mean and later.has_mean)

@@ -9,16 +9,25 @@ from skmag._utils._checks import invalid_parameter, is_number
 from skmag._utils._types import Array
 
 
-def check_shrinkage(shrinkage: Any) -> None:
+def check_shrinkage(shrinkage: Any, allow_cv: bool = False) -> None:
     """Refuse a value that `shrinkage` cannot take."""
+    if is_cv(shrinkage) and not allow_cv:
+        raise ValueError(
+            'shrinkage="cv" chooses the amount for one given graph and all the rows, so only '
+            'AncestralGraphCovariance takes it. Use "oas", "ledoit-wolf" or a number here.'
+        )
     if isinstance(shrinkage, str):
-        valid = shrinkage in ("ledoit-wolf", "oas")
+        valid = shrinkage in ("ledoit-wolf", "oas", "cv")
     else:
         valid = shrinkage is None or (is_number(shrinkage) and 0 <= shrinkage <= 1)
     if not valid:
-        raise invalid_parameter(
-            "shrinkage", shrinkage, 'None, a number from 0 to 1, "ledoit-wolf" or "oas"'
-        )
+        names = '"cv", ' * allow_cv + '"ledoit-wolf" or "oas"'
+        raise invalid_parameter("shrinkage", shrinkage, f"None, a number from 0 to 1, {names}")
+
+
+def is_cv(shrinkage: object) -> bool:
+    """Tell whether this shrinkage needs the moments of folds of the rows."""
+    return isinstance(shrinkage, str) and shrinkage == "cv"
 
 
 def is_ledoit_wolf(shrinkage: object) -> bool:
@@ -35,16 +44,18 @@ def shrinkage_amount(
 ) -> float:
     """Return the number that the `shrinkage` parameter stands for.
 
-    The two formulas give what scikit-learn's estimators give on standardized columns.
+    The two formulas give what scikit-learn's estimators give on standardized columns. `scale`
+    includes any `reg_covar`, so the diagonal of `correlation` may be below 1.
     """
     if not isinstance(shrinkage, str):
         return float(shrinkage or 0)
     p, n = len(correlation), moments.n
     squares = float(np.einsum("ij,ij->", correlation, correlation))
+    off_diagonal = squares - float(correlation.diagonal() @ correlation.diagonal())
     if shrinkage == "oas":
         # Chen, Wiesel, Eldar and Hero (2010).
-        spread = (n + 1) * (squares - p)
-        return min((squares + p**2) / spread, 1.0) if spread > 0 else 1.0
+        spread = (n + 1) * off_diagonal
+        return min((off_diagonal + p + p**2) / spread, 1.0) if spread > 0 else 1.0
     if moments.higher is None:
         raise ValueError(
             'shrinkage="ledoit-wolf" needs fourth moments, which a covariance matrix does not '
@@ -54,4 +65,4 @@ def shrinkage_amount(
     # Ledoit and Wolf (2004): the correlations' sampling variance over their distance from zero.
     shift = moments.mean if assume_centered else np.zeros(p)
     noise = (moments.higher_about(shift, scale)[1].sum() - squares) / n
-    return float(np.clip(noise / (squares - p), 0, 1)) if squares > p else 0.0
+    return float(np.clip(noise / off_diagonal, 0, 1)) if off_diagonal > 0 else 0.0

@@ -27,6 +27,8 @@ def warn_of_covariance_as_rows(rows: np.ndarray) -> None:
 def warn_of_impossible_count(moments: AnyMoments, singular: bool, assume_centered: bool) -> None:
     """Warn if the sample covariance has a higher rank than its number of rows allows."""
     n, p = moments.n, len(moments.origin)
+    if isinstance(moments, Moments) and n == 1 and not moments.covariance.any():
+        return  # one row, which reg_covar lets be fitted
     if n + 1e-6 < (1 if singular else p) + (not assume_centered):
         warn(
             f"The sample size is {n:.6g}, too small to have given this covariance "

@@ -26,8 +26,9 @@ def fit_complete(data: StandardizedData, plan: Plan | None, settings: Settings) 
     estimate.n_iter = max(fit.n_iter for fit in fits)
     for block, fit in pairs:
         if len(fit.maxima) > 1:
+            objectives = np.array([data.objective(block, other) for other in fit.maxima])
             district = frozenset(plan.nodes[column] for column in block.nodes)
-            estimate.maxima[district] = data.n_samples / 2 * (np.array(fit.maxima) - fit.objective)
+            estimate.maxima[district] = data.n_samples / 2 * (objectives - objectives[0])
     if unconverged := [pair for pair in pairs if not pair[1].stop_criterion < settings.tol]:
         estimate.converged = False
         estimate.warnings.append(ConvergenceWarning(_unconverged(unconverged, data, settings)))
@@ -47,6 +48,7 @@ def _in_units(
         moments=data.moments,
         sample_covariance=data.covariance,
         shrinkage=data.shrinkage,
+        reg_covar=data.reg_covar,
     )
 
 
@@ -71,14 +73,14 @@ def _unconverged(
 def fit_unconstrained(data: StandardizedData) -> GraphEstimate:
     """Return the sample covariance itself, which may be singular."""
     covariance = (1 - data.shrinkage) * data.covariance
-    np.fill_diagonal(covariance, data.covariance.diagonal())
+    np.fill_diagonal(covariance, data.covariance.diagonal() + data.reg_covar)
     if data.sample.factor is None:
         inverse = linalg.pinvh(data.sample.correlation, atol=MIN_EIGENVALUE)
         # New rows fall outside the sample's span, where the density is zero.
         inverse, objective, log_det = (inverse + inverse.T) / 2, np.nan, np.inf
     else:
         inverse, log_det = inverse_and_log_det(data.sample.correlation)
-        trace = np.vdot(inverse, data.unshrunk) if data.shrinkage else len(inverse)
+        trace = np.vdot(inverse, data.unshrunk) if data.is_penalized else len(inverse)
         objective = log_det + float(trace)
     precision = data.standardize(inverse)
 

@@ -34,14 +34,15 @@ class Likelihood:
     of a covariance, of shape (p + 1, p).
     """
 
-    def __init__(self, data: PatternMoments, assume_centered: bool) -> None:
+    def __init__(self, data: PatternMoments, assume_centered: bool, reg_covar: float) -> None:
         self.n, self.assume_centered, self._ones = data.n, assume_centered, data.ones
         self.coverage = data.pair_counts() / data.n
         shares = self.coverage.diagonal()
         offset = -data.origin if assume_centered else data.offset()
         self._values = data.deviations(offset)
         self.center = data.origin + offset
-        self.units = np.sqrt(np.einsum("ij,ij->j", self._values, self._values) / (shares * data.n))
+        variances = np.einsum("ij,ij->j", self._values, self._values) / (shares * data.n)
+        self.units = np.sqrt(variances + reg_covar)
         self._values /= self.units
         self.constant = float(shares @ (2 * np.log(self.units) + math.log(2 * math.pi)))
         self._intercepts = data.observed[data.pattern] * data.ones[:, None]
@@ -67,7 +68,7 @@ class EMState(NamedTuple):
     gaussian: Gaussian
     expected: Array
     objective: float
-    penalized: float  # what EM lowers: the objective itself, unless there is shrinkage
+    penalized: float  # what EM lowers: the objective itself, unless there is a penalty
     stop_criterion: float
     n_iter: int = 1
 
@@ -80,7 +81,8 @@ class EM:
     """Climbs the likelihood of one model, which with no plan is the saturated one.
 
     Shrinkage mixes in rows of independent columns with the observed variances. That is a fixed
-    penalty, so each step is still uphill, and without NaN it is the usual shrinkage.
+    penalty, so each step is still uphill, and without NaN it is the usual shrinkage. So is
+    `reg_covar`, which each M step adds to the variances.
     """
 
     def __init__(
@@ -90,9 +92,14 @@ class EM:
         labels: Labels,
         shrinkage: float,
         settings: Settings,
+        reg_covar: float = 0.0,
     ) -> None:
         self.likelihood, self.plan, self.labels = likelihood, plan, labels
         self.shrinkage, self.settings = shrinkage, settings
+        self.ridge, self.is_penalized = (
+            reg_covar / likelihood.units**2,
+            bool(shrinkage or reg_covar),
+        )
         # EM moves an entry by about the share of the rows that observe it, times its error.
         coverage, shares = likelihood.coverage, likelihood.coverage.diagonal()
         pairs = np.where(coverage > 0, coverage, np.minimum.outer(shares, shares))
@@ -107,7 +114,8 @@ class EM:
 
     def step(self, moments: Array, previous: EMState | None = None) -> EMState:
         """Make an M step, from the previous fit or else afresh with restarts, and an E step."""
-        target = (1 - self.shrinkage) * moments[1:] + self.shrinkage * np.eye(moments.shape[1])
+        target = (1 - self.shrinkage) * moments[1:]
+        target += np.diag(self.shrinkage + (1 - self.shrinkage) * self.ridge)
         data, fits = None, []
         if self.plan is None:
             try:
@@ -127,7 +135,8 @@ class EM:
             raise self.unbounded(gaussian.precision.diagonal())
         expected, objective = self.likelihood.expect(moments[0], gaussian)
         penalty = gaussian.log_det + gaussian.precision.trace()
-        penalized = (1 - self.shrinkage) * objective + self.shrinkage * penalty
+        ridged = objective + self.ridge @ gaussian.precision.diagonal()
+        penalized = (1 - self.shrinkage) * ridged + self.shrinkage * penalty
         error = max(
             [self._error(expected - moments, gaussian), *(fit.stop_criterion for fit in fits)]
         )

@@ -30,6 +30,7 @@ class GraphEstimate:
     moments: Moments  # of the rows, which EM has completed if they had NaN
     sample_covariance: Array  # about `location`, and never shrunk
     shrinkage: float
+    reg_covar: float
     n_iter: int = 1
     converged: bool = True
     # For each district with several maxima, how far each log-likelihood lies below the best.
@@ -46,7 +47,7 @@ class GraphEstimate:
 
     @property
     def p_value(self) -> float:
-        valid = self.converged and self.identified and not self.shrinkage
+        valid = self.converged and self.identified and not (self.shrinkage or self.reg_covar)
         return float(chi_squared_p_value(self.deviance, self.df)) if valid else math.nan
 
 

@@ -3,12 +3,14 @@
 from typing import Any
 
 from skmag._data._moments import Moments
+from skmag._data._shrinkage import is_cv
 from skmag._data._statistics import Statistics
 from skmag._fitting._complete import fit_complete
+from skmag._fitting._cross_validation import cv_shrinkage
 from skmag._fitting._estimate import GraphEstimate, count_parameters
 from skmag._fitting._incomplete import fit_incomplete
 from skmag._fitting._options import FitOptions
-from skmag._fitting._plan import cached_plan
+from skmag._fitting._plan import Plan, cached_plan
 from skmag._fitting._standardize import standardize
 from skmag.graph._complete import CompleteGraph
 from skmag.graph._convert import as_mixed_graph, open_edges
@@ -23,7 +25,12 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     p, plan = len(moments.origin), None
     if graph is not None:
         mixed = as_mixed_graph(graph)
-        plan = cached_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
+        # Other names may be equal and yet print differently, as 0.0 and 0 do.
+        cacheable = {*map(type, mixed.nodes), *map(type, labels or ())} <= {str, int}
+        make_plan = cached_plan if cacheable else Plan
+        plan = make_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
+    if is_cv(options.shrinkage):
+        options = options._replace(shrinkage=cv_shrinkage(statistics, plan, options))
     data = standardize(statistics, options)
     if isinstance(moments, Moments):
         estimate = fit_complete(data, plan, options.settings)

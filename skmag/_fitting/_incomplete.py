@@ -1,7 +1,7 @@
 """A whole fit to rows with NaN: the model, the saturated one beside it, and what to warn of."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -35,18 +35,18 @@ def fit_incomplete(
     rows: PatternMoments, filled: StandardizedData, plan: Plan | None, settings: Settings
 ) -> GraphEstimate:
     """Maximize the likelihood of the observed entries, with the options that `filled` holds."""
-    likelihood = Likelihood(rows, filled.assume_centered)
-    em = EM(likelihood, plan, filled.labels, filled.shrinkage, settings)
+    likelihood = Likelihood(rows, filled.assume_centered, filled.reg_covar)
+    em = EM(likelihood, plan, filled.labels, filled.shrinkage, settings, filled.reg_covar)
     state, maxima = _best_maximum(em)
     converged = state.stop_criterion < settings.tol
     warnings = [] if converged else [_unconverged(state, settings, "the model")]
     saturated = _saturated(em, state, len(rows.ones))
     if saturated is not None and saturated.stop_criterion >= settings.tol:
-        if converged and not (em.shrinkage or saturated.is_nearly_singular):
+        if converged and not (em.is_penalized or saturated.is_nearly_singular):
             warnings.append(_unconverged(saturated, settings, "the saturated model"))
         saturated = None
     unseen_edges, n_untested = _unseen_pairs(likelihood.coverage, plan)
-    if unseen_edges and not em.shrinkage:
+    if unseen_edges and not em.is_penalized:
         warnings.append(_undetermined(unseen_edges, em.labels))
 
     n, units = rows.n, likelihood.units
@@ -64,6 +64,7 @@ def fit_incomplete(
         moments=Moments(n, likelihood.center, expected[0] * units, covariance),
         sample_covariance=covariance,
         shrinkage=em.shrinkage,
+        reg_covar=filled.reg_covar,
         n_iter=state.n_iter,
         converged=converged,
         maxima=maxima,
@@ -91,18 +92,19 @@ def _best_maximum(em: EM) -> tuple[EMState, dict[frozenset, Array]]:
             raise em.unbounded(best.gaussian.precision.diagonal())
         return best, {}
     for i, block in enumerate(em.plan.blocks if em.plan else ()):
-        found = [best.penalized]
+        found = {best.penalized: best.objective}
         for rival in _rivals(em, first, i):
             start = first._replace(fits=[*first.fits[:i], rival, *first.fits[i + 1 :]])
             with suppress(TooLittleData):
                 state = em.climb(em.step(first.moments, start))
                 if state.stop_criterion < em.settings.tol and _is_new(state.penalized, found):
-                    found.append(state.penalized)
+                    found[state.penalized] = state.objective
                     if state.penalized < best.penalized:
                         best, first = state, start
         if em.plan and len(found) > 1:
             district = frozenset(em.plan.nodes[column] for column in block.nodes)
-            maxima[district] = em.likelihood.n / 2 * (np.sort(found) - best.penalized)
+            objectives = np.array([found[penalized] for penalized in sorted(found)])
+            maxima[district] = em.likelihood.n / 2 * (objectives - best.objective)
     return best, maxima
 
 
@@ -135,19 +137,19 @@ def _rivals(em: EM, state: EMState, i: int) -> Iterator[BlockFit]:
                 return
 
 
-def _is_new(objective: float, known: list[float]) -> bool:
+def _is_new(objective: float, known: Iterable[float]) -> bool:
     return all(abs(objective - other) > _RESOLUTION for other in known)
 
 
 def _saturated(em: EM, state: EMState, n_rows: int) -> EMState | None:
     """Climb on from the model, so that the deviance is never negative. None if it is unbounded."""
     likelihood = em.likelihood
-    if em.plan is None and not em.shrinkage:
+    if em.plan is None and not em.is_penalized:
         return state
     if n_rows < len(likelihood.units) + (not likelihood.assume_centered):
         return None
     settings = em.settings
-    if em.shrinkage:
+    if em.is_penalized:
         # No test follows from this deviance, so it is not worth a long climb.
         settings = settings._replace(max_iter=min(settings.max_iter, _SHORT_CLIMB))
     free = EM(likelihood, None, em.labels, 0.0, settings)

@@ -17,13 +17,17 @@ _FLAGS = ("assume_centered", "store_precision", "require_ancestral")
 
 
 class FitOptions(NamedTuple):
-    """The options of a fit, as AncestralGraphCovariance documents them."""
+    """The options of a fit, as AncestralGraphCovariance documents them.
+
+    Pickled models hold this class and `Settings`, so a new field goes last and has a default.
+    """
 
     extra_features: str = "error"
     require_ancestral: bool = True
     assume_centered: bool = False
     shrinkage: float | str | None = None
     settings: Settings = Settings()
+    reg_covar: float = 0.0
 
 
 def checked_options(model: Any) -> FitOptions:
@@ -48,9 +52,13 @@ def checked_options(model: Any) -> FitOptions:
         raise invalid_parameter("tol", model.tol, "a positive number")
     if not is_count(model.max_iter):
         raise invalid_parameter("max_iter", model.max_iter, "a positive integer")
-    check_shrinkage(model.shrinkage)
+    check_shrinkage(model.shrinkage, allow_cv=True)
+    if not (is_number(model.reg_covar) and 0 <= model.reg_covar < np.inf):
+        raise invalid_parameter("reg_covar", model.reg_covar, "a finite number of at least 0")
     n_init = None if automatic else int(model.n_init)
     max_iter = min(int(model.max_iter), 2**31 - 1)  # the kernel counts in a C int
     settings = Settings(plain, n_init, float(model.tol), max_iter, as_seed(model.random_state))
     flags = bool(model.require_ancestral), bool(model.assume_centered)
-    return FitOptions(model.extra_features, *flags, model.shrinkage, settings)
+    return FitOptions(
+        model.extra_features, *flags, model.shrinkage, settings, float(model.reg_covar)
+    )

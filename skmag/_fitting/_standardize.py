@@ -22,8 +22,9 @@ from skmag._solvers import (
     climb_district,
     fit_block,
 )
+from skmag._utils._dense import correlations
 from skmag._utils._labels import show_columns
-from skmag._utils._types import Array, Labels
+from skmag._utils._types import Array, Labels, Mask
 
 # A spread this small beside the mean is the rounding of one number.
 _ROUNDING = 4 * np.finfo(np.float64).eps
@@ -39,8 +40,9 @@ class TooLittleData(ValueError):
 class StandardizedData:
     """Data on the scale of correlations, to which any graph's blocks can be fitted.
 
-    `covariance` is the sample's, about `location` and never shrunk. `sample` is what the solvers
-    see. An *objective* is log det Sigma + trace(inv(Sigma) S) on that scale, or a block's share.
+    `covariance` is the sample's, about `location` and `unshrunk` is that in units of `scale`.
+    `sample` is what the solvers see: it has `reg_covar` added to its variances, and is then shrunk.
+    An *objective* is log det Sigma + trace(inv(Sigma) S) on that scale, or a block's share.
     """
 
     def __init__(
@@ -49,20 +51,23 @@ class StandardizedData:
         labels: Labels,
         assume_centered: bool = False,
         shrinkage: float | str | None = None,
+        reg_covar: float = 0.0,
     ) -> None:
         self.moments, self.n_samples = moments, moments.n
         self.labels, self.assume_centered = labels, assume_centered
         self.location = np.zeros(len(moments.origin)) if assume_centered else moments.mean
         self.covariance = moments.about(self.location) if assume_centered else moments.covariance
-        self.scale = np.sqrt(self.covariance.diagonal())
+        self.reg_covar, variances = reg_covar, self.covariance.diagonal()
+        self.scale = np.sqrt(variances + reg_covar)
         self._check_scale()
         correlation = self.standardize(self.covariance)
-        correlation.ravel()[:: len(correlation) + 1] = 1
+        correlation.ravel()[:: len(correlation) + 1] = variances / (variances + reg_covar)
         self.shrinkage = shrinkage_amount(
             shrinkage, moments, correlation, self.scale, assume_centered
         )
         self.unshrunk = correlation
-        if self.shrinkage:
+        self.is_penalized = bool(self.shrinkage or reg_covar)
+        if self.is_penalized:
             correlation = (1 - self.shrinkage) * correlation
             np.fill_diagonal(correlation, 1)
         self.sample = Correlation(correlation, moments.n)
@@ -72,10 +77,10 @@ class StandardizedData:
         scale = self.scale
         if not scale.max() < np.inf:
             refuse_overflow(scale, self.labels)
-        constant = scale <= _ROUNDING * np.abs(self.location) + _MIN_VARIANCE**0.5
+        if not self.n_samples:
+            raise TooLittleData("No row has a positive weight. Give more rows.")
+        constant = self.is_constant(scale)
         if constant.any():
-            if not self.n_samples:
-                raise TooLittleData("No row has a positive weight. Give more rows.")
             if self.n_samples == 1 and constant.all():
                 raise TooLittleData(
                     "A covariance cannot be estimated from 1 sample. Give more rows."
@@ -83,8 +88,13 @@ class StandardizedData:
             raise TooLittleData(
                 f"The data are constant in {show_columns(np.flatnonzero(constant), self.labels)}, "
                 "to the precision of a float, so the likelihood has no maximum. Drop such columns "
-                "from the data, and from any graph that names them."
+                "from the data and from any graph that names them, or "
+                f"{'raise' if self.reg_covar else 'set'} reg_covar, which adds to each variance."
             )
+
+    def is_constant(self, spreads: Array) -> Mask:
+        """Mark the standard deviations that rounding alone could give these columns."""
+        return spreads <= _ROUNDING * np.abs(self.location) + _MIN_VARIANCE**0.5
 
     def standardize(self, second_moments: Array) -> Array:
         """Return a matrix of shape (p, p) in units of this sample's standard deviations."""
@@ -96,8 +106,13 @@ class StandardizedData:
     @cached_property
     def saturated_objective(self) -> float:
         """The objective of the model with no constraint. NaN for a singular sample."""
-        sample = Correlation(self.unshrunk, self.n_samples) if self.shrinkage else self.sample
-        return sample.log_det + len(self.scale)
+        if not self.is_penalized:
+            return self.sample.log_det + len(self.scale)
+        if self.is_constant(np.sqrt(self.covariance.diagonal())).any():
+            return math.nan
+        own = correlations(self.unshrunk) if self.reg_covar else self.unshrunk
+        log_det = Correlation(own, self.n_samples).log_det
+        return log_det + float(np.log(self.unshrunk.diagonal()).sum()) + len(self.scale)
 
     def log_density(self, objective: float) -> float:
         """Turn a whole model's objective into the mean log density of a row."""
@@ -113,8 +128,8 @@ class StandardizedData:
             raise TooLittleData(self._explain(block, failure.collinear)) from None
 
     def objective(self, block: Block, fit: BlockFit) -> float:
-        """Return a fitted block's objective on the data as they were before any shrinkage."""
-        return block_objective(block, fit, self.unshrunk) if self.shrinkage else fit.objective
+        """Return a fitted block's objective on the data as they were before any penalty."""
+        return block_objective(block, fit, self.unshrunk) if self.is_penalized else fit.objective
 
     def describe(self, block: Block) -> str:
         """Name a block for a message."""
@@ -156,4 +171,6 @@ def standardize(statistics: Statistics, options: FitOptions) -> StandardizedData
             )
         refuse_overflow(moments.sums_of_squares(), labels)
         moments = moments.filled or moments.mean_filled()
-    return StandardizedData(moments, labels, options.assume_centered, options.shrinkage)
+    return StandardizedData(
+        moments, labels, options.assume_centered, options.shrinkage, options.reg_covar
+    )

@@ -10,7 +10,7 @@ from skmag._solvers._nodewise import fit_nodewise
 from skmag._solvers._quasi_newton import fit_sparse
 from skmag._solvers._restarts import Climb, restart
 from skmag._solvers._types import BlockFit, Correlation, Settings
-from skmag._utils._dense import submatrix
+from skmag._utils._dense import inverse_and_log_det, submatrix, symmetric
 from skmag._utils._types import Array, Indices
 
 # From this many nodes, a district with a sparse factor is faster by L-BFGS than by ICF.
@@ -64,6 +64,8 @@ def block_objective(block: Block, fit: BlockFit, moments: Array) -> float:
     if block.undirected:
         products = fit.parameters * part[rows, columns]
         return fit.log_det + float(2 * products.sum() - products[: len(variables)].sum())
-    return fit.log_det + float(
-        np.vdot(fit.symmetric_inverse, residual_covariance(block, fit, part))
-    )
+    inverse, m = fit.symmetric_inverse, block.layout.n_coefficients
+    if not inverse.size:
+        omega = symmetric(len(block.nodes), rows[m:], columns[m:], fit.parameters[m:])
+        inverse = inverse_and_log_det(omega)[0]
+    return fit.log_det + float(np.vdot(inverse, residual_covariance(block, fit, part)))

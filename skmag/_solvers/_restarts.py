@@ -58,8 +58,10 @@ def restart(
         spent = automatic and sweeps * len(block.nodes) ** 2 * len(root) > _WORK
         if count >= wanted or spent:
             break
-    others = [max(met.objective, best.objective) for met in maxima.apart_from(best)]
-    return best._replace(maxima=(best.objective, *sorted(others)))
+    others = [
+        m._replace(objective=max(m.objective, best.objective)) for m in maxima.apart_from(best)
+    ]
+    return best._replace(maxima=(best, *sorted(others, key=lambda other: other.objective)))
 
 
 class _Maxima:

@@ -1,5 +1,7 @@
 """What a block's fit is given, and what it gives back."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import NamedTuple
 
@@ -31,7 +33,8 @@ class BlockFit(NamedTuple):
     log_det: float  # its share of the log determinant of the covariance
     n_iter: int = 1
     stop_criterion: float = 0.0  # the fit has converged if this is below tol
-    maxima: tuple[float, ...] = ()  # after restarts, the objective at each maximum, best first
+    # After restarts, the fit at each maximum, best first. The others lack `symmetric_inverse`.
+    maxima: tuple[BlockFit, ...] = ()
 
 
 class NoMaximum(ValueError):

@@ -49,7 +49,8 @@ def map_in_batches(
 def muted_fit_warnings() -> Iterator[None]:
     """Mute what a fit warns of. The caller reports it once, instead of for each fit."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+        # All but the warning of a missing kernel, which is given only once.
+        warnings.filterwarnings("ignore", "(?!skmag's compiled kernel)", UserWarning)
         yield
 
 

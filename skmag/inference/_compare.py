@@ -16,6 +16,7 @@ from sklearn.model_selection import check_cv
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._inputs import as_rows, as_weights, is_dask
 from skmag._data._moments import Moments
+from skmag._data._shrinkage import is_cv
 from skmag._data._suspicions import looks_like_covariance, warn_of_impossible_count
 from skmag._fitting._estimate import chi_squared_p_value, count_parameters, information_criteria
 from skmag._fitting._options import checked_options
@@ -76,7 +77,8 @@ def compare_graphs(
     n_jobs : int, default=None
         The number of joblib workers, on any backend. The result does not depend on it.
     sample_weight : array-like of shape (n_samples,), default=None
-        Counts of the rows, in fitting and in scoring.
+        Counts of the rows, in fitting and in scoring. GridSearchCV weights its scores so only from
+        scikit-learn 1.7 on; before that it weights the fits alone.
     groups : array-like of shape (n_samples,), default=None
         For a splitter such as GroupKFold.
     n_samples : int, default=None
@@ -125,7 +127,9 @@ def compare_graphs(
     data = Data(X, sample_weight, n_samples)
     options = checked_options(estimator)
     statistics = data.statistics(estimator)
-    whole = standardize(statistics, options)
+    # "cv" has an amount for each graph. Any amount gives the checks and the saturated model.
+    per_graph = is_cv(options.shrinkage)
+    whole = standardize(statistics, options._replace(shrinkage=1.0) if per_graph else options)
     singular = math.isnan(whole.saturated_objective)
     warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
     # The folds are bare arrays, so the names of the columns travel as a parameter.
@@ -139,7 +143,7 @@ def compare_graphs(
     # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
     has_nan = any(np.isnan(fold.X).any() for fold in folds[:1])
     complete = isinstance(statistics.moments, Moments) and not has_nan
-    if complete and type(estimator) is AncestralGraphCovariance:
+    if complete and not per_graph and type(estimator) is AncestralGraphCovariance:
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
         scores = score_by_blocks(blocks, estimator, whole, folds, **how)
     else:
@@ -239,7 +243,7 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Tabl
     deviance = np.maximum(
         2 * (n * whole.log_density(whole.saturated_objective) - log_likelihood), 0
     )
-    p_value = np.where(whole.shrinkage, np.nan, chi_squared_p_value(deviance, df))
+    p_value = np.where(whole.is_penalized, np.nan, chi_squared_p_value(deviance, df))
     for k, entry in enumerate(entries):
         if entry.whole.test is not None and entry.whole.converged:
             deviance[k], df[k], p_value[k] = entry.whole.test
@@ -310,8 +314,9 @@ def _notes(
     notes = [f"Ranked by {by} first."]
     if np.bincount(classes[classes >= 0], minlength=1).max() > 1:
         notes.append("No data can tell apart the graphs of one equivalence_class.")
-    if whole.shrinkage:
-        notes.append("With shrinkage the deviance is no test and AIC and BIC are rough. Trust cv.")
+    if whole.is_penalized:
+        name = "shrinkage" if whole.shrinkage else "reg_covar"
+        notes.append(f"With {name} the deviance is no test and AIC and BIC are rough. Trust cv.")
     elif math.isnan(whole.saturated_objective) or any(
         e.whole.test and math.isnan(e.whole.test[0]) for e in entries
     ):
