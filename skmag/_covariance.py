@@ -15,8 +15,9 @@ from skmag._data._suspicions import warn_of_impossible_count
 from skmag._fitting._fit import fit_graph
 from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._standardize import TooLittleData
-from skmag._record import Backlog, FitRecord
+from skmag._record import Backlog, FitRecord, record_of
 from skmag._utils._checks import warn
+from skmag._utils._types import Array
 
 
 class AncestralGraphCovariance(FittedGraph):
@@ -78,6 +79,9 @@ class AncestralGraphCovariance(FittedGraph):
     precision_ : ndarray of shape (n_features, n_features) or None
     coef_ : ndarray of shape (n_features, n_features)
         B: ``coef_[i, j]`` belongs to the edge ``j -> i``.
+    intercept_ : ndarray of shape (n_features,)
+        The constant of each node's equation. Like `location_`, it is zero for a covariance matrix
+        that came without means.
     residual_covariance_ : ndarray of shape (n_features, n_features)
         Omega, zero on the undirected part.
     undirected_precision_ : ndarray of shape (n_features, n_features)
@@ -154,6 +158,12 @@ class AncestralGraphCovariance(FittedGraph):
         self.reg_covar = reg_covar
         self.missing = missing
         self.require_ancestral = require_ancestral
+
+    @property
+    def intercept_(self) -> Array:
+        """The constant of each node's equation, ``x = intercept_ + coef_ @ x + e``."""
+        record_of(self)
+        return self.location_ - self.coef_ @ self.location_
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model to rows of data.

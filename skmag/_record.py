@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Protocol, Self
 
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,6 +16,15 @@ from skmag._fitting._options import FitOptions
 from skmag._utils._types import Array, Labels, Node
 from skmag.graph import MixedGraph
 from skmag.graph._text import Edge
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """What ``standard_errors="robust"`` keeps of the rows. `_analysis/_sandwich.py` defines it."""
+
+    covariance: Array  # of the parameters, as `StandardizedModel` lists and scales them
+    trace: float
+    saturated_trace: float
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class FitRecord:
     searched: bool = False  # whether a search chose the graph on these data
     reg_covar: float = 0.0
     options: FitOptions | None = None  # None in the pickles of 0.1.0
+    sandwich: Sandwich | None = None  # only with robust errors, and at a maximum
 
     @property
     def n_samples(self) -> float:
@@ -107,6 +118,8 @@ def fitted_model(holder: Any) -> GraphModel:
     """Return the fitted model that `holder` is, or holds as its best estimator or last step."""
     if isinstance(holder, Pipeline):
         return fitted_model(holder[-1])
+    if isinstance(holder, FrozenEstimator):
+        return fitted_model(holder.estimator)
     if hasattr(holder, "best_estimator_"):
         return fitted_model(holder.best_estimator_)
     if hasattr(holder, "_fitted") and hasattr(holder, "df_"):

@@ -23,9 +23,7 @@ def show_versions() -> None:
     """
     lines = {
         "skmag": __version__,
-        "kernel": "compiled"
-        if _kernel.compiled
-        else "NumPy twin (the extension did not load)",
+        "kernel": "compiled" if _kernel.compiled else "NumPy twin (the extension did not load)",
         "python": platform.python_version(),
         "platform": platform.platform(),
     }
