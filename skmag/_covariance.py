@@ -113,6 +113,19 @@ class AncestralGraphCovariance(FittedGraph):
     feature_names_in_ : ndarray of shape (n_features,)
         Only after a fit to a frame whose column names are all strings.
 
+    See Also
+    --------
+    AncestralGraphEnsemble : Needs no graph, and predicts new rows better than one graph does.
+    AncestralGraphEnvelope : Fits a graph to rows with outliers.
+    AncestralGraphSearch : Learns the graph.
+    skmag.inference.compare_graphs : Ranks many graphs.
+    skmag.inference.parameter_table : Lists the estimates with their standard errors.
+
+    References
+    ----------
+    M. Drton and T. S. Richardson (2004). Iterative conditional fitting for Gaussian ancestral graph
+    models. Proceedings of the 20th Conference on Uncertainty in Artificial Intelligence.
+
     Examples
     --------
     >>> from skmag import AncestralGraphCovariance

@@ -18,6 +18,7 @@ from skmag._utils._dense import OBJECTIVE_ROUNDING, inverse_and_log_det
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
 
+# Anderson's extrapolation combines this many of the last steps.
 _MEMORY = 12
 # A column that the others explain to one part in this many is on its way to an unbounded peak.
 _MAX_PRECISION = 1e10

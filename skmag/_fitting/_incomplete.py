@@ -24,10 +24,13 @@ from skmag._utils._types import Array, Labels
 
 # Objectives that differ by less than this belong to one maximum.
 _RESOLUTION = 1e-7
+# As many starts as a fit to complete rows makes at most. Each other maximum costs a run of EM.
 _MAX_STARTS = 400
 _MAX_MAXIMA = 10
+# A first completion of the rows need only be rough. The shrinkage keeps it regular on few rows.
 _NEUTRAL_STEPS = 5
 _NEUTRAL_SHRINKAGE = 0.01
+# The steps for a saturated model whose deviance is reported, but gives no test.
 _SHORT_CLIMB = 50
 
 

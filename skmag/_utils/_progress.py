@@ -7,6 +7,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# Quick work stays silent, and a log gets a line no more often than a person would look.
 _DELAY_SECONDS = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
 

@@ -106,6 +106,12 @@ def compare_graphs(
         error
             Empty, or why the graph could not be fitted.
 
+    See Also
+    --------
+    likelihood_ratio_test : Tests one model within another.
+    skmag.plot.plot_comparison : Draws the table.
+    skmag.AncestralGraphEnsemble : Averages the graphs instead of choosing one.
+
     Examples
     --------
     >>> from skmag.datasets import make_ancestral_data
