@@ -1,39 +1,69 @@
-# Iterative Conditional Fitting of one district, at O(d^2) a node.
+# Iterative Conditional Fitting of one district (Drton and Richardson 2004), at O(d^2) a node.
+# With bows it is the block-coordinate descent of Drton, Fox and Wang (2019).
+#
+# It minimizes   f(B, Omega) = log det Omega + trace(K E E'),   where
+#
+#     d       is the number of nodes in the district;
+#     R       is any matrix of w columns with R R' = S, the sample's correlation matrix. Its rows
+#             stand for the variables: the d nodes first, and then their other parents;
+#     E       = (I - B) R, of shape (d, w), stands for the residuals;
+#     Omega   is their covariance in the model, and K its inverse;
+#     G       = K E.
+#
+# Half of the gradient is -G_i . R_j for B_ij, and K_ij - G_i . G_j for Omega_ij.
+#
+# A sweep minimizes f over one node's row of B and Omega at a time. For node i, let k = K_i. Given
+# the other residuals, its own has the variance v = 1 / K_ii, and leaves the part r = v G_i.
+#
+#     (1) A spouse j has the pseudo-variable Z_j = G_j - k_j r: row j of inv(Omega) E without i.
+#     (2) Regress R_i on the parents' R_j and the spouses' Z_j. The coefficients are the new B_ij
+#         and Omega_ij, the residual is the new r, and v = r . r.
+#     (3) Let u_i = 1, and elsewhere u = -inv(Omega without i) Omega_i. Choose Omega_ii so that
+#         u' Omega u = v.
+#     (4) K += u u' / v - (old v) k k',   and   G += u r' / v - k (old r)'.
+#
+# The twin, _twin/_icf.py, describes the arguments and says where each constant came from.
 
 cdef enum:
     MEMORY = 8
 
+cdef double BOW_RIDGE = 1e-10
+cdef double ANDERSON_RIDGE = 1e-10
+cdef double OBJECTIVE_ROUNDING = 4e-15
+
 
 cdef struct Iterate:
     double* parameters
-    double* K  # inv(Omega)
-    double* G  # K (I - B) R
-    double objective
-    double log_det
-    double gradient
+    double* K
+    double* G
+    double objective  # f
+    double log_det  # of Omega
+    double gradient  # the largest slope, free of the parameters' scales
     double rounding  # of the objective
 
 
 cdef struct District:
-    index size, width, n_coefficients, n_parameters
-    const double* root
-    const index* rows
+    index size, width, n_coefficients, n_parameters  # the first two are d and w
+    const double* root  # R
+    const index* rows  # where each parameter lies in B or Omega
     const index* columns
     index* first  # node i regresses on the entries first[i] to first[i + 1] of the next two
-    index* other
-    index* parameter
-    double* residuals
-    double* design
-    double* normal
-    double* moments
-    double* change
-    double* left
-    double* right
-    double* weighted
-    double work
+    index* other  # the parent or spouse
+    index* parameter  # the position of its coefficient or covariance
+    # The rest is workspace.
+    double* residuals  # E
+    double* design  # one node's regressors, as rows
+    double* normal  # their inner products
+    double* moments  # their inner products with r
+    double* change  # the solution of those normal equations
+    double* left  # k and u
+    double* right  # the old r and the new
+    double* weighted  # -v k and u / v
+    double work  # since the last look for Ctrl-C
 
 
 cdef void list_regressors(District* m) noexcept nogil:
+    """Sort the edges by node, by counting. A node's parents come before its spouses."""
     cdef index i, e, end, node
     memset(m.first, 0, (m.size + 2) * sizeof(index))
     for e in range(m.n_parameters):
@@ -71,7 +101,7 @@ cdef bint evaluate(District* m, Iterate* x) noexcept nogil:
     x.gradient = x.rounding = 0
     for i in range(d):
         x.objective += dot(x.G + i * w, m.residuals + i * w, w)
-        x.rounding += 4e-15 * x.K[i * d + i] * x.parameters[m.n_coefficients + i]
+        x.rounding += OBJECTIVE_ROUNDING * x.K[i * d + i] * x.parameters[m.n_coefficients + i]
     for e in range(m.n_parameters):
         i, j = m.rows[e], m.columns[e]
         if e < m.n_coefficients:
@@ -83,55 +113,70 @@ cdef bint evaluate(District* m, Iterate* x) noexcept nogil:
 
 
 cdef double update_node(District* m, Iterate* x, index i) noexcept nogil:
-    """Refit one node. Return its squared gradient in the metric of its regression, or infinity."""
-    cdef index d = m.size, w = m.width, n = m.first[i + 1] - m.first[i], a, j
+    """Refit node i by (1) to (4) above.
+
+    Return its squared gradient in the metric of its regression, or infinity if that is singular.
+    """
+    cdef index d = m.size, w = m.width, n = m.first[i + 1] - m.first[i], n_parents = 0, a, j
     cdef const index* other = m.other + m.first[i]
     cdef const index* parameter = m.parameter + m.first[i]
-    cdef double* k = m.left
-    cdef double* u = m.left + d
-    cdef double* before = m.right
-    cdef double* after = m.right + w
-    cdef double old = 1 / x.K[i * d + i], new, rest = 0
+    # Each old vector lies beside the new, so that (4) is one product of rank two.
+    cdef double* old_row = m.left  # k
+    cdef double* contrast = m.left + d  # u
+    cdef double* old_residual = m.right
+    cdef double* new_residual = m.right + w
+    cdef double old_variance = 1 / x.K[i * d + i], new_variance, rest = 0
 
-    copy(k, x.K + i * d, d)
+    # (1) The regressors: the parents, and then the pseudo-variables of the spouses.
+    copy(old_row, x.K + i * d, d)
     for j in range(w):
-        before[j] = after[j] = x.G[i * w + j] * old
+        old_residual[j] = new_residual[j] = x.G[i * w + j] * old_variance
     for a in range(n):
         if parameter[a] < m.n_coefficients:
             copy(m.design + a * w, m.root + other[a] * w, w)
+            n_parents += 1
         else:
             copy(m.design + a * w, x.G + other[a] * w, w)
-            add_scaled(m.design + a * w, -k[other[a]], before, w)
-        m.moments[a] = m.change[a] = dot(m.design + a * w, before, w)
+            add_scaled(m.design + a * w, -old_row[other[a]], old_residual, w)
+        m.moments[a] = m.change[a] = dot(m.design + a * w, old_residual, w)
+
+    # (2) Regressing the old residual gives the change of the parameters.
     gram(m.normal, m.design, n, w)
+    for a in range(n_parents, n):
+        for j in range(n_parents):
+            if other[j] == other[a]:
+                m.normal[a * n + a] *= 1 + BOW_RIDGE
     if not cholesky(m.normal, n):
         return INFINITY
     solve(m.normal, m.change, n)
-
-    clear(u, d)
     for a in range(n):
-        add_scaled(after, -m.change[a], m.design + a * w, w)
+        add_scaled(new_residual, -m.change[a], m.design + a * w, w)
         x.parameters[parameter[a]] += m.change[a]
-        if parameter[a] >= m.n_coefficients:
-            add_scaled(u, -x.parameters[parameter[a]], x.K + other[a] * d, d)
-    add_scaled(u, -u[i] * old, k, d)
-    u[i] = 1
-    new = dot(after, after, w)
+    new_variance = dot(new_residual, new_residual, w)
+
+    # (3) The variance. This form feels the rounding of u only to second order.
+    clear(contrast, d)
+    for a in range(n_parents, n):
+        add_scaled(contrast, -x.parameters[parameter[a]], x.K + other[a] * d, d)
+    add_scaled(contrast, -contrast[i] * old_variance, old_row, d)
+    contrast[i] = 1
     x.parameters[m.n_coefficients + i] = 0
     for a in range(m.n_coefficients, m.n_coefficients + d):
-        rest += x.parameters[a] * u[m.rows[a]] * u[m.rows[a]]
+        rest += x.parameters[a] * contrast[m.rows[a]] * contrast[m.rows[a]]
     for a in range(m.n_coefficients + d, m.n_parameters):
-        rest += 2 * x.parameters[a] * u[m.rows[a]] * u[m.columns[a]]
-    x.parameters[m.n_coefficients + i] = new - rest
+        rest += 2 * x.parameters[a] * contrast[m.rows[a]] * contrast[m.columns[a]]
+    x.parameters[m.n_coefficients + i] = new_variance - rest
 
+    # (4) Take the old node out of K and G, and put the new one in.
     for j in range(d):
-        m.weighted[j] = -k[j] * old
-        m.weighted[d + j] = u[j] / new
+        m.weighted[j] = -old_row[j] * old_variance
+        m.weighted[d + j] = contrast[j] / new_variance
     multiply(x.K, m.weighted, m.left, d, 2, d, True)
     for j in range(w):
-        before[j] /= old
+        old_residual[j] /= old_variance
     multiply(x.G, m.weighted, m.right, d, 2, w, True)
-    return dot(m.change, m.moments, n) / new + 0.5 * (new / old - 1) * (new / old - 1)
+    cdef double growth = new_variance / old_variance - 1
+    return dot(m.change, m.moments, n) / new_variance + 0.5 * growth * growth
 
 
 cdef bint anderson(
@@ -149,7 +194,7 @@ cdef bint anderson(
         weights[a] = dot(differences + a * n, steps + latest * n, n)
     gram(normal, differences, m, n)
     for a in range(m):
-        normal[a * m + a] *= 1 + 1e-10
+        normal[a * m + a] *= 1 + ANDERSON_RIDGE
     if not cholesky(normal, m):
         return False
     solve(normal, weights, m)
@@ -161,6 +206,7 @@ cdef bint anderson(
 
 
 cdef inline bint adopt_if_better(District* m, Iterate* x, Iterate* trial) noexcept nogil:
+    """Swap the two if the trial is lower or, where rounding hides that, flatter."""
     if not evaluate(m, trial):
         return False
     if trial.objective < x.objective - x.rounding or (
@@ -223,6 +269,7 @@ def icf(
             for i in range(d):
                 largest = fmax(largest, update_node(&m, &x, order[i]))
                 allow_interrupt(&m.work, 4 * d * w + most * most * w + 500)
+            # Evaluating afresh also clears the rounding that the updates have left in K and G.
             if not (largest < INFINITY and evaluate(&m, &x)):
                 copy(x.parameters, step, n)
                 evaluate(&m, &x)
@@ -234,7 +281,7 @@ def icf(
             copy(ends + latest * n, x.parameters, n)
             for i in range(n):
                 step[i] = x.parameters[i] - step[i]
-            if sweeps < 3:
+            if sweeps < 3:  # The first step says little, and extrapolation needs two more.
                 continue
             if anderson(
                 trial.parameters, ends, steps, latest, min(sweeps - 1, MEMORY), n, differences

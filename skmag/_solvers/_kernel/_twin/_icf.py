@@ -1,8 +1,17 @@
-"""Iterative Conditional Fitting of one district.
+"""Iterative Conditional Fitting of one district, which may have bows.
+
+It minimizes   log det Omega + trace(K E E'),   where
+
+    R   is `root`, any matrix with R R' = S. Its rows stand for the variables: the district's own
+        nodes first, and then their other parents;
+    E   = (I - B) R stands for the residuals;
+    K   = inv(Omega), and G = K E.
+
+Each step is a regression of one node on its parents and on its spouses' pseudo-variables, the rows
+of inv(Omega) E without that node. `_icf.pxi` opens with the formulas of a step.
 
 A district's parameters are one vector: its coefficients, its variances in the order of its nodes,
 then its covariances. `rows` and `columns` place them in B and in the lower triangle of Omega.
-`root` is any R with R R' = S, the district's own nodes first and their other parents after.
 """
 
 from typing import NamedTuple
@@ -13,7 +22,13 @@ from numpy.linalg import LinAlgError
 from skmag._utils._dense import OBJECTIVE_ROUNDING, inverse_and_log_det, symmetric
 from skmag._utils._types import Array, Indices
 
+# Sweeps that Anderson's extrapolation combines. Five to ten is the usual choice.
 _MEMORY = 8
+# Both ridges are relative: a million times rounding, and too small to slow a regular problem.
+# They move no fixed point. At a diagonal start a parent equals its own pseudo-variable, and the
+# first ridge then holds the bow's covariance still. The second is for steps that are parallel.
+_BOW_RIDGE = 1e-10
+_ANDERSON_RIDGE = 1e-10
 
 
 class _Iterate(NamedTuple):
@@ -60,28 +75,35 @@ class District:
         )
 
     def update_node(self, parameters: Array, K: Array, G: Array, i: int) -> float:
-        """Regress node i on its parents and its spouses' pseudo-variables, all in place."""
+        """Regress node i on its parents and its spouses' pseudo-variables, all in place.
+
+        Returns its squared gradient in the metric of that regression.
+        """
         m, rows, columns = self.m, self.rows, self.columns
         arrows = np.flatnonzero(rows[:m] == i)
         covariances = m + np.flatnonzero((rows[m:] == i) != (columns[m:] == i))
-        spouses = rows[covariances] + columns[covariances] - i
-        k, old = K[i].copy(), 1 / K[i, i]
-        before = G[i] * old
-        K -= np.outer(k, k * old)
-        G -= np.outer(k, before)
-        design = np.vstack([self.root[columns[arrows]], G[spouses]])
-        moments = design @ before
-        change = np.linalg.solve(design @ design.T, moments)
-        after = before - change @ design
-        new = after @ after
+        parents, spouses = columns[arrows], rows[covariances] + columns[covariances] - i
+        # Without node i, the rows of G are the pseudo-variables.
+        old_row, old_variance = K[i].copy(), 1 / K[i, i]
+        old_residual = G[i] * old_variance
+        K -= np.outer(old_row, old_row * old_variance)
+        G -= np.outer(old_row, old_residual)
+        # Regressing the old residual gives the change of the parameters.
+        design = np.vstack([self.root[parents], G[spouses]])
+        normal, moments = design @ design.T, design @ old_residual
+        bows = len(parents) + np.flatnonzero((spouses[:, None] == parents).any(axis=1))
+        normal[bows, bows] *= 1 + _BOW_RIDGE
+        change = np.linalg.solve(normal, moments)
         parameters[np.concatenate([arrows, covariances])] += change
-        u = -parameters[covariances] @ K[spouses]
-        u[i] = 1
-        # Solving u' Omega u = new for the variance feels the rounding of u only to second order.
-        parameters[m + i] += new - u @ self.matrix(parameters[m:]) @ u
-        K += np.outer(u, u / new)
-        G += np.outer(u / new, after)
-        return float(change @ moments / new + (new / old - 1) ** 2 / 2)
+        new_residual = old_residual - change @ design
+        new_variance = new_residual @ new_residual
+        # Solving u' Omega u = v for Omega_ii feels the rounding of u only to second order.
+        contrast = -parameters[covariances] @ K[spouses]
+        contrast[i] = 1
+        parameters[m + i] += new_variance - contrast @ self.matrix(parameters[m:]) @ contrast
+        K += np.outer(contrast, contrast / new_variance)
+        G += np.outer(contrast / new_variance, new_residual)
+        return float(change @ moments / new_variance + (new_variance / old_variance - 1) ** 2 / 2)
 
     def better(self, x: _Iterate, parameters: Array) -> _Iterate | None:
         trial = self.point(parameters)
@@ -127,7 +149,7 @@ def icf(
         gradient = 0 if len(order) == 1 else max(x.gradient, np.sqrt(abs(largest)))
         if gradient < tol or sweeps == max_iter:
             break
-        if sweeps < 3:
+        if sweeps < 3:  # The first step says little, and extrapolation needs two more.
             continue
         trial = district.better(x, _anderson(ends[: sweeps - 1], steps[: sweeps - 1]))
         if trial is None:
@@ -143,7 +165,7 @@ def _anderson(ends: list[Array], steps: list[Array]) -> Array:
     """Combine the ends of the last sweeps with the weights that best cancel their steps."""
     differences = steps[0] - np.array(steps[1:])
     normal = differences @ differences.T
-    normal[np.diag_indices_from(normal)] *= 1 + 1e-10
+    normal[np.diag_indices_from(normal)] *= 1 + _ANDERSON_RIDGE
     try:
         weights = np.linalg.solve(normal, differences @ steps[0])
     except LinAlgError:
