@@ -13,9 +13,11 @@ from skmag._solvers._types import BlockFit, Settings
 from skmag._utils._dense import cholesky, symmetric
 from skmag._utils._types import Array, Indices
 
+# A well-conditioned district converges within a few dozen sweeps, so this many means a valley.
 _SLOW_SWEEPS = 400
-# Each step takes the eigenvalues of a dense Hessian.
+# Each step takes the eigenvalues of a dense Hessian, about 10 n^3 operations: 2e9 at this size.
 _MAX_PARAMETERS = 600
+# A backstop for a likelihood that rises for ever. Near a maximum a few steps are enough.
 _MAX_STEPS = 300
 
 

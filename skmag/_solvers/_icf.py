@@ -22,12 +22,30 @@ def fit_icf(
     return BlockFit(parameters, inverse, objective, log_det, n_iter, gradient)
 
 
+def first_start(block: Block, root: Array) -> Array:
+    """Return where the first climb of a district begins."""
+    return _least_squares(block, root) if block.has_bow else block.tilted_start
+
+
+def _least_squares(block: Block, root: Array) -> Array:
+    """Fit the arrows alone.
+
+    Near the diagonal start an instrument has no effect yet, so the first step throws a bow's
+    coefficient far out. One such climb in 20 never came back, on random true models.
+    """
+    _, rows, columns, m = block.layout
+    size = len(block.nodes)
+    start, kept = block.diagonal_start.copy(), slice(m + size)
+    kernel().icf(root, rows[kept], columns[kept], m, np.arange(size), start[kept], 0.0, 1)
+    return start
+
+
 def fit_plain_icf(block: Block, root: Array, settings: Settings) -> BlockFit:
     """Run the paper's method: sweep from the diagonal until the covariance stands still."""
     size = len(block.nodes)
     order = np.arange(size)
     outside = root[size:] @ root[size:].T
-    parameters = block.diagonal_start
+    parameters = _least_squares(block, root) if block.has_bow else block.diagonal_start
     covariance = _implied_covariance(block, parameters, outside)
     one_sweep = settings._replace(max_iter=1)
     n_iter, change = 0, np.inf

@@ -17,11 +17,14 @@ Climb = Callable[[Block, Array, Array, Indices, Settings], BlockFit]
 _SUSPECT_MISFIT = 0.5
 # With fewer rows than this for each parameter of a node, chance alone makes several maxima.
 _FEW_ROWS = 4
+# Each maximum that is met earns this many starts, and the first twice as many. Forty starts miss a
+# maximum that draws a tenth of them with a chance of 1.5%. The cap bounds a flat likelihood's cost.
 _STARTS_A_MAXIMUM = 20
 _MAX_STARTS = 400
-# A start that is still behind after this many sweeps is given up.
+# A start that is still behind after this many sweeps is given up. Most converge within a few dozen.
 _TRIAL_SWEEPS = 300
 # Bounds the automatic starts of a large district, in units of nodes^2 * variables * sweeps.
+# That is about the arithmetic of ICF, so this is some seconds.
 _WORK = 2e9
 
 
@@ -89,7 +92,8 @@ def _is_suspect(
     fit: BlockFit, block: Block, sample: Correlation, root: Array, log_det: float
 ) -> bool:
     n = sample.n_samples
-    if n < _FEW_ROWS * block.largest_regression:
+    # Bows can give several maxima even to a model that fits exactly.
+    if block.has_bow or n < _FEW_ROWS * block.largest_regression:
         return True
     upstream = len(root) - len(block.nodes) - len(block.downstream)
     chance = _chance_misfit(n, len(block.nodes), upstream, len(fit.parameters))

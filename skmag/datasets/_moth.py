@@ -41,6 +41,16 @@ def load_moth() -> Bunch:
         DESCR : str
             What the variables are, and where the data come from.
 
+    See Also
+    --------
+    make_ancestral_data : Draw rows from any graph.
+
+    References
+    ----------
+    Drton, M. and Richardson, T. S. (2004). Iterative conditional fitting for Gaussian ancestral
+    graph models. Proceedings of the 20th Conference on Uncertainty in Artificial Intelligence,
+    130-137.
+
     Examples
     --------
     >>> from skmag.datasets import load_moth

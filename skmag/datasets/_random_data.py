@@ -11,9 +11,12 @@ from skmag._utils._checks import check_count
 from skmag.datasets._arguments import Seed, as_random_state, check_number
 from skmag.graph import MixedGraph
 from skmag.graph._adjacency import topological_order
-from skmag.graph._ancestral import ancestral_fault
+from skmag.graph._ancestral import structural_fault
+from skmag.graph._arguments import without_circles
 
+# Any factor above 1 gives a positive definite matrix. One close to it keeps the edges strong.
 _DOMINANCE = 1.1
+# 32 MB of noise at a time.
 _NORMALS_AT_ONCE = 2**22
 
 
@@ -51,8 +54,9 @@ def make_ancestral_data(
 
     Parameters
     ----------
-    graph : MixedGraph or str
-        An ancestral graph, or one that ``require_ancestral=False`` fits.
+    graph : MixedGraph, str or networkx graph
+        Any graph with no directed cycle, and no arrowhead at an undirected edge. It may have bows,
+        and it need not be identified.
     n_samples : int, default=100
         The number of rows. It has no effect on the parameters.
     weight_range : (float, float), default=(0.3, 0.9)
@@ -70,6 +74,10 @@ def make_ancestral_data(
         columns follow ``graph.nodes``.
     covariance : ndarray of shape (n_nodes, n_nodes)
         Only with `return_covariance`.
+
+    See Also
+    --------
+    make_ancestral_graph : Draw a graph to give to this function.
 
     Notes
     -----
@@ -102,10 +110,8 @@ def make_ancestral_data(
 
 def _by_column(graph: MixedGraph | str) -> MixedGraph:
     """Check the graph, and name each node by its column."""
-    if isinstance(graph, str):
-        graph = MixedGraph.from_string(graph)
-    fault = ancestral_fault(graph, bow_free_suffices=True)
-    if fault is not None:
+    graph = without_circles(graph)
+    if fault := structural_fault(graph):
         raise ValueError(f"Cannot draw data from this graph: {fault}")
     if not graph.nodes:
         raise ValueError("The graph has no nodes, so the data would have no columns. Add some.")

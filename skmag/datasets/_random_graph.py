@@ -16,9 +16,11 @@ from skmag._utils._types import Pair
 from skmag.datasets._arguments import Seed, as_random_state, check_number
 from skmag.graph import MixedGraph
 from skmag.graph._adjacency import Adjacency
-from skmag.graph._ancestral import inseparable_pairs
 from skmag.graph._bit_sets import ancestor_masks
+from skmag.graph._reachability import inseparable_pairs
 
+# Budgets for replacing the bidirected edges that spoil maximality. Past either, the directed edges
+# are drawn again. The graph of a seed depends on both, so they must not change.
 _CANDIDATES_PER_EDGE = 4
 _MAX_ROUNDS = 30
 
@@ -54,6 +56,10 @@ def make_ancestral_graph(
     Returns
     -------
     MixedGraph
+
+    See Also
+    --------
+    make_ancestral_data : Draw rows from a graph.
 
     Notes
     -----

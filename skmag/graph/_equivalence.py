@@ -3,15 +3,18 @@
 from collections.abc import Hashable
 
 from skmag._utils._labels import label_order
-from skmag.graph._ancestral import ancestral_fault, inseparable_pairs
+from skmag.graph._ancestral import ancestral_fault
+from skmag.graph._arguments import GraphLike
+from skmag.graph._convert import as_graph
 from skmag.graph._mag_to_pag import shared_arrowheads
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._pag import PAG
 from skmag.graph._pag_to_mag import pag_to_mag
 from skmag.graph._projection import latent_projection
+from skmag.graph._reachability import inseparable_pairs
 
 
-def is_markov_equivalent(g: MixedGraph | PAG, h: MixedGraph | PAG) -> bool:
+def is_markov_equivalent(g: GraphLike | PAG, h: GraphLike | PAG) -> bool:
     """Tell whether two graphs have the same nodes and the same m-separations.
 
     No data can tell two equivalent maximal ancestral graphs apart: they get the same fit. A graph
@@ -21,24 +24,32 @@ def is_markov_equivalent(g: MixedGraph | PAG, h: MixedGraph | PAG) -> bool:
 
     Parameters
     ----------
-    g, h : MixedGraph or PAG
-        Ancestral graphs, maximal or not, or graphs that fail only by joining a node to its
-        ancestor with ``<->``. A PAG stands for the graph that `pag_to_mag` returns.
+    g, h : MixedGraph, PAG, str or networkx graph
+        They need not be maximal or ancestral: ``<->`` may join a node to its parent or to another
+        ancestor. A PAG stands for the graph that `pag_to_mag` returns.
 
     Returns
     -------
     bool
 
+    See Also
+    --------
+    mag_to_pag : Show the marks that a whole class shares.
+
+    References
+    ----------
+    Ali, R. A., Richardson, T. S. and Spirtes, P. (2009). Markov equivalence for ancestral graphs.
+    The Annals of Statistics 37(5B), 2808-2837.
+
     Examples
     --------
-    >>> from skmag.graph import MixedGraph, is_markov_equivalent
-    >>> chain = MixedGraph.from_string("a -> b -> c")
-    >>> is_markov_equivalent(chain, MixedGraph.from_string("a <-> b -> c"))
+    >>> from skmag.graph import is_markov_equivalent
+    >>> is_markov_equivalent("a -> b -> c", "a <-> b -> c")
     True
-    >>> is_markov_equivalent(chain, MixedGraph.from_string("a -> b <-> c"))
+    >>> is_markov_equivalent("a -> b -> c", "a -> b <-> c")
     False
     """
-    return equivalence_key(g) == equivalence_key(h)
+    return equivalence_key(as_graph(g)) == equivalence_key(as_graph(h))
 
 
 def equivalence_key(g: MixedGraph | PAG) -> Hashable:

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from skmag._utils._labels import label_order
 from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, reachable, walk
-from skmag.graph._ancestral import check_separation_defined
+from skmag.graph._arguments import GraphLike, acyclic_graph
 from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._separation import _anterior_steps, _boundary, _minimal_separator
 
 Independence = tuple[int, int, tuple[int, ...]]
 
 
-def implied_independencies(g: MixedGraph) -> list[tuple[Node, Node, frozenset[Node]]]:
+def implied_independencies(g: GraphLike) -> list[tuple[Node, Node, frozenset[Node]]]:
     """List one conditional independence for each missing edge.
 
     In a graph that is not maximal, some missing edges stand for no independence. Those pairs,
@@ -21,8 +21,8 @@ def implied_independencies(g: MixedGraph) -> list[tuple[Node, Node, frozenset[No
 
     Parameters
     ----------
-    g : MixedGraph
-        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+    g : MixedGraph, str or networkx graph
+        It need not be ancestral: ``<->`` may join a node to its parent or to another ancestor.
 
     Returns
     -------
@@ -30,13 +30,23 @@ def implied_independencies(g: MixedGraph) -> list[tuple[Node, Node, frozenset[No
         `a` and `b` are independent given `separator`, a frozenset with no node to spare. The list
         is sorted by the names of `a` and `b`.
 
+    See Also
+    --------
+    is_m_separator : Check one independence.
+    skmag.inference.local_tests : Test each of these on data.
+
+    References
+    ----------
+    Richardson, T. and Spirtes, P. (2002). Ancestral graph Markov models. The Annals of Statistics
+    30(4), 962-1030.
+
     Examples
     --------
-    >>> from skmag.graph import MixedGraph, implied_independencies
-    >>> implied_independencies(MixedGraph.from_string("a -> b -> c"))
+    >>> from skmag.graph import implied_independencies
+    >>> implied_independencies("a -> b -> c")
     [('a', 'c', frozenset({'b'}))]
     """
-    check_separation_defined(g)
+    g = acyclic_graph(g)
     nodes = g.nodes
     return [(nodes[a], nodes[b], g._labels(given)) for a, b, given in independencies(g)]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import networkx as nx
 
 from skmag.graph._adjacency import Adjacency, adjacency_of, topological_order
-from skmag.graph._ancestral import inseparable_pairs
 from skmag.graph._bit_sets import ancestor_masks
 from skmag.graph._pag import HEAD, TAIL, marked_edge
+from skmag.graph._reachability import inseparable_pairs
 
 # marks[node][other] is the mark at node on its edge to other.
 Marks = list[dict[int, str]]

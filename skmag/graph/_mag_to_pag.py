@@ -9,31 +9,41 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from skmag.graph._adjacency import Adjacency, topological_order
-from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._arguments import GraphLike
 from skmag.graph._pag import CIRCLE, HEAD, PAG, TAIL, marked_edge
 from skmag.graph._projection import to_maximal
 
 Step = tuple[int, int]
 
 
-def mag_to_pag(g: MixedGraph) -> PAG:
+def mag_to_pag(g: GraphLike) -> PAG:
     """Return the marks that all graphs Markov equivalent to `g` share, with circles elsewhere.
 
     The class includes graphs with undirected edges: selection is not ruled out.
 
     Parameters
     ----------
-    g : MixedGraph
+    g : MixedGraph, str or networkx graph
         Must be ancestral. One that is not maximal gets the PAG of ``to_maximal(g)``.
 
     Returns
     -------
     PAG
 
+    See Also
+    --------
+    pag_to_mag : Choose a graph of the class.
+    is_markov_equivalent : Tell whether two graphs are in one class.
+
+    References
+    ----------
+    Zhang, J. (2008). On the completeness of orientation rules for causal discovery in the presence
+    of latent confounders and selection bias. Artificial Intelligence 172, 1873-1896.
+
     Examples
     --------
-    >>> from skmag.graph import MixedGraph, mag_to_pag
-    >>> print(mag_to_pag(MixedGraph.from_string("a -> c <- b; c -> d")))
+    >>> from skmag.graph import mag_to_pag
+    >>> print(mag_to_pag("a -> c <- b; c -> d"))
     a o-> c; b o-> c; c -> d
     """
     g = to_maximal(g)

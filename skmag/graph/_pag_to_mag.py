@@ -31,7 +31,7 @@ MAX_STEPS = 20_000_000
 _MAX_FAULTS_SHOWN = 4
 
 
-def pag_to_mag(pag: PAG, *, repair: bool = False) -> MixedGraph:
+def pag_to_mag(pag: PAG | str, *, repair: bool = False) -> MixedGraph:
     """Return a maximal ancestral graph of the class that a PAG stands for.
 
     The result has the PAG's edges, arrowheads and tails, and no other unshielded collider. Of such
@@ -41,7 +41,7 @@ def pag_to_mag(pag: PAG, *, repair: bool = False) -> MixedGraph:
 
     Parameters
     ----------
-    pag : PAG
+    pag : PAG or str
     repair : bool, default=False
         What to do if no MAG has these marks, as often happens when FCI runs on finite data. False
         raises. True keeps the adjacencies, gives up marks until the rest fit together, and warns
@@ -57,12 +57,23 @@ def pag_to_mag(pag: PAG, *, repair: bool = False) -> MixedGraph:
     ValueError
         If no MAG has the marks. The message shows the edges that conflict.
 
+    See Also
+    --------
+    mag_to_pag : The way back.
+
+    References
+    ----------
+    Zhang, J. (2008). On the completeness of orientation rules for causal discovery in the presence
+    of latent confounders and selection bias. Artificial Intelligence 172, 1873-1896.
+
     Examples
     --------
-    >>> from skmag.graph import PAG, pag_to_mag
-    >>> print(pag_to_mag(PAG.from_string("a o-> b <-> c <-o d")))
+    >>> from skmag.graph import pag_to_mag
+    >>> print(pag_to_mag("a o-> b <-> c <-o d"))
     a -> b; d -> c; b <-> c
     """
+    if isinstance(pag, str):
+        pag = PAG.from_string(pag)
     if not isinstance(pag, PAG):
         raise TypeError(
             f"Expected a PAG, not {type(pag).__name__}. Make one with PAG.from_string(text), or "

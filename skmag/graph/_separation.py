@@ -6,12 +6,12 @@ from itertools import combinations
 from skmag._utils._labels import show_labels
 from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, reachable, walk
-from skmag.graph._ancestral import check_separation_defined
+from skmag.graph._arguments import GraphLike, acyclic_graph
 from skmag.graph._mixed_graph import MixedGraph
 
 
 def is_m_separator(
-    g: MixedGraph, x: Node | Iterable[Node], y: Node | Iterable[Node], z: Node | Iterable[Node]
+    g: GraphLike, x: Node | Iterable[Node], y: Node | Iterable[Node], z: Node | Iterable[Node]
 ) -> bool:
     """Tell whether `z` m-separates `x` from `y`, in time linear in the size of the graph.
 
@@ -20,8 +20,8 @@ def is_m_separator(
 
     Parameters
     ----------
-    g : MixedGraph
-        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+    g : MixedGraph, str or networkx graph
+        It need not be ancestral: ``<->`` may join a node to its parent or to another ancestor.
     x, y, z : node or iterable of nodes
         Three disjoint sets. `z` may be empty.
 
@@ -29,14 +29,24 @@ def is_m_separator(
     -------
     bool
 
+    See Also
+    --------
+    find_minimal_m_separator : Find a set that separates.
+    implied_independencies : List one separation for each missing edge.
+
+    References
+    ----------
+    Richardson, T. and Spirtes, P. (2002). Ancestral graph Markov models. The Annals of Statistics
+    30(4), 962-1030.
+
     Examples
     --------
-    >>> from skmag.graph import MixedGraph, is_m_separator
-    >>> g = MixedGraph.from_string("a -> b -> d; b <-> c")
+    >>> from skmag.graph import is_m_separator
+    >>> g = "a -> b -> d; b <-> c"
     >>> is_m_separator(g, "a", "c", set()), is_m_separator(g, "a", "c", {"d"})
     (True, False)
     """
-    check_separation_defined(g)
+    g = acyclic_graph(g)
     sources, targets, given = _disjoint_positions(g, x=x, y=y, z=z)
     # A walk can go down from a collider to its descendant in z and come back.
     reached = walk(
@@ -49,7 +59,7 @@ def is_m_separator(
 
 
 def find_minimal_m_separator(
-    g: MixedGraph,
+    g: GraphLike,
     x: Node | Iterable[Node],
     y: Node | Iterable[Node],
     *,
@@ -63,8 +73,8 @@ def find_minimal_m_separator(
 
     Parameters
     ----------
-    g : MixedGraph
-        An ancestral graph, or one that fails only by joining a node to its ancestor with ``<->``.
+    g : MixedGraph, str or networkx graph
+        It need not be ancestral: ``<->`` may join a node to its parent or to another ancestor.
     x, y : node or iterable of nodes
         Two disjoint sets.
     included : node or iterable of nodes, default=None
@@ -77,10 +87,19 @@ def find_minimal_m_separator(
     set or None
         None if no set separates. The empty set is a separator, so test with ``is None``.
 
+    See Also
+    --------
+    is_m_separator : Check a given set.
+
+    References
+    ----------
+    van der Zander, B. and Liskiewicz, M. (2019). Finding minimal d-separators in linear time and
+    applications. Proceedings of the 35th Conference on Uncertainty in Artificial Intelligence.
+
     Examples
     --------
-    >>> from skmag.graph import MixedGraph, find_minimal_m_separator
-    >>> g = MixedGraph.from_string("a -> b -> d; b <-> c")
+    >>> from skmag.graph import find_minimal_m_separator
+    >>> g = "a -> b -> d; b <-> c"
     >>> find_minimal_m_separator(g, "a", "d")
     {'b'}
     >>> find_minimal_m_separator(g, "a", "c")
@@ -88,7 +107,7 @@ def find_minimal_m_separator(
     >>> print(find_minimal_m_separator(g, "a", "c", included="d"))
     None
     """
-    check_separation_defined(g)
+    g = acyclic_graph(g)
     sources, targets, required = _disjoint_positions(
         g, x=x, y=y, included=() if included is None else included
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from skmag.datasets import make_ancestral_graph
 from skmag.graph import find_minimal_m_separator, implied_independencies
-from skmag.graph._ancestral import ancestral_fault
+from skmag.graph._ancestral import structural_fault
 
 
 def test_the_shared_walks_agree_with_a_search_for_each_pair():
@@ -15,7 +15,7 @@ def test_the_shared_walks_agree_with_a_search_for_each_pair():
         )
         for a, b in rng.permutation(14).reshape(7, 2)[: seed % 4]:
             larger = graph.with_edges(bidirected=[(a, b)])
-            if ancestral_fault(larger, bow_free_suffices=True) is None:
+            if structural_fault(larger) is None:
                 graph = larger
         each = [
             (a, b, find_minimal_m_separator(graph, a, b)) for a, b in combinations(range(14), 2)

@@ -127,8 +127,8 @@ def test_past_its_limits_the_search_refuses_but_a_complete_pag_needs_none(monkey
 
 
 def test_only_a_pag_is_accepted():
-    with pytest.raises(TypeError, match="Expected a PAG, not str"):
-        pag_to_mag("a o-o b")
+    with pytest.raises(TypeError, match="Expected a PAG, not MixedGraph"):
+        pag_to_mag(MixedGraph.from_string("a -> b"))
 
 
 def test_the_output_of_fci_is_converted_or_repaired():

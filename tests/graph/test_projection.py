@@ -1,8 +1,11 @@
 from itertools import pairwise, product
 
+import numpy as np
 import pytest
 
+from skmag import AncestralGraphCovariance
 from skmag.graph import MixedGraph, latent_projection, mag_to_pag
+from skmag.graph._projection import confounded_arrows
 from tests.graph import brute_force as brute
 
 graph = MixedGraph.from_string
@@ -73,3 +76,55 @@ def test_bad_arguments():
         latent_projection(g, ["hidden"], ["hidden"])
     with pytest.raises(ValueError, match="cycle"):
         latent_projection(g.with_edges("b -> hidden"), "hidden")
+
+
+def hidden_dags(count):
+    """Yield a DAG, its hidden nodes, and the observed nodes' true B, Omega and covariance."""
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        B = np.tril(rng.uniform(0.4, 1, (8, 8)) * (rng.random((8, 8)) < 0.35), -1)
+        seen = np.sort(rng.choice(8, 5, replace=False))
+        spread = np.linalg.inv(np.eye(8) - B)[seen]
+        # Substituting the hidden nodes' equations leaves the observed nodes' own.
+        to_residuals = np.linalg.inv(spread[:, seen])
+        covariance = spread @ spread.T
+        omega = to_residuals @ covariance @ to_residuals.T
+        dag = MixedGraph(range(8), directed=np.argwhere(B.T))
+        yield dag, set(range(8)) - set(seen), np.eye(5) - to_residuals, omega, covariance
+
+
+def test_without_ancestral_the_edges_are_those_of_the_observed_equations():
+    for dag, hidden, B, omega, _ in hidden_dags(60):
+        projected = latent_projection(dag, hidden, ancestral=False)
+        arrows, spouses = np.argwhere(abs(B.T) > 1e-9), np.argwhere(np.tril(abs(omega), -1) > 1e-9)
+        expected = MixedGraph(range(5), directed=arrows, bidirected=spouses)
+        assert projected == expected.relabel(dict(enumerate(projected.nodes)))
+
+
+def test_the_confounded_arrows_are_those_whose_coefficient_is_not_the_effect():
+    total = 0
+    for dag, hidden, B, _, covariance in hidden_dags(60):
+        mag = latent_projection(dag, hidden)
+        model = AncestralGraphCovariance(mag, feature_names=mag.nodes, tol=1e-10)
+        wrong = np.argwhere(abs(model.fit_covariance(covariance, 1000).coef_ - B) > 1e-7)
+        arrows = confounded_arrows(dag, hidden)
+        assert set(arrows) == {(mag.nodes[j], "->", mag.nodes[i]) for i, j in wrong}
+        total += len(arrows)
+    assert total > 30
+
+
+def test_the_arrow_that_took_in_the_confounder_comes_first():
+    arrows = confounded_arrows(graph("a -> x -> y; x <- u -> y"), "u")
+    assert arrows == [("x", "->", "y"), ("a", "->", "y")]
+    assert confounded_arrows(graph("s <- a <- u -> b"), "u", "s") == [("a", "->", "b")]
+
+
+def test_without_ancestral_undirected_edges_stay_and_selection_is_refused():
+    text = "a -- b -> h -> c -> s"
+    assert latent_projection(text, "h", ancestral=False) == graph("a -- b -> c -> s")
+    with pytest.raises(ValueError, match="ancestral=False cannot express selection on 's'"):
+        latent_projection(text, selection="s", ancestral=False)
+    with pytest.raises(ValueError, match="ancestral=False cannot hide 'b'"):
+        latent_projection(text, "b", ancestral=False)
+    with pytest.raises(ValueError, match="ancestral must be True or False"):
+        latent_projection(text, ancestral="no")
