@@ -37,7 +37,8 @@ def test_random_graphs():
         found_arrows, found_entries, n_excess = unidentified_parameters(g._adjacency)
         assert n_excess == null.shape[1]
         assert set(found_arrows) == {e for e, moves in zip(arrows, free) if moves}
-        assert set(found_entries) == {e for e, moves in zip(entries, free[len(arrows) :]) if moves}
+        moving = [entry for entry, moves in zip(entries, free[len(arrows) :]) if moves]
+        assert sorted(map(sorted, found_entries)) == sorted(map(sorted, moving))
         if set(arrows) & set(spouses):
             verdicts.append(n_excess == 0)
     assert 50 < sum(verdicts) < len(verdicts) - 50
