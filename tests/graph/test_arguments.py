@@ -36,7 +36,7 @@ def test_text_and_networkx_give_what_a_mixed_graph_gives(function):
 
 @pytest.mark.parametrize("function", FOR_ONE_GRAPH)
 def test_a_pag_is_refused(function):
-    with pytest.raises(TypeError, match="not a PAG.*pag_to_mag"):
+    with pytest.raises(TypeError, match=r"not a PAG.*pag_to_mag"):
         function("rain o-> wet -> slip")
 
 
