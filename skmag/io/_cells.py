@@ -1,104 +1,173 @@
-"""Lines of delimited text as cells, and cells as numbers in either decimal convention."""
+"""Lines of text as cells, and cells as numbers in either decimal convention."""
 
 import csv
 import re
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skmag._utils._types import Array
 from skmag.io._files import excerpt, line_error
 
+# No text holds this character, so a row can be kept as one string and not as a string a cell.
+JOINT = "\x1f"
+
+_DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d"
+_GROUP_SIGNS = " '\u2019\xa0\u2009\u202f"
+# Stars, daggers and raised letters, which mark significance or point to a footnote.
+FOOTNOTE_MARKS = "*\u2217\u204e\u2020\u2021\xa7\u1d43\u1d47\u1d9c\u1d48"
+_MARKS = (
+    rf"(?:[{FOOTNOTE_MARKS}+^\s]|\(?n\.?s\.?\)?|(?<=[.,][0-9]{{2}})[a-d]|(?<=[.,][0-9]{{3}})[a-d])"
+)
+_DIGITS = rf"(?:[0-9]|[.,\xb7][0-9])(?:[0-9.,\xb7]|[{_GROUP_SIGNS}](?=[0-9]{{3}}))*+"
+_NUMBER = rf"(?:[{_DASHES}+]\s?)?{_DIGITS}(?:[eEdD][{_DASHES}+]?[0-9]++)?"
+_MARKED_NUMBER = re.compile(rf"({_NUMBER}){_MARKS}*+")
+_BRACKETED = re.compile(rf"(?:\(|\[(?!,))\s?({_NUMBER})\s?[)\]]{_MARKS}*+")
+_BLANK = re.compile(rf"[{_DASHES}]{{0,3}}|\.|<?(?:NA|N/A|n/a|NaN|nan)>?|#N/A")
+# Ranges, shares and "3.2 (0.8)", which stand in the columns beside a matrix.
+_DESCRIPTIVE = re.compile(rf"{_NUMBER}\s?(?:%|[{_DASHES}\xb1]\s?{_NUMBER}|\({_NUMBER}%?\))")
+_ONLY_MARKS = re.compile(rf"[{FOOTNOTE_MARKS}]++")
+_FRACTION = re.compile(r"[.,\xb7][0-9]")
+_LETTER = re.compile(r"[^\W\d]")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++)')
 _QUOTED = re.compile(r'"[^"]*+"')
-_NUMBER = {
+_TWO_NUMBERS = re.compile(r"(?:^|[\t|]) *+-?[0-9.,]++\** ++(?![0-9]{3}\b)-?[.,]?[0-9]")
+_NEEDS_CARE = re.compile(rf'["{FOOTNOTE_MARKS}\xb1]')
+
+_STRICT = {
     decimal: re.compile(
-        rf"[-+]?(?:(?:[1-9][0-9]{{0,2}}(?:[{group} '\u2019\xa0\u202f][0-9]{{3}})++|[0-9]++)"
+        rf"[-+]?(?:(?:[1-9][0-9]{{0,2}}(?:[{group}{_GROUP_SIGNS}][0-9]{{3}})++|[0-9]++)"
         rf"(?:[{decimal}][0-9]*+)?|[{decimal}][0-9]++)(?:[eE][-+]?[0-9]++)?"
     )
     for decimal, group in (".,", ",.")
 }
-_TO_PYTHON = {
-    decimal: str.maketrans(decimal, ".", f"{group} '\u2019\xa0\u202f")
+_PLAIN_ROW = {decimal: re.compile(rf"[-+0-9eE{decimal}{JOINT}]*+") for decimal in ".,"}
+# A sign that cannot separate thousands, by what follows it or by what precedes it.
+_SURELY_DECIMAL = {
+    decimal: re.compile(
+        rf"[{decimal}](?:(?=[0-9])(?![0-9]{{3}}(?![0-9eEdD]))|(?=[0-9])(?<![0-9].)"
+        rf"|(?<=0.)(?<![0-9]0.)|(?<=[0-9]{{4}}.)|(?<=[{group}][0-9]{{3}}.))"
+    )
     for decimal, group in (".,", ",.")
+}
+_PLAIN_SIGNS = str.maketrans(_DASHES + "dD\xb7", "-" * len(_DASHES) + "ee.")
+_TO_PYTHON = {
+    decimal: str.maketrans(decimal, ".", group + _GROUP_SIGNS) for decimal, group in (".,", ",.")
 }
 
 
-class Row(NamedTuple):
-    """The cells of one line."""
-
-    line: int
-    cells: list[str]
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number, perhaps with stars or in brackets."""
+    return bool(_MARKED_NUMBER.fullmatch(cell) or _BRACKETED.fullmatch(cell))
 
 
-def delimiter_of(line: str) -> str:
-    """Return the delimiter of a line of names, " " standing for any white space."""
-    unquoted = _QUOTED.sub("x", line).rstrip()
-    return next((mark for mark in "\t;,|" if mark in unquoted), " ")
+def is_fraction(cell: str) -> bool:
+    """Tell whether a cell is a number with decimals, which no heading or row number is."""
+    return bool(_FRACTION.search(cell)) and is_number(cell)
 
 
-def split_cells(number: int, line: str, delimiter: str) -> Row:
-    """Split a line, without the empty cells at its end."""
-    if line.count('"') % 2:
-        raise line_error(number, "a quote is never closed. Keep each cell on one line.")
+def is_blank(cell: str) -> bool:
+    """Tell whether a cell is empty, a dash or NA."""
+    return bool(_BLANK.fullmatch(cell))
+
+
+def is_entry(cell: str) -> bool:
+    """Tell whether a cell can stand in the body of a table, and so is no label."""
+    return is_number(cell) or is_blank(cell) or bool(_DESCRIPTIVE.fullmatch(cell))
+
+
+def unbracketed(cell: str) -> str:
+    """Return "(.85)" as ".85", and any other cell as it is."""
+    return found[1] if (found := _BRACKETED.fullmatch(cell)) else cell
+
+
+def delimiter_of(lines: Iterable[str]) -> str:
+    """Return the delimiter of some rows of numbers, " " standing for any white space."""
+    rows = [_QUOTED.sub("0", line).rstrip() for line in lines]
+    for mark in "\t;|&":
+        holders = [row for row in rows if mark in row]
+        # The first row of a triangle needs no delimiter.
+        if holders and 2 * len(holders) >= len(rows) - 1:
+            return " " if any(map(_TWO_NUMBERS.search, holders)) else mark
+
+    def fit(delimiter: str | None) -> int:
+        cells = [cell.strip() for row in rows for cell in row.split(delimiter)]
+        whole = sum(is_number(cell) and " " not in cell and cell[-1] != "," for cell in cells)
+        return whole - sum(not (is_entry(cell) or _LETTER.search(cell)) for cell in cells)
+
+    return "," if any("," in row for row in rows) and fit(",") >= fit(None) else " "
+
+
+def split_cells(line: int, text: str, delimiter: str) -> list[str]:
+    """Split a line, without the empty cells at its end. Stars on their own count as nothing."""
+    plain = not _NEEDS_CARE.search(text)
     if delimiter == " ":
-        cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+        text = text.replace(" |", " ")
+        if plain:
+            return text.split()
+        words = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(text)]
+        return [word for word in words if word != "\xb1" and not _ONLY_MARKS.fullmatch(word)]
+    if plain:
+        cells = list(map(str.strip, text.split(delimiter)))
     else:
         try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
-            raise line_error(number, f"{error}. Check its quotes and delimiters.") from None
-    cells = [cell.strip() for cell in cells]
+            raise line_error(line, f"{error}. Check its quotes and delimiters.") from None
+        cells = ["" if _ONLY_MARKS.fullmatch(cell) else cell for cell in map(str.strip, cells)]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(number, cells)
+    return cells
 
 
-def is_number(cell: str) -> bool:
-    """Tell whether a cell is a number in either convention."""
-    cell = cell.replace("\u2212", "-")
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
-
-
-def to_numbers(rows: list[Row], delimiter: str) -> list[NDArray[np.float64]]:
-    """Convert rows under the one decimal sign that suits them all. An empty cell gives NaN."""
-    rows = [Row(line, [cell.replace("\u2212", "-") for cell in cells]) for line, cells in rows]
-    table = _TO_PYTHON[_decimal_sign(rows, delimiter)]
-    numbers = []
-    for line, cells in rows:
-        values = np.array([float(cell.translate(table) or "nan") for cell in cells])
-        if np.isinf(values).any():
-            raise line_error(line, "a number is too large. Rescale the variable.")
-        numbers.append(values)
-    return numbers
-
-
-def _decimal_sign(rows: list[Row], delimiter: str) -> str:
-    misfits = {}
-    for decimal, pattern in _NUMBER.items():
-        cells = ((line, cell) for line, cells in rows for cell in cells if cell)
-        misfit = next((found for found in cells if not pattern.fullmatch(found[1])), None)
-        if misfit is not None:
-            misfits[decimal] = misfit
-    if len(misfits) == 2:
-        for line, cell in ((line, cell) for line, cells in rows for cell in cells if cell):
-            if not is_number(cell):
-                raise line_error(
-                    line, f"{excerpt(cell)} is not a number. Give every entry as a plain number."
-                )
-        (_, first), (line, second) = sorted(misfits.values())
-        raise line_error(
-            line,
-            f"{excerpt(first)} and {excerpt(second)} have different decimal signs. Use just one.",
-        )
-    if misfits:
-        return "," if "." in misfits else "."
+def decimal_sign(rows: Sequence[tuple[int, str]], delimiter: str) -> str:
+    """Return "." or ",", from the first number that shows which. `rows` are joined cells."""
+    for _, text in rows:
+        found = [(sure.search(text), sign) for sign, sure in _SURELY_DECIMAL.items()]
+        if places := [(match.start(), sign) for match, sign in found if match]:
+            return min(places)[1]
     # Every sign is followed by three digits, and only the delimiter hints at its meaning.
     usual, unusual = (",", ".") if delimiter == ";" else (".", ",")
-    for line, cell in ((line, cell) for line, cells in rows for cell in cells if unusual in cell):
+    for line, text in rows:
+        for cell in text.split(JOINT) if unusual in text else ():
+            if unusual in cell and is_fraction(cell):
+                raise line_error(
+                    line,
+                    f"in {excerpt(cell)} the {unusual!r} may mark decimals or thousands. "
+                    "Write the numbers with no thousands separator, or with a fourth decimal.",
+                )
+    return usual
+
+
+def to_numbers(line: int, cells: list[str], decimal: str) -> Array:
+    """Convert the cells of one line. A blank cell gives NaN."""
+    values = None
+    if _PLAIN_ROW[decimal].fullmatch(text := JOINT.join(cells)):
+        plain = cells if decimal == "." or not cells else text.replace(",", ".").split(JOINT)
+        with suppress(ValueError):  # a dash, or a fault that is named below
+            values = np.array([cell or "nan" for cell in plain] if "" in plain else plain, float)
+    if values is None:
+        known = {cell: _to_number(line, cell, decimal) for cell in dict.fromkeys(cells)}
+        values = np.array([known[cell] for cell in cells])
+    if np.isinf(values).any():
+        raise line_error(line, "a number is too large. Rescale the variable.")
+    return values
+
+
+def _to_number(line: int, cell: str, decimal: str) -> float:
+    if _STRICT[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    if is_blank(cell):
+        return np.nan
+    found = _MARKED_NUMBER.fullmatch(cell)
+    number = re.sub(r"^([-+])\s", r"\1", found[1].translate(_PLAIN_SIGNS)) if found else ""
+    if _STRICT[decimal].fullmatch(number):
+        return float(number.translate(_TO_PYTHON[decimal]))
+    if any(pattern.fullmatch(number) for pattern in _STRICT.values()):
         raise line_error(
             line,
-            f"in {excerpt(cell)} the {unusual!r} may mark decimals or thousands. "
-            "Write the numbers with no thousands separator, or with a fourth decimal.",
+            f"{excerpt(cell)} and the numbers with {decimal!r} have different decimal signs. "
+            "Use just one.",
         )
-    return usual
+    raise line_error(line, f"{excerpt(cell)} is not a number. Give every entry as a plain number.")

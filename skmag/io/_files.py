@@ -6,11 +6,13 @@ import os
 import re
 import shutil
 import uuid
-import warnings
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
+
+from skmag._utils._checks import warn
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
+Source: TypeAlias = "FilePath | IO[str] | IO[bytes]"
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -47,19 +49,20 @@ def clean_text(text: str) -> str:
     return text
 
 
-def read_text(path: FilePath, encoding: str | None, max_bytes: int) -> str:
-    """Decode a file of at most `max_bytes`."""
-    with Path(path).expanduser().open("rb") as file:
-        too_large = os.fstat(file.fileno()).st_size > max_bytes
-        data = b"" if too_large else file.read(max_bytes + 1)
-    if too_large or len(data) > max_bytes:
+def read_text(path: Source, encoding: str | None, max_bytes: int) -> str:
+    """Decode a file of at most `max_bytes`, given by its path or already open."""
+    name = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else "The file"
+    data = _contents(path, max_bytes)
+    if data is None or len(data) > max_bytes:
         raise ValueError(
-            f"{os.fspath(path)!r} is larger than the limit of {max_bytes:,} bytes. "
+            f"{name} is larger than the limit of {max_bytes:,} bytes. "
             "Check that it is the right file, or build the object in Python."
         )
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+    if isinstance(data, str):
+        return data
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF-")):
         raise ValueError(
-            f"{os.fspath(path)!r} is a workbook, a document or an archive. "
+            f"{name} is a workbook, a document or an archive. "
             "Save its contents as plain text or CSV."
         )
     known = _marked_encoding(data) or encoding or _unmarked_utf16(data)
@@ -71,14 +74,27 @@ def read_text(path: FilePath, encoding: str | None, max_bytes: int) -> str:
         first = error.start
     text = _decode(data, "utf-8" if _NOT_WESTERN.search(data) else "cp1252")
     if not _CONTROL.search(text.rstrip("\x00\x1a")):
-        warnings.warn(
-            f"{os.fspath(path)!r} is not UTF-8, and was read as Windows-1252, in which it has "
+        warn(
+            f"{name} is not UTF-8, and was read as Windows-1252, in which it has "
             f"{text[max(first - 12, 0) : first + 12]!r}. Name its code page, as in "
             "encoding='cp1252' or encoding='cp1250'.",
             UnicodeWarning,
-            stacklevel=3,
         )
     return text
+
+
+def _contents(source: Source, max_bytes: int) -> str | bytes | None:
+    """Return up to one more than `max_bytes`, or None if the file is known to have more."""
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read"):
+            raise TypeError(f"Expected a path or an open file, not {type(source).__name__}.")
+        return source.read(max_bytes + 1)
+    if isinstance(source, str) and "\n" in source and not os.path.exists(source):
+        raise FileNotFoundError(
+            f"{excerpt(source)} is no file's path. To read text, pass io.StringIO(text)."
+        )
+    with Path(source).expanduser().open("rb") as file:
+        return None if os.fstat(file.fileno()).st_size > max_bytes else file.read(max_bytes + 1)
 
 
 def _marked_encoding(data: bytes) -> str | None:

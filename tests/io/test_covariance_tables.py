@@ -1,0 +1,269 @@
+"""Tables as papers and other programs print them."""
+
+import io
+
+import numpy as np
+import pytest
+
+from skmag.io import read_covariance
+
+NAMES = ["Stress", "Sleep quality", "Mood"]
+R = np.array([[1, -0.42, 0.3], [-0.42, 1, 0.15], [0.3, 0.15, 1]])
+MEANS, SDS = [3.2, 6.9, -0.5], np.array([0.8, 1.1, 2.0])
+
+
+def read(text, **options):
+    text = text.replace("~", "\u2013").replace("@", "\u2014")
+    return read_covariance(io.StringIO(text), **options)
+
+
+WITH_MOMENTS = {
+    "from a word processor": """Table 1
+Means, Standard Deviations, and Correlations for Study 2
+Variable\tM\tSD\t1\t2\t3
+1. Stress\t3.20\t0.80\t@\t\t
+2. Sleep quality\t6.90\t1.10\t~.42**\t@\t
+3. Mood\t\u22120.50\t2.00\t.30***\t.15\u2020\t@
+Note. N = 1,204. Scores run from 1 to 7.
+*p < .05. **p < .01.""",
+    "from a PDF, with no diagonal or last column": """Table 2 Correlations (N = 1204)
+Study variable M SD 1. 2.
+1. Stress 3.20 0.80
+2. Sleep quality 6.90 1.10 ~.42 **
+3. Mood ~0.50 2.00 .30** .15ns
+** p < .01""",
+    "rows of statistics": """n = 1204
+Measure 1 2 3
+1 Stress - -.42** .30*
+2 Sleep quality - .15
+3 Mood -
+Mean 3.20 6.90 -0.50
+Std. Dev. 0.80 1.10 2.00
+Skewness 0.1 0.2 0.3""",
+    "statistics on the right": """Variable (1) (2) (3) M SD Range
+(1) Stress (.85) 3.20 0.80 1~5
+(2) Sleep quality -.42 (.91) 6.90 1.10 0~10
+(3) Mood .30 .15 (.77) -0.50 2.00 -3~3
+Note: N = 1204; reliabilities are in parentheses.""",
+    "Markdown": r"""**Table 1.** Correlations, *N* = 1204
+
+| Variable | *M* | *SD* | 1 | 2 | 3 |
+|:---|--:|--:|:-:|---|---|
+| **Predictors** | | | | | |
+| 1. Stress | 3.20 | 0.80 | @ | | |
+| 2. Sleep quality | 6.90 | 1.10 | -.42\*\* | @ | |
+| 3. Mood | -0.50 | 2.00 | **.30** | .15<sup>a</sup> | @ |""",
+    "LaTeX": r"""\begin{tabular}{lccccc}
+\toprule
+Variable & $M$ & \textit{SD} & 1 & 2 & 3 \\
+\midrule
+1. Stress & 3.20 & 0.80 & -- & & \\
+2. Sleep quality & 6.90 & 1.10 & $-.42^{**}$ & -- & \\
+3. Mood & $-$0.50 & 2.00 & .30 & .15 & -- \\
+\bottomrule
+\end{tabular}
+$N = 1204$""",
+    "apaTables": """Variable M SD 1 2
+1. Stress 3.20 0.80
+2. Sleep quality 6.90 1.10 -.42**
+   [-.47, -.37]
+3. Mood -0.50 2.00 .30** .15**
+   [.25, .35] [.09, .20]
+Note. N = 1204.""",
+    "a German spreadsheet": """Korrelationen;;;;;;;
+;Variable;n;M (SD);\u03b1;1;2;3
+1;Stress;1204;3,20 (0,80);,85;1;;
+2;Sleep quality;1204;6,90 (1,10);;-,42**;1;
+3;Mood;1204;-0,50 (2,00);,77;,30;,15;1""",
+    "names for headings": """N = 1204
+Variable Mean SD Stress Sleep quality Mood
+Stress 3.20 0.80 1.00
+Sleep quality 6.90 1.10 -.42 1.00
+Mood -0.50 2.00 .30 .15 1.00""",
+    "stars in columns of their own": """\tM\tSD\t1\t\t2\t\t3
+1. Stress\t3.20\t0.80\t.85
+2. Sleep quality\t6.90\t1.10\t-.42\t**\t.91
+3. Mood\t-0.50\t2.00\t.30\t*\t.15\t\t.77
+Note. N = 1204. Cronbach's alphas are on the diagonal.""",
+    "no first column": """Variable,2,3,M \xb1 SD,N
+1. Stress,-.42,.30,3.20 \xb1 0.80,"1,204"
+2. Sleep quality,,.15,6.90 \xb1 1.10,"1,204"
+3. Mood,,,-0.50 \xb1 2.00,"1,204"\n""",
+    "continued on a second page": """Variable M SD 1
+1. Stress 3.20 0.80 -
+2. Sleep quality 6.90 1.10 -.42
+3. Mood -0.50 2.00 .30
+Table 1 (continued), N = 1204
+Variable 2 3
+2. Sleep quality -
+3. Mood .15 -""",
+}
+
+
+@pytest.mark.parametrize("text", WITH_MOMENTS.values(), ids=WITH_MOMENTS)
+def test_a_table_with_means_and_deviations(text):
+    found = read(text)
+    assert (found.feature_names, found.n_samples) == (NAMES, 1204)
+    assert found.location.tolist() == MEANS
+    np.testing.assert_allclose(found.covariance, R * np.outer(SDS, SDS), rtol=1e-15)
+
+
+CORRELATIONS = {
+    "first row empty": "1 2 3\n1. Stress\n2. Sleep quality -.42\n3. Mood .30 .15",
+    "unnumbered rows": "\t1\t2\nStress\nSleep quality\t-.42\nMood\t.30\t.15",
+    "no header": "1. Stress 1\n2. Sleep quality -.42 1\n3. Mood .30 .15 1",
+    "no first row": ",Stress,Sleep quality\nSleep quality,-.42\nMood,.30,.15",
+    "no last row": ",Sleep quality,Mood\nStress,-.42,.30\nSleep quality,,.15",
+    "hollow": "Variable 1 2 3\n1. Stress -.42 .30\n2. Sleep quality -.42 .15\n3. Mood .30 .15",
+    "dashes above": "1 2 3\n1. Stress 1 - -\n2. Sleep quality -.42 1 -\n3. Mood .30 .15 1",
+    "lined up by tabs": "\t\t1\t2\t3\n1. Stress\t\t1\n2. Sleep quality\t-.42\t1\n"
+    "3. Mood\t\t\t.30\t.15\t1",
+    "pandas": """               Stress  Sleep quality  Mood
+Stress           1.00          -0.42  0.30
+Sleep quality   -0.42           1.00  0.15
+Mood             0.30           0.15  1.00""",
+    "SPSS": """Correlations
+\t\tStress\tSleep quality\tMood
+Stress\tPearson Correlation\t1\t-.420**\t.300**
+\tSig. (2-tailed)\t\t<.001\t.000
+\tN\t90\t90\t90
+Sleep quality\tPearson Correlation\t-.420**\t1\t.150
+\tSig. (2-tailed)\t<.001\t\t.158
+\tN\t90\t90\t90
+Mood\tPearson Correlation\t.300**\t.150\t1
+\tSig. (2-tailed)\t.000\t.158\t
+\tN\t90\t90\t90
+**. Correlation is significant at the 0.01 level (2-tailed).""",
+}
+
+
+@pytest.mark.parametrize("text", CORRELATIONS.values(), ids=CORRELATIONS)
+def test_a_table_of_correlations(text):
+    found = read(text)
+    assert (found.feature_names, found.location) == (NAMES, None)
+    np.testing.assert_array_equal(found.covariance, R)
+
+
+PRINTED = {
+    "Stata": "(obs=74)\n\n   |  X  M  Y\n---+------\n X | 1.0000\n M | -0.4200 1.0000\n"
+    " Y | 0.3000 0.1500 1.0000",
+    "R, wrapped": "   X  M\nX 1.00 -0.42\nM -0.42 1.00\nY 0.30 0.15\n   Y\nX 0.30\nM 0.15\nY 1.00",
+    "Mplus": "Correlations\n  X  M\n ____ ____\nX 1.000\nM -0.420 1.000\nY 0.300 0.150\n\n"
+    "Correlations\n Y\n ____\nY 1.000",
+    "upper": "X M Y\n1 -.42 .3\n1 .15\n1",
+    "NA": '"","X","M","Y"\n"X",1,NA,NA\n"M",-0.42,1,NA\n"Y",0.3,0.15,1',
+    "a mediator and a mean": "M SD X M Y\nX 5 1 -\nM 6 1 -.42 -\nY 7 1 .3 .15 -",
+    "a mediator and a row of means": ",X,M,Y\nX,1\nM,-.42,1\nY,.3,.15,1\nM,5,6,7\nSD,1,1,1",
+    "p-values below": ",X,M,Y\nX,1\nM,-.42,1\n,(0.001)\nY,.3,.15,1\n,(0.02),(0.3)",
+    "spelled out": "\tX\tM\tY\nExposure (X)\t1\nMood\t-.42\t1\nYield\t.3\t.15\t1",
+}
+
+
+@pytest.mark.parametrize("text", PRINTED.values(), ids=PRINTED)
+def test_what_programs_print(text):
+    found = read(text)
+    assert found.feature_names == ["X", "M", "Y"]
+    np.testing.assert_array_equal(found.covariance, R)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "4\n2 9\n1 3 16",
+        "4,2,1\n2,9,3\n1,3,16",
+        "4 2 1\n9 3\n16",
+        "4 NA NA\n2 9 NA\n1 3 16",
+        "4 2 9 1\n3 16",
+        "0.4D+01 0.2D+01 0.9D+01 0.1D+01 0.3D+01 0.16D+02",
+        "lower <- '\n 4.0\n 2.0 9.0\n 1.0 3.0 16.0 '",
+        "     [,1] [,2] [,3]\n[1,]    4    2    1\n[2,]    2    9    3\n[3,]    1    3   16",
+        "[[ 4.  2.  1.]\n [ 2.  9.  3.]\n [ 1.  3. 16.]]",
+        "array([[4, 2, 1],\n       [2, 9, 3],\n       [1, 3, 16]])",
+        "Covariances from the first wave\n4\n2 9\n1 3 16",
+        "200\n4\n2 9\n1 3 16",
+    ],
+)
+def test_a_matrix_without_names(text):
+    found = read(text, names=["a", "b", "c"])
+    assert found.covariance.tolist() == [[4, 2, 1], [2, 9, 3], [1, 3, 16]]
+    assert found.feature_names == ["a", "b", "c"]
+    assert found.n_samples == (200 if text.startswith("200") else None)
+    with pytest.raises(ValueError, match=r"line \d.*names"):
+        read(text)
+
+
+def test_names_replace_those_of_the_file_or_are_matched_with_them():
+    text = WITH_MOMENTS["Markdown"]
+    assert read(text, names=["stress", "sleep", "y"]).feature_names == ["stress", "sleep", "y"]
+    found = read(text, names=["mood", "stress", "sleep_quality"])
+    assert found.feature_names == ["mood", "stress", "sleep_quality"]
+    assert found.location.tolist() == [-0.5, 3.2, 6.9]
+    assert found.covariance[0].tolist() == pytest.approx([4, 0.48, 0.33])
+    with pytest.raises(ValueError, match="'mood' elsewhere"):
+        read(text, names=["mood", "b", "c"])
+    with pytest.raises(ValueError, match="3 rows, but names has 2"):
+        read(text, names=["a", "b"])
+    with pytest.raises(ValueError, match="list of names"):
+        read(text, names="abc")
+    np.testing.assert_array_equal(read("-.42\n.3 .15", names=NAMES).covariance, R)
+    with pytest.raises(ValueError, match="ones for 2 variables"):
+        read("1\n.3 1", names=NAMES)
+
+
+def test_a_label_may_end_in_a_number():
+    found = read("Variable 1 2 3\n1. Time 1 -\n2. Time 2 -.42 -\n3. Age .30 .15 -")
+    assert found.feature_names == ["Time 1", "Time 2", "Age"]
+    np.testing.assert_array_equal(found.covariance, R)
+
+
+@pytest.mark.parametrize(
+    ("line", "size"),
+    [
+        ("1,000", 1000),
+        ("12 500", 12500),
+        ("250.0", 250),
+        ("N = 1,000", 1000),
+        ("Sample size: 80", 80),
+        ("N = 240~250", None),
+        ("Men (n = 120) and women (n = 130)", None),
+    ],
+)
+def test_sample_sizes(line, size):
+    assert read(f"{line}\na b\n1\n.5 1").n_samples == size
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 2\n1. a - .31\n2. b .42 -", "line 3.*two groups"),
+        ("M SD 1 2\n1. a 3 2 .85\n2. b 4 3 .42 .9", "line 2.*reliability"),
+        ("1 2\n1. a .85\n2. b .42** .9", "line 2.*reliability"),
+        ("Correlations, with SDs on the diagonal\na b\na 2.5\nb .42 1.9", "line 3.*has 2.5"),
+        ("M,SD,1,2\n1. a,3,,-\n2. b,4,3,.42,-", "line 2.*standard deviation of 'a' is missing"),
+        ("M SD M SD 1\n1. a 3 1 3 1\n2. b 4 3 2 1 .42", "each mean twice"),
+        ("M SD 1\n1. a 3 0\n2. b 4 3 .42", "line 2.*spread of 'a' is 0"),
+        ("1 2\n1. a -\n2. b 42 -", "line 3.*between -1 and 1"),
+        ("1 2\n1. a -\n2. b (.42) -", r"line 3.*'\(.42\)' is not a number"),
+        ("1 2 3\n1. a -\n2. b .4 -\n3. c ns .2 -", "line 4"),
+        ("1 2 3\n1. a -\n3. c .1 .2 -", "line 1.*3 names.*2 rows"),
+        ("1 2\n1. a -\n2. b .4 -\n1. a -\n2. b .5 -", "line 4.*only one table"),
+        (",a,b,c\na,1,.5,.1\nb,.5,1,.2", "line 1.*3 names.*2 rows"),
+        ("1.000\na b\n1\n.5 1", "line 1.*may be 1 or 1000"),
+    ],
+)
+def test_doubts_are_named(text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def test_covariances_beside_their_deviations_are_not_scaled_again():
+    found = read("M SD 1 2\n1. a 3 2.00 4.01\n2. b 4 3.00 1.5 8.99")
+    assert found.covariance.tolist() == [[4.01, 1.5], [1.5, 8.99]]
+
+
+def test_open_files_and_text_in_place_of_a_path():
+    assert read_covariance(io.BytesIO("é\n2".encode("utf-16"))).feature_names == ["é"]
+    with pytest.raises(FileNotFoundError, match="StringIO"):
+        read_covariance("a b\n1\n.5 1")
+    with pytest.raises(TypeError, match="path or an open file"):
+        read_covariance(np.eye(2))
