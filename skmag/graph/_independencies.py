@@ -8,7 +8,7 @@ from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, reachable, walk
 from skmag.graph._arguments import GraphLike, acyclic_graph
 from skmag.graph._mixed_graph import MixedGraph
-from skmag.graph._separation import _anterior_steps, _boundary, _minimal_separator
+from skmag.graph._separation import anterior_steps, boundary, minimal_separator
 
 Independence = tuple[int, int, tuple[int, ...]]
 
@@ -56,7 +56,7 @@ def independencies(graph: MixedGraph) -> list[Independence]:
     adjacency = graph._adjacency
     order = sorted(range(len(graph.nodes)), key=lambda node: label_order(graph.nodes[node]))
     rank = {node: place for place, node in enumerate(order)}
-    steps = _anterior_steps(adjacency)
+    steps = anterior_steps(adjacency)
     anteriors = [reachable([node], steps) for node in range(len(order))]
     found = []
     for place, a in enumerate(order):
@@ -88,11 +88,11 @@ def _separators(
         anterior = anteriors[a] | nearby
         # The parents of the blanket's colliders are anterior to every b of the group.
         anterior.update(*(adjacency.parents[node] for node in nearby))
-        blanket = sorted(_boundary(adjacency, {a}, anterior, anterior) - {a}, key=rank.__getitem__)
+        blanket = sorted(boundary(adjacency, {a}, anterior, anterior) - {a}, key=rank.__getitem__)
         if len(group) <= len(blanket):
             for b in group:
                 both = anteriors[a] | anteriors[b]
-                separator = _minimal_separator(adjacency, {a}, {b}, both, both, set())
+                separator = minimal_separator(adjacency, {a}, {b}, both, both, set())
                 if separator is not None:
                     yield b, tuple(node for node in blanket if node in separator)
             continue

@@ -6,12 +6,14 @@ time. The rules stay sound: along such a walk one arrowhead forces all that foll
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from skmag.graph._adjacency import Adjacency, topological_order
 from skmag.graph._arguments import GraphLike
-from skmag.graph._pag import CIRCLE, HEAD, PAG, TAIL, marked_edge
+from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._pag import CIRCLE, HEAD, MARKS, PAG, TAIL, marked_edge
 from skmag.graph._projection import to_maximal
+from skmag.graph._text import Edge
 
 Step = tuple[int, int]
 
@@ -47,9 +49,7 @@ def mag_to_pag(g: GraphLike) -> PAG:
     a o-> c; b o-> c; c -> d
     """
     g = to_maximal(g)
-    marks = shared_arrowheads(g._adjacency)
-    _orient_selection(marks, g._adjacency)
-    _orient_tails(marks, g._adjacency)
+    marks = _shared_marks(g._adjacency)
     edges = []
     for a, _, b in g.edges:
         i, j = g._index[a], g._index[b]
@@ -57,7 +57,34 @@ def mag_to_pag(g: GraphLike) -> PAG:
     return PAG(g.nodes, edges)
 
 
-class _Marks:
+def known_marks(mag: MixedGraph, open_edges: Iterable[Edge]) -> EndMarks:
+    """Return marks that the graphs of a class share if they differ only at the given circles.
+
+    That is the complete PAG, unless the user knew more than the data can show.
+    """
+    marks, index = _shared_marks(mag._adjacency), mag._index
+    circles = {
+        ends
+        for a, symbol, b in open_edges
+        for ends, mark in zip([(a, b), (b, a)], MARKS[symbol])
+        if mark == CIRCLE
+    }
+    for a, symbol, b in mag.edges:
+        for (node, other), mark in zip([(a, b), (b, a)], MARKS[symbol]):
+            if (node, other) not in circles:
+                marks.put(mark, index[node], index[other])
+    _spread_arrowheads(marks, mag._adjacency)
+    return marks
+
+
+def _shared_marks(mag: Adjacency) -> EndMarks:
+    marks = shared_arrowheads(mag)
+    _orient_selection(marks, mag)
+    _orient_tails(marks, mag)
+    return marks
+
+
+class EndMarks:
     """For each node, the adjacent nodes whose edge has an arrowhead, a tail or a circle at it."""
 
     def __init__(self, adjacency: Adjacency) -> None:
@@ -66,6 +93,7 @@ class _Marks:
         self.heads: list[set[int]] = [set() for _ in self.circles]
         self.tails: list[set[int]] = [set() for _ in self.circles]
         self.changed: set[int] = set()
+        self.discriminated: list[Step] = []  # the (node, other) whose mark R4 read off the MAG
 
     def at(self, node: int, other: int) -> str:
         return HEAD if other in self.heads[node] else TAIL if other in self.tails[node] else CIRCLE
@@ -88,14 +116,20 @@ class _Marks:
         return not all(nodes <= self.closed[node] for node in nodes)
 
 
-def shared_arrowheads(mag: Adjacency) -> _Marks:
+def shared_arrowheads(mag: Adjacency) -> EndMarks:
     """Apply R0 to R4, which find every arrowhead that the class of a MAG shares."""
-    marks = _Marks(mag)
+    marks = EndMarks(mag)
     for node, (parents, spouses) in enumerate(zip(mag.parents, mag.spouses)):
         into = {*parents, *spouses}
         for other in into:
             if not into <= marks.closed[other]:
                 marks.put(HEAD, node, other)
+    _spread_arrowheads(marks, mag)
+    return marks
+
+
+def _spread_arrowheads(marks: EndMarks, mag: Adjacency) -> None:
+    """Apply R1 to R4 until nothing changes."""
     while marks.changed:
         # A new mark matters only to the rules at its own and the adjacent nodes.
         near: set[int] = set().union(*(marks.closed[node] for node in marks.changed))
@@ -104,10 +138,9 @@ def shared_arrowheads(mag: Adjacency) -> _Marks:
             if marks.heads[node]:
                 _apply_local_rules(marks, node)
                 _apply_discriminating_rule(marks, mag, node)
-    return marks
 
 
-def _apply_local_rules(marks: _Marks, node: int) -> None:
+def _apply_local_rules(marks: EndMarks, node: int) -> None:
     heads = marks.heads[node]
     for other in list(marks.circles[node]):
         if not heads <= marks.closed[other]:  # R1
@@ -120,7 +153,7 @@ def _apply_local_rules(marks: _Marks, node: int) -> None:
             marks.put(HEAD, node, other)
 
 
-def _apply_discriminating_rule(marks: _Marks, mag: Adjacency, end: int) -> None:
+def _apply_discriminating_rule(marks: EndMarks, mag: Adjacency, end: int) -> None:
     """Apply R4 to the discriminating paths that end at a node."""
     parents = marks.parents(end)
     if not parents:
@@ -133,6 +166,7 @@ def _apply_discriminating_rule(marks: _Marks, mag: Adjacency, end: int) -> None:
                 unvisited.remove(node)
                 colliders.append(node)
             elif end in marks.circles[node]:
+                marks.discriminated.append((node, end))
                 if end in mag.children[node]:
                     marks.direct(node, end)
                 else:
@@ -140,7 +174,7 @@ def _apply_discriminating_rule(marks: _Marks, mag: Adjacency, end: int) -> None:
                         marks.put(HEAD, a, b)
 
 
-def _orient_selection(marks: _Marks, mag: Adjacency) -> None:
+def _orient_selection(marks: EndMarks, mag: Adjacency) -> None:
     """Apply R5 to R7."""
     for other, node in _steps_into_cycles(marks, mag):  # R5
         marks.put(TAIL, node, other)
@@ -157,7 +191,7 @@ def _orient_selection(marks: _Marks, mag: Adjacency) -> None:
                 marks.put(TAIL, node, other)
 
 
-def _steps_into_cycles(marks: _Marks, mag: Adjacency) -> list[Step]:
+def _steps_into_cycles(marks: EndMarks, mag: Adjacency) -> list[Step]:
     """Find the steps from which an uncovered walk along undirected edges can go on for ever."""
     neighbors = [set(others) for others in mag.neighbors]
     ways_on = {
@@ -174,7 +208,7 @@ def _steps_into_cycles(marks: _Marks, mag: Adjacency) -> list[Step]:
     return [step for step, count in ways_on.items() if count]
 
 
-def _orient_tails(marks: _Marks, mag: Adjacency) -> None:
+def _orient_tails(marks: EndMarks, mag: Adjacency) -> None:
     """Apply R8 to R10, which turn ``a o-> c`` into ``a -> c``."""
     walks = _PossiblyDirectedWalks(marks)
     order = topological_order(mag)
@@ -205,7 +239,7 @@ def _needs_tail(walks: _PossiblyDirectedWalks, a: int, c: int) -> bool:
 class _PossiblyDirectedWalks:
     """Where the uncovered possibly directed walks lead. After R5 none of them is a cycle."""
 
-    def __init__(self, marks: _Marks) -> None:
+    def __init__(self, marks: EndMarks) -> None:
         self.marks = marks
         self.forward = [
             {other for other in circles | tails if node not in marks.tails[other]}

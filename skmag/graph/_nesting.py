@@ -3,7 +3,7 @@
 from skmag._utils._labels import label_order, show_labels
 from skmag.graph import MixedGraph, is_ancestral, is_m_separator, is_markov_equivalent, is_maximal
 from skmag.graph._adjacency import reachable
-from skmag.graph._separation import _anterior_steps
+from skmag.graph._separation import anterior_steps
 from skmag.graph._text import format_path
 from skmag.graph._value import edge_key
 
@@ -33,7 +33,7 @@ def why_not_nested(smaller: MixedGraph, larger: MixedGraph) -> str | None:
             f"the larger graph lacks {format_path((a, b), kind)}, and it is not maximal and "
             "ancestral, so its independencies cannot show that it holds the smaller all the same"
         )
-    steps = _anterior_steps(larger._adjacency)
+    steps = anterior_steps(larger._adjacency)
     anterior = {v: larger._labels(reachable([i], steps)) for i, v in enumerate(larger.nodes)}
     # Where no foreign edge meets the anterior set, the smaller graph is a subgraph there.
     ends = {end for edge in foreign for end in edge[::2]}

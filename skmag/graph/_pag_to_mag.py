@@ -4,9 +4,9 @@ For a complete PAG the construction of Zhang (2008, Theorem 2) gives one. Other 
 choices, or have no MAG at all, so the result is checked, and a search takes over if it fails.
 """
 
-import warnings
 from collections.abc import Sequence
 
+from skmag._utils._checks import warn
 from skmag._utils._labels import label_order, show_labels
 from skmag._utils._types import Node
 from skmag.graph._cpdag import sink_order
@@ -24,11 +24,16 @@ from skmag.graph._pag import CIRCLE, HEAD, MARKS, PAG, TAIL, marked_edge
 from skmag.graph._sat import OutOfSteps, Solver, Unsatisfiable
 from skmag.graph._text import Edge, show_edges
 
-# The limits of the search: pairs of edges that meet, and looks at a clause.
+# The limits of the search: pairs of edges that meet, and looks at a clause. A pair costs up to five
+# clauses, so these keep it to some hundreds of megabytes and some seconds of Python.
 MAX_EDGE_PAIRS = 300_000
 MAX_STEPS = 20_000_000
 
 _MAX_FAULTS_SHOWN = 4
+
+
+class TooLarge(ValueError):
+    """The search for a MAG gave up, so there may be one all the same."""
 
 
 def pag_to_mag(pag: PAG | str, *, repair: bool = False) -> MixedGraph:
@@ -37,7 +42,8 @@ def pag_to_mag(pag: PAG | str, *, repair: bool = False) -> MixedGraph:
     The result has the PAG's edges, arrowheads and tails, and no other unshielded collider. Of such
     graphs it is one in which no further edge could be directed; for a complete PAG, one with the
     fewest bidirected and undirected edges. The choice depends on the names of the nodes and not on
-    their order. The PAG may have more or fewer circles than a complete one.
+    their order. The PAG may have more or fewer circles than a complete one. With more, its
+    graphs may fall into several classes, which fit differently. Fitting such a PAG warns.
 
     Parameters
     ----------
@@ -89,7 +95,7 @@ def pag_to_mag(pag: PAG | str, *, repair: bool = False) -> MixedGraph:
     if has_local_fault(given, found) or path_faults(found):
         found = _search(given, found, names, repair)
         if changes := _changes(given, found, names):
-            warnings.warn(f"No MAG has the marks of this PAG. The repair {changes}.", stacklevel=2)
+            warn(f"No MAG has the marks of this PAG. The repair {changes}.")
     ends = ((a, rank[a], rank[b], b) for a, _, b in pag.edges)
     return MixedGraph._from_edges(
         pag.nodes, (marked_edge(a, found[i][j], found[j][i], b) for a, i, j, b in ends)
@@ -125,7 +131,7 @@ def _search(given: Marks, guess: Marks, names: Sequence[Node], repair: bool) -> 
         faults = [search.faults[number] for number in proof.core if number in search.faults]
         raise ValueError(_conflict_message(given, faults, names)) from None
     except OutOfSteps:
-        raise ValueError(
+        raise TooLarge(
             "This is not the complete PAG of any MAG, and it is too large or too dense to search "
             "for a MAG with its marks. Replace more circles by arrowheads and tails, or run FCI "
             "with a smaller alpha or on fewer variables."

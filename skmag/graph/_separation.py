@@ -111,14 +111,14 @@ def find_minimal_m_separator(
     sources, targets, required = _disjoint_positions(
         g, x=x, y=y, included=() if included is None else included
     )
-    anterior = reachable(sources | targets | required, _anterior_steps(g._adjacency))
+    anterior = reachable(sources | targets | required, anterior_steps(g._adjacency))
     allowed = anterior if restricted is None else g._positions(restricted)
     if not required <= allowed:
         raise ValueError(
             f"included has {show_labels(g.nodes[i] for i in sorted(required - allowed))}, which "
             "restricted leaves out. Add to restricted every node of included."
         )
-    found = _minimal_separator(g._adjacency, sources, targets, anterior, allowed, required)
+    found = minimal_separator(g._adjacency, sources, targets, anterior, allowed, required)
     return None if found is None else set(g._labels(found))
 
 
@@ -133,11 +133,12 @@ def _disjoint_positions(g: MixedGraph, **arguments: Node | Iterable[Node]) -> li
     return list(sets.values())
 
 
-def _anterior_steps(adjacency: Adjacency) -> list[list[int]]:
+def anterior_steps(adjacency: Adjacency) -> list[list[int]]:
+    """For each node, list those one step anterior to it: its parents and neighbors."""
     return [parents + others for parents, others in zip(adjacency.parents, adjacency.neighbors)]
 
 
-def _minimal_separator(
+def minimal_separator(
     adjacency: Adjacency,
     sources: set[int],
     targets: set[int],
@@ -151,16 +152,17 @@ def _minimal_separator(
     collider blocks nothing.
     """
     for starts, ends in ((sources, targets), (targets, sources)):
-        reached = _boundary(adjacency, starts, anterior, allowed)
+        reached = boundary(adjacency, starts, anterior, allowed)
         if not reached.isdisjoint(ends):
             return None
         allowed = (reached & allowed) - starts | required
     return allowed
 
 
-def _boundary(
+def boundary(
     adjacency: Adjacency, starts: set[int], anterior: set[int], blocking: set[int]
 ) -> set[int]:
+    """Return the nodes of an anterior set that `starts` reach, given those in `blocking`."""
     by_tail, by_head = walk(
         adjacency,
         starts,

@@ -10,7 +10,11 @@ from skmag._analysis._information import Covariance, covariance_and_notes, log_s
 from skmag._analysis._parameters import ARROW, StandardizedModel, groups
 from skmag._record import fitted_model
 from skmag._table import Table
-from skmag._utils._types import Array
+from skmag._utils._types import Array, Indices
+from skmag.graph import MixedGraph
+from skmag.graph._adjustment import adjustable
+from skmag.graph._circles import several_classes
+from skmag.graph._text import Edge
 
 
 def total_effects(
@@ -21,7 +25,8 @@ def total_effects(
     That is the change in `target` from setting `source` one unit higher, provided that the graph
     as drawn is the causal structure. A good fit does not show that: a Markov-equivalent graph fits
     as well and has other effects, and in an ancestral graph ``a -> b`` may also hide a common
-    cause of `a` and `b`.
+    cause of `a` and `b`. If the graph came from a PAG or a search, the table therefore says which
+    effects are the same in the whole class.
 
     Parameters
     ----------
@@ -32,10 +37,25 @@ def total_effects(
 
     Returns
     -------
-    Table of shape (n_pairs, 8)
+    Table of shape (n_pairs, 8) or (n_pairs, 9)
         ``source, target, estimate, std_error, z, p_value, ci_low, ci_high``, for each pair that a
         directed path joins. Standard errors are by the delta method, and missing where those of
         `parameter_table` are.
+
+        For a PAG or a search, the column ``identified`` is True where adjusting for some set of
+        nodes gives this effect in every DAG that the PAG stands for, whatever its hidden nodes.
+        Where it is False, the estimate belongs to one graph of the class only. A pair with no row
+        may have an effect in another graph of the class.
+
+    See Also
+    --------
+    parameter_table : The coefficient of each edge.
+
+    References
+    ----------
+    Perkovic, E., Textor, J., Kalisch, M. and Maathuis, M. H. (2018). Complete graphical
+    characterization and construction of adjustment sets in Markov equivalence classes of ancestral
+    graphs. Journal of Machine Learning Research 18(220), 1-62.
 
     Examples
     --------
@@ -48,11 +68,19 @@ def total_effects(
     0       1          0.500      0.087
     0       2          0.200      0.057
     1       2          0.400      0.092
+
+    The arrowhead at 1 shows that nothing hidden confounds 1 and 2. Otherwise 0 and 2 would be
+    dependent given 1.
+
+    >>> model = AncestralGraphCovariance("0 o-> 1 -> 2").fit_covariance(S, 100)
+    >>> total_effects(model)["identified"].tolist()
+    [False, False, True]
     """
     check_table_options(standardized, confidence_level)
     fit = StandardizedModel(fitted_model(model))
     joined = fit.descends & ~np.eye(fit.p, dtype=bool)
-    source, target = (fit.listed[k] for k in np.nonzero(joined[np.ix_(fit.listed, fit.listed)].T))
+    pairs = np.argwhere(joined[np.ix_(fit.listed, fit.listed)].T)
+    source, target = fit.listed[pairs.T]
     estimates = errors = np.full(len(source), np.nan)
     if len(source):
         covariance, notes = covariance_and_notes(fit)
@@ -67,11 +95,21 @@ def total_effects(
         errors = np.sqrt(np.maximum(variances[target, source], 0))
     units = 1.0 if standardized else fit.scale[target] / fit.scale[source]
     notes = [*notes, *graph_notes(fit.model)]
-    return Table(
-        {"source": fit.names[source], "target": fit.names[target]}
-        | wald_columns(estimates * units, errors * units, confidence_level),
-        notes=["Standardized.", *notes] if standardized else notes,
-    )
+    columns: dict[str, Any] = {"source": fit.names[source], "target": fit.names[target]}
+    columns |= wald_columns(estimates * units, errors * units, confidence_level)
+    if fit.record.open_edges or fit.record.searched:
+        columns["identified"] = _identified(fit.model.graph_, fit.record.open_edges, pairs)
+        notes.append(
+            "Read an effect as causal only where identified is True. The others, and the pairs "
+            "with no row, may differ among the graphs of the class, or be confounded."
+        )
+    return Table(columns, notes=["Standardized.", *notes] if standardized else notes)
+
+
+def _identified(mag: MixedGraph, open_edges: tuple[Edge, ...], pairs: Indices) -> np.ndarray:
+    if several_classes(mag, open_edges):
+        return np.zeros(len(pairs), bool)
+    return np.array(adjustable(mag, open_edges, pairs.tolist()), bool)
 
 
 def _variances(fit: StandardizedModel, covariance: Covariance) -> Array:
