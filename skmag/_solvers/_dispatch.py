@@ -15,12 +15,32 @@ from skmag._utils._types import Array, Indices
 
 # From this many nodes, a district with a sparse factor is faster by L-BFGS than by ICF.
 LARGE_DISTRICT = 56
+# A climb from a nearby maximum takes tens of sweeps. One that needs more is cut short, and before
+# the Newton steps of `_district_newton` would begin.
 _WARM_SWEEPS = 300
 _ONE_NODE = np.zeros(1, np.intp)
 
 
 def fit_block(block: Block, sample: Correlation, settings: Settings) -> BlockFit:
-    """Maximize one block's likelihood. Raises NoMaximum where it is unbounded."""
+    """Maximize one block's likelihood. Raises NoMaximum where it is unbounded.
+
+    The solver is chosen as follows, where "plain" stands for ``solver="icf"``::
+
+        a component of undirected edges
+            chordal                     the closed form                        _ipf
+            plain                       IPF on cliques that cover the edges    _ipf
+            otherwise                   node-wise regression                   _nodewise
+                dense and regular       ... on the non-neighbours
+                slow, or with no start  ... then Newton's method               _undirected_newton
+        a district
+            one node                    one regression                         _icf
+            plain                       ICF as in the paper                    _icf
+            large, with a sparse factor L-BFGS, then ICF if that is slow       _quasi_newton
+            otherwise                   extrapolated ICF                       _icf
+                slow                    ... with Newton steps                  _district_newton
+
+    The last two are restarted if the district fits badly (`_restarts`).
+    """
     if block.undirected:
         if block.perfect_sequence is not None:
             return fit_chordal(block, block.perfect_sequence, sample)
@@ -50,7 +70,7 @@ def climb_district(block: Block, sample: Correlation, start: Array, tol: float) 
 
 def _district_route(block: Block, sample: Correlation) -> tuple[Climb, Indices]:
     large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
-    order = sample.strength[block.layout.variables[: len(block.nodes)]].argsort(kind="stable")
+    order = sample.strength_within(block.layout.variables)[: len(block.nodes)].argsort(kind="stable")
     return fit_sparse if large else fit_icf_and_newton, order
 
 

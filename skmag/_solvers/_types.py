@@ -53,14 +53,18 @@ class Correlation:
     """A correlation matrix, which may be singular, and the number of rows behind it."""
 
     def __init__(self, correlation: Array, n_samples: float) -> None:
-        self.correlation, self.n_samples = correlation, n_samples
+        self.correlation, self.n_samples = np.ascontiguousarray(correlation), n_samples
         self.factor = regular_factor(correlation)
         self.log_det = np.nan if self.factor is None else factor_log_det(self.factor)
 
     @cached_property
     def strength(self) -> Array:
         """A key that orders the variables by the data, whatever the order of the columns."""
-        return np.rint(np.einsum("ij,ij->i", self.correlation, self.correlation) * 1e8)
+        return _strength(self.correlation)
+
+    def strength_within(self, variables: Indices) -> Array:
+        """Return such a key for `variables` from their correlations alone."""
+        return _strength(submatrix(self.correlation, variables))
 
     def root(self, nodes: tuple[int, ...], variables: Indices) -> tuple[Array, float]:
         """Return an R whose R R' is the correlation of `variables`, and its log determinant."""
@@ -73,6 +77,11 @@ class Correlation:
         return factor, factor_log_det(factor)
 
 
+def _strength(correlation: Array) -> Array:
+    # Rounded, so that sums which differ only in the order of their terms tie.
+    return np.rint(np.einsum("ij,ij->i", correlation, correlation) * 1e8)
+
+
 def _collinear(singular: Array) -> Indices:
     """Find the first variable that those before it determine, and the ones that it needs."""
     regular, failing = 1, len(singular)
@@ -83,4 +92,5 @@ def _collinear(singular: Array) -> Indices:
         else:
             regular = middle
     slopes = np.abs(np.linalg.solve(singular[:regular, :regular], singular[:regular, regular]))
+    # A slope below the root of MIN_EIGENVALUE could be dropped and leave the set singular.
     return np.append(np.flatnonzero(slopes > 1e-6 * slopes.max()), regular)

@@ -2,7 +2,7 @@
  *
  * BLAS and LAPACK have all of them, but at 4 to 100 rows their calls and copies cost more than the
  * arithmetic. _dense_simd.h includes this file once for each instruction set, with LANES, TARGET
- * and NAMED defined. The loops of fixed length are there to be unrolled into registers.
+ * and NAMED defined. A loop written FOR has a fixed length, and is unrolled into registers.
  */
 #define VECTOR NAMED(vector)
 #define AT(pointer) (*(VECTOR*)(pointer))
@@ -31,15 +31,15 @@ static TARGET SIMD_INLINE void NAMED(combine_some)(
     const double* x[5];
     double w[5];
     ptrdiff_t i = 0;
-    for (int a = 0; a < count; a++) x[a] = matrix + rows[a] * stride, w[a] = weights[a];
+    FOR (int a = 0; a < count; a++) x[a] = matrix + rows[a] * stride, w[a] = weights[a];
     for (; i + LANES <= length; i += LANES) {
         VECTOR sum = keep * AT(out + i);
-        for (int a = 0; a < count; a++) sum += w[a] * AT(x[a] + i);
+        FOR (int a = 0; a < count; a++) sum += w[a] * AT(x[a] + i);
         AT(out + i) = sum;
     }
     for (; i < length; i++) {
         double sum = keep * out[i];
-        for (int a = 0; a < count; a++) sum += w[a] * x[a][i];
+        FOR (int a = 0; a < count; a++) sum += w[a] * x[a][i];
         out[i] = sum;
     }
 }
@@ -63,13 +63,67 @@ static TARGET void NAMED(combine_rows)(
 #undef COMBINE
 }
 
-/* Copy the rows `low` to `low + 3` into the same columns, from row `begin` to before row `end`. */
+/* Copy the rows `low` to `low + 3` into the same columns, from row `begin` to before row `end`.
+ * All three are multiples of 4. */
 static TARGET void NAMED(rows_to_columns)(
     double* matrix, ptrdiff_t stride, ptrdiff_t low, ptrdiff_t begin, ptrdiff_t end
 ) {
-    for (ptrdiff_t i = begin; i < end; i++)
-        for (int r = 0; r < 4; r += LANES)
-            AT(matrix + i * stride + low + r) = STRIDED(matrix + (low + r) * stride + i, stride);
+    for (ptrdiff_t i = begin; i < end; i += 4) {
+        const double* from = matrix + low * stride + i;
+        double* to = matrix + i * stride + low;
+#if LANES == 4
+        /* Interleave two rows at a time, and then exchange halves. */
+        VECTOR a = AT(from), b = AT(from + stride);
+        VECTOR c = AT(from + 2 * stride), d = AT(from + 3 * stride);
+        VECTOR even = {a[0], b[0], a[2], b[2]}, odd = {a[1], b[1], a[3], b[3]};
+        VECTOR even2 = {c[0], d[0], c[2], d[2]}, odd2 = {c[1], d[1], c[3], d[3]};
+        AT(to) = (VECTOR){even[0], even[1], even2[0], even2[1]};
+        AT(to + stride) = (VECTOR){odd[0], odd[1], odd2[0], odd2[1]};
+        AT(to + 2 * stride) = (VECTOR){even[2], even[3], even2[2], even2[3]};
+        AT(to + 3 * stride) = (VECTOR){odd[2], odd[3], odd2[2], odd2[3]};
+#else
+        FOR (int c = 0; c < 4; c++)
+            FOR (int r = 0; r < 4; r += LANES)
+                AT(to + c * stride + r) = STRIDED(from + r * stride + c, stride);
+#endif
+    }
+}
+
+/* Copy matrix[nodes, nodes] into the upper triangle of A, of shape (width, width), where `width` is
+ * n rounded up to a multiple of 4. The identity fills the padding. Four rows share each look-up. */
+static TARGET void NAMED(gather_upper)(
+    double* A, const double* matrix, ptrdiff_t stride, const ptrdiff_t* nodes, ptrdiff_t n
+) {
+    ptrdiff_t width = (n + 3) & ~3;
+    for (ptrdiff_t j = 0; j < n; j += 4) {
+        const double* from[4];
+        double* to = A + j * width;
+        FOR (int r = 0; r < 4; r++) from[r] = matrix + nodes[j + r < n ? j + r : j] * stride;
+        for (ptrdiff_t i = j; i < n; i++)
+            FOR (int r = 0; r < 4; r++) to[r * width + i] = from[r][nodes[i]];
+    }
+    for (ptrdiff_t i = n; i < width; i++) {
+        for (ptrdiff_t j = 0; j < i; j++) A[j * width + i] = 0;
+        A[i * width + i] = 1;
+    }
+}
+
+/* Gaussian elimination on the upper triangle of U and on y. Row s loses ratio[r][s] times row r, and
+ * `inverse` gets the reciprocal pivots. Returns 0 unless U is positive definite. */
+static TARGET SIMD_INLINE int NAMED(eliminate_four)(
+    double U[4][4], double* y, double ratio[4][4], double* inverse
+) {
+    int definite = 1;
+    FOR (int r = 0; r < 4; r++) {
+        inverse[r] = 1 / U[r][r];
+        definite &= U[r][r] > 0;
+        FOR (int s = r + 1; s < 4; s++) {
+            ratio[r][s] = U[r][s] * inverse[r];
+            y[s] -= ratio[r][s] * y[r];
+            FOR (int c = s; c < 4; c++) U[s][c] -= U[r][s] * U[r][c] * inverse[r];
+        }
+    }
+    return definite;
 }
 
 /* U[j:j+4, i:] -= U[:j, j:j+4]' U[:j, i:], for `width` vectors of columns. The widest tile
@@ -78,20 +132,20 @@ static TARGET SIMD_INLINE void NAMED(update_tile)(
     double* U, ptrdiff_t n, ptrdiff_t j, ptrdiff_t i, const int width
 ) {
     VECTOR tile[4][3];
-    for (int r = 0; r < 4; r++)
-        for (int c = 0; c < width; c++) tile[r][c] = AT(U + (j + r) * n + i + c * LANES);
+    FOR (int r = 0; r < 4; r++)
+        FOR (int c = 0; c < width; c++) tile[r][c] = AT(U + (j + r) * n + i + c * LANES);
     for (const double* row = U; row < U + j * n; row += n)
-        for (int r = 0; r < 4; r++)
-            for (int c = 0; c < width; c++) tile[r][c] -= row[j + r] * AT(row + i + c * LANES);
-    for (int r = 0; r < 4; r++)
-        for (int c = 0; c < width; c++) AT(U + (j + r) * n + i + c * LANES) = tile[r][c];
+        FOR (int r = 0; r < 4; r++)
+            FOR (int c = 0; c < width; c++) tile[r][c] -= row[j + r] * AT(row + i + c * LANES);
+    FOR (int r = 0; r < 4; r++)
+        FOR (int c = 0; c < width; c++) AT(U + (j + r) * n + i + c * LANES) = tile[r][c];
 }
 
-/* Overwrite the upper triangle of A, of shape (n, n), with the U of A = U' U, four rows at a time.
- * n is a multiple of 4. Returns 0 if A is not positive definite. */
-static TARGET int NAMED(factor_upper)(double* U, ptrdiff_t n) {
+/* Overwrite the upper triangle of A, of shape (n, n), with the U of A = U' U, and x with inv(U') x.
+ * It takes four rows at a time, so n is a multiple of 4. Returns 0 unless A is positive definite. */
+static TARGET int NAMED(factor_upper)(double* U, double* x, ptrdiff_t n) {
     for (ptrdiff_t j = 0; j < n; j += 4) {
-        double *rows = U + j * n, corner[4][4], ratio[4][4], scale[4];
+        double *rows = U + j * n, corner[4][4], ratio[4][4], scale[4], y[4];
         ptrdiff_t i = j;
         if (j) {
             for (; i + 3 * LANES <= n; i += 3 * LANES) NAMED(update_tile)(U, n, j, i, 3);
@@ -99,81 +153,59 @@ static TARGET int NAMED(factor_upper)(double* U, ptrdiff_t n) {
             if (n - i == LANES) NAMED(update_tile)(U, n, j, i, 1);
         }
         /* The corner is eliminated without square roots, so that no pivot waits for one. */
-        for (int r = 0; r < 4; r++)
-            for (int c = r; c < 4; c++) corner[r][c] = rows[r * n + j + c];
-        for (int r = 0; r < 4; r++) {
-            double inverse = 1 / corner[r][r];
-            if (!(corner[r][r] > 0)) return 0;
-            for (int s = r + 1; s < 4; s++) {
-                ratio[r][s] = corner[r][s] * inverse;
-                for (int c = s; c < 4; c++) corner[s][c] -= ratio[r][s] * corner[r][c];
-            }
-            scale[r] = sqrt(corner[r][r]) * inverse;
-            for (int c = r; c < 4; c++) rows[r * n + j + c] = corner[r][c] * scale[r];
+        FOR (int r = 0; r < 4; r++) {
+            y[r] = x[j + r];
+            FOR (int c = r; c < 4; c++) corner[r][c] = rows[r * n + j + c];
         }
+        if (!NAMED(eliminate_four)(corner, y, ratio, scale)) return 0;
+        FOR (int r = 0; r < 4; r++) {
+            scale[r] *= sqrt(corner[r][r]);
+            x[j + r] = y[r] *= scale[r];
+            FOR (int c = r; c < 4; c++) rows[r * n + j + c] = corner[r][c] * scale[r];
+        }
+        /* The same row operations on the columns to its right, and on the rest of x. */
         for (i = j + 4; i < n; i += LANES) {
-            VECTOR x[4];
-            for (int s = 0; s < 4; s++) {
-                x[s] = AT(rows + s * n + i);
-                for (int r = 0; r < s; r++) x[s] -= ratio[r][s] * x[r];
-                AT(rows + s * n + i) = x[s] * scale[s];
+            VECTOR part[4], rest = AT(x + i);
+            FOR (int s = 0; s < 4; s++) {
+                part[s] = AT(rows + s * n + i);
+                FOR (int r = 0; r < s; r++) part[s] -= ratio[r][s] * part[r];
+                rest -= y[s] * (AT(rows + s * n + i) = part[s] * scale[s]);
             }
+            AT(x + i) = rest;
         }
     }
     return 1;
 }
 
-/* Overwrite x with the solution of U' U y = x. n is a multiple of 4. */
+/* Overwrite x with inv(U) x. n is a multiple of 4. */
 static TARGET void NAMED(solve_upper)(const double* U, double* x, ptrdiff_t n) {
     double y[4];
-    for (ptrdiff_t j = 0; j < n; j += 4) {
-        const double* rows = U + j * n;
-        for (int s = 0; s < 4; s++) {
-            y[s] = x[j + s];
-            for (int r = 0; r < s; r++) y[s] -= rows[r * n + j + s] * y[r];
-            x[j + s] = y[s] *= 1 / rows[s * n + j + s];
-        }
-        for (ptrdiff_t i = j + 4; i < n; i += LANES) {
-            VECTOR rest = AT(x + i);
-            for (int r = 0; r < 4; r++) rest -= y[r] * AT(rows + r * n + i);
-            AT(x + i) = rest;
-        }
-    }
     for (ptrdiff_t j = n - 4; j >= 0; j -= 4) {
         const double* rows = U + j * n;
         VECTOR sum[4] = {0};
         for (ptrdiff_t i = n - LANES; i >= j + 4; i -= LANES)
-            for (int r = 0; r < 4; r++) sum[r] += AT(rows + r * n + i) * AT(x + i);
-        for (int r = 3; r >= 0; r--) {
+            FOR (int r = 0; r < 4; r++) sum[r] += AT(rows + r * n + i) * AT(x + i);
+        FOR (int r = 3; r >= 0; r--) {
             y[r] = x[j + r] - TOTAL(sum[r]);
-            for (int s = 3; s > r; s--) y[r] -= rows[r * n + j + s] * y[s];
+            FOR (int s = 3; s > r; s--) y[r] -= rows[r * n + j + s] * y[s];
             y[r] *= 1 / rows[r * n + j + r];
         }
-        for (int r = 0; r < 4; r += LANES) AT(x + j + r) = STRIDED(y + r, 1);
+        FOR (int r = 0; r < 4; r += LANES) AT(x + j + r) = STRIDED(y + r, 1);
     }
 }
 
 /* Overwrite x with the solution of A y = x, from the upper triangle of A, of shape (4, 4). It takes
  * half the time of the two functions above, and serves every node of a grid or a cycle. */
 static TARGET int NAMED(solve_four)(const double* A, double* x) {
-    double U[4][4], ratio[4][4], y[4];
-    int definite = 1;
-    for (int r = 0; r < 4; r++) {
+    double U[4][4], ratio[4][4], inverse[4], y[4];
+    FOR (int r = 0; r < 4; r++) {
         y[r] = x[r];
-        for (int c = r; c < 4; c++) U[r][c] = A[4 * r + c];
+        FOR (int c = r; c < 4; c++) U[r][c] = A[4 * r + c];
     }
-    for (int r = 0; r < 4; r++) {
-        double inverse = 1 / U[r][r];
-        definite &= U[r][r] > 0;
-        for (int s = r + 1; s < 4; s++) {
-            ratio[r][s] = U[r][s] * inverse;
-            y[s] -= ratio[r][s] * y[r];
-            for (int c = s; c < 4; c++) U[s][c] -= ratio[r][s] * U[r][c];
-        }
-        y[r] *= inverse;
-    }
-    for (int r = 3; r >= 0; r--) {
-        for (int s = 3; s > r; s--) y[r] -= ratio[r][s] * y[s];
+    int definite = NAMED(eliminate_four)(U, y, ratio, inverse);
+    FOR (int r = 3; r >= 0; r--) {
+        y[r] *= inverse[r];
+        FOR (int s = 3; s > r; s--) y[r] -= ratio[r][s] * y[s];
         x[r] = y[r];
     }
     return definite;
@@ -183,6 +215,7 @@ static const SimdLoops NAMED(loops) = {
     LANES,
     NAMED(combine_rows),
     NAMED(rows_to_columns),
+    NAMED(gather_upper),
     NAMED(factor_upper),
     NAMED(solve_upper),
     NAMED(solve_four),

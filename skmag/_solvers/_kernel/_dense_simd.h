@@ -13,7 +13,8 @@ typedef struct {
     void (*combine_rows)(double*, double, const double*, ptrdiff_t, const ptrdiff_t*,
                          const double*, ptrdiff_t, ptrdiff_t);
     void (*rows_to_columns)(double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t);
-    int (*factor_upper)(double*, ptrdiff_t);
+    void (*gather_upper)(double*, const double*, ptrdiff_t, const ptrdiff_t*, ptrdiff_t);
+    int (*factor_upper)(double*, double*, ptrdiff_t);
     void (*solve_upper)(const double*, double*, ptrdiff_t);
     int (*solve_four)(const double*, double*);
 } SimdLoops;
@@ -21,9 +22,11 @@ typedef struct {
 #if defined(__GNUC__)
 #define LANES 2
 #define SIMD_INLINE inline __attribute__((always_inline))
+#define FOR _Pragma("GCC unroll 5") for
 #else
 #define LANES 1
 #define SIMD_INLINE inline
+#define FOR for
 #endif
 #define NAMED(name) name##_portable
 #define TARGET
@@ -39,6 +42,8 @@ typedef struct {
 #define HAS_AVX2 0
 #define loops_avx2 loops_portable
 #endif
+
+#undef FOR
 
 static SimdLoops choose_loops(int portable) {
     return !portable && HAS_AVX2 ? loops_avx2 : loops_portable;

@@ -10,6 +10,8 @@
 #
 # Column j of U is zero above the first entry of column j of A. What lies below is the envelope.
 
+from scipy.linalg.cython_blas cimport dtrsv
+
 cdef extern from "_dense_simd.h" nogil:
     ctypedef struct SimdLoops:
         int lanes
@@ -20,7 +22,10 @@ cdef extern from "_dense_simd.h" nogil:
         void (*rows_to_columns)(
             double* matrix, index stride, index low, index begin, index end
         ) noexcept nogil
-        int (*factor_upper)(double* a, index n) noexcept nogil
+        void (*gather_upper)(
+            double* a, const double* matrix, index stride, const index* nodes, index n
+        ) noexcept nogil
+        int (*factor_upper)(double* a, double* x, index n) noexcept nogil
         void (*solve_upper)(const double* factor, double* x, index n) noexcept nogil
         int (*solve_four)(const double* a, double* x) noexcept nogil
 
@@ -53,27 +58,33 @@ cdef inline double* aligned(double* space) noexcept nogil:
     return <double*>((<size_t>space + 63) & ~<size_t>63)
 
 
-cdef inline bint solve_padded(double* a, double* x, index n) noexcept nogil:
-    """Overwrite x with inv(A) x, and destroy A. False if A is not positive definite.
-
-    A is given by its upper triangle. Both have room for padded(n) rows, and A for as many columns.
-    """
-    cdef index width = padded(n), i, j
-    cdef int width_ = <int>width, failed
-    # The identity fills the padding.
-    for j in range(n, width):
-        for i in range(j):
-            a[i * width + j] = 0
-        a[j * width + j], x[j] = 1, 0
-    if width == 4:
-        return simd.solve_four(a, x)
+cdef inline bint factor_upper(double* a, double* x, index width) noexcept nogil:
+    """Overwrite A = U' U with U, and x with inv(U') x. False unless A is positive definite."""
+    cdef int width_ = <int>width, one = 1, failed
     if width <= MAX_FACTOR_ROWS * simd.lanes:
-        failed = not simd.factor_upper(a, width)
-    else:
-        dpotrf("L", &width_, a, &width_, &failed)
-    if not failed:
-        simd.solve_upper(a, x, width)
+        return simd.factor_upper(a, x, width)
+    dpotrf("L", &width_, a, &width_, &failed)
+    dtrsv("L", "N", "N", &width_, a, &width_, x, &one)
     return not failed
+
+
+cdef inline bint solve_submatrix(
+    const double* matrix, index stride, const index* nodes, index n, double* x, double* space
+) noexcept nogil:
+    """Overwrite x with inv(matrix[nodes, nodes]) x. False unless that is positive definite.
+
+    x has room for padded(n) numbers, and `space` holds the square of that.
+    """
+    cdef index width = padded(n), i
+    simd.gather_upper(space, matrix, stride, nodes, n)
+    for i in range(n, width):
+        x[i] = 0
+    if width == 4:
+        return simd.solve_four(space, x)
+    if not factor_upper(space, x, width):
+        return False
+    simd.solve_upper(space, x, width)
+    return True
 
 
 cdef double invert_envelope(

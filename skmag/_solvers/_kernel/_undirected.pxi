@@ -100,7 +100,7 @@ cdef class Completion:
 
     def __init__(
         self,
-        const double[:, :] correlation,
+        const double[:, ::1] correlation,
         const index[::1] variables,
         const index[::1] rows,
         const index[::1] columns,
@@ -120,10 +120,11 @@ cdef class Completion:
         clear(self.normal, width * width)
         clear(self.W + q * self.stride, (padded(q) - q) * self.stride)
         cdef double* row
+        cdef const double* source
         for j in range(q):
-            row = self.W + j * self.stride
+            row, source = self.W + j * self.stride, &correlation[variables[j], 0]
             for i in range(q):
-                row[i] = correlation[variables[j], variables[i]]
+                row[i] = source[variables[i]]
             clear(row + q, self.stride - q)
             for a in range(self.first[j], self.first[j + 1]):
                 self.targets[a], self.slopes[a] = row[self.neighbours[a]], 0
@@ -131,7 +132,7 @@ cdef class Completion:
 
     cdef index list_neighbours(self, index q, const index[::1] rows, const index[::1] columns):
         """Sort both ends of each edge by their node, and return the largest degree."""
-        cdef index n_ends = 2 * (rows.shape[0] - q), degree = 0, e, j, a
+        cdef index n_ends = 2 * (rows.shape[0] - q), degree = 0, e, end, j, a
         self.indices = np.zeros(q + 2 + 2 * n_ends, np.intp)
         self.first, self.neighbours = &self.indices[0], &self.indices[0] + q + 2
         self.edges = self.neighbours + n_ends
@@ -143,7 +144,8 @@ cdef class Completion:
             degree = max(degree, self.first[j + 2])
             self.first[j + 2] += self.first[j + 1]
         for e in range(q, rows.shape[0]):
-            for j in rows[e], columns[e]:
+            for end in range(2):
+                j = columns[e] if end else rows[e]
                 a = self.first[j + 1]
                 self.neighbours[a], self.edges[a] = rows[e] + columns[e] - j, e
                 self.first[j + 1] += 1
@@ -152,27 +154,24 @@ cdef class Completion:
     cdef double update_node(self, index j, double relaxation, double floor) noexcept nogil:
         """Give node j its new row of W, and return v. Zero if W is not positive definite.
 
-        Writing a row down its column at once would miss the cache on every entry. So the rows
-        `low` to j - 1 are ahead of their columns, and any other row catches up when it is read.
+        Writing a row down its column at once would miss the cache on every entry. So rows are taken
+        in strips of four, which run ahead of their columns. Any row catches up when it is read.
         """
-        cdef index stride = self.stride, low = j & ~3, start = self.first[j]
-        cdef index n = self.first[j + 1] - start, width = padded(n), a, c, i
+        cdef index q = padded(self.size), stride = self.stride, low = j & ~3, a, i
+        cdef index start = self.first[j], n = self.first[j + 1] - start
         cdef const index* N = self.neighbours + start
         cdef const double* target = self.targets + start
         cdef double *W = self.W
-        cdef double *normal = self.normal
         cdef double *b = self.b
-        cdef double *row
+        cdef double *row = W + j * stride
+        cdef double *strip = W + low * stride
         cdef double explained = 0, diagonal
-        # b = inv(W_NN) S_Nj
         for a in range(n):
-            row = W + N[a] * stride
-            for i in range(low, j):
-                row[i] = W[i * stride + N[a]]
-            for c in range(a, n):
-                normal[a * width + c] = row[N[c]]
+            for i in range(4):
+                W[N[a] * stride + low + i] = strip[i * stride + N[a]]
             b[a] = target[a]
-        if not solve_padded(normal, b, n):
+        # b = inv(W_NN) S_Nj
+        if not solve_submatrix(W, stride, N, n, b, self.normal):
             return 0
         for a in range(n):
             explained += b[a] * target[a]
@@ -180,18 +179,16 @@ cdef class Completion:
             b[a] *= relaxation
         diagonal = max(1, explained + floor)
         # W_j: += relaxation * (b' W_N: - W_j:), and then the entries that are fixed go back.
-        row = W + j * stride
-        for i in range(low, j):
-            row[i] = W[i * stride + j]
-        simd.combine_rows(row, 1 - relaxation, W, stride, N, b, n, padded(self.size))
+        simd.combine_rows(row, 1 - relaxation, W, stride, N, b, n, q)
         for a in range(n):
             row[N[a]] = target[a]
         row[j] = diagonal
-        for i in range(low, j):
-            W[i * stride + j] = row[i]
+        # The strip's own square stays symmetric. The rest of its columns follow at its end.
+        for i in range(4):
+            strip[i * stride + j] = row[low + i]
         if j == low + 3 or j == self.size - 1:
             simd.rows_to_columns(W, stride, low, 0, low)
-            simd.rows_to_columns(W, stride, low, low + 4, self.size)
+            simd.rows_to_columns(W, stride, low, low + 4, q)
         return diagonal - explained
 
     def sweep(self, double relaxation, double floor=0):
@@ -250,27 +247,26 @@ cdef class InverseCompletion:
         cdef double *k_R = carve(&space, width)
         cdef double *k = carve(&space, padded(q))
         cdef double *u = carve(&space, padded(q))
-        cdef double old = K[j * q + j], new, gain, ratio
+        cdef double old = K[j * q + j], new, gain, share
         cdef double[2] weights
         cdef index[2] both = [0, 1]
-        cdef index a, c, i
+        cdef index a, i
         for i in range(q):
             k[i] = u[i] = K[j * q + i] * (1 / old)
-        # step = inv(A_RR) k_R
         for a in range(n):
             step[a] = k_R[a] = k[R[a]]
-        for a in range(n):
-            ratio = k_R[a] * old
-            for c in range(a, n):
-                normal[a * width + c] = K[R[a] * q + R[c]] - ratio * k_R[c]
-        if not (old > 0 and solve_padded(normal, step, n)):
+        if not (old > 0 and solve_submatrix(K, q, R, n, step, normal)):
             return INFINITY
-        # The plain step would raise v, which is 1 / K_jj, by the share `gain`.
-        gain = dot(step, k_R, n) * old
+        # By Sherman and Morrison, inv(A_RR) k_R is this solution with K_RR times 1 + gain. The plain
+        # step would raise v, which is 1 / K_jj, by the share `gain`.
+        share = dot(step, k_R, n) * old
+        if not share < 1:
+            return INFINITY
+        gain = share / (1 - share)
         new = old / (1 + relaxation * (2 - relaxation) * gain)
         # u = k - relaxation * A_:R step is the new k, so that K becomes A + K_jj u u'.
         for a in range(n):
-            step[a] *= -relaxation
+            step[a] *= -relaxation * (1 + gain)
         simd.combine_rows(u, 1 + relaxation * gain, K, q, R, step, n, q)
         u[j] = 1
         for i in range(q):
