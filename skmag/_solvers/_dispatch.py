@@ -4,7 +4,7 @@ import numpy as np
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._district_newton import fit_icf_and_newton
-from skmag._solvers._icf import fit_icf, fit_plain_icf, residual_covariance
+from skmag._solvers._icf import first_start, fit_icf, fit_plain_icf, residual_covariance
 from skmag._solvers._ipf import fit_chordal, fit_ipf
 from skmag._solvers._nodewise import fit_nodewise
 from skmag._solvers._quasi_newton import fit_sparse
@@ -57,7 +57,7 @@ def fit_block(block: Block, sample: Correlation, settings: Settings) -> BlockFit
     if settings.plain:
         return fit_plain_icf(block, root, settings)
     climb, order = _district_route(block, sample)
-    fit = climb(block, root, block.tilted_start, order, settings)
+    fit = climb(block, root, first_start(block, root), order, settings)
     return restart(fit, climb, block, sample, root, log_det, settings)
 
 
@@ -70,7 +70,9 @@ def climb_district(block: Block, sample: Correlation, start: Array, tol: float) 
 
 def _district_route(block: Block, sample: Correlation) -> tuple[Climb, Indices]:
     large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
-    order = sample.strength_within(block.layout.variables)[: len(block.nodes)].argsort(kind="stable")
+    order = sample.strength_within(block.layout.variables)[: len(block.nodes)].argsort(
+        kind="stable"
+    )
     return fit_sparse if large else fit_icf_and_newton, order
 
 

@@ -22,6 +22,9 @@ from skmag._utils._types import Array
 # as plain steps on the sparse graphs, and a fifth fewer on the dense ones.
 _RELAXATION = 1.4
 _DENSE_RELAXATION = 1.2
+# A smooth field converges slowly, and longer steps halve its sweeps. So the factor rises to this
+# much plus the ratio by which the change falls in a sweep, up to a limit. Both were tuned on grids.
+_RELAXATION_OVER_RATE, _MAX_RELAXATION = 0.9, 1.8
 # Above this share of all pairs, a sweep is faster on the non-neighbours, at 100 and at 300 nodes.
 _DENSE = 0.6
 # Such sweeps never repair their rounding. On nearly collinear columns it left a gradient of up to
@@ -87,10 +90,12 @@ def _converge(
     block: Block, targets: Array, completion: _Completion, relaxation: float, tol: float, limit: int
 ) -> BlockFit:
     # The gradient costs an inverse, so it waits until the sweeps have settled. On the benchmark's
-    # problems it is up to 4 times a sweep's change, and more in proportion above 120 nodes.
-    threshold = tol / max(4, len(block.nodes) / 30)
+    # problems it is about twice a sweep's change, and more in proportion above 100 nodes.
+    threshold = tol / max(2, len(block.nodes) / 40)
+    changes: list[float] = []
     for n_iter in range(1, limit + 1):
-        change = completion.sweep(1.0 if n_iter == 1 else relaxation)
+        change = completion.sweep(_next_relaxation(relaxation, changes))
+        changes.append(change)
         if change < threshold or change == np.inf or n_iter == limit:
             fit = evaluate(block, targets, completion.precision())
             if change in (0, np.inf) or fit.stop_criterion < tol:
@@ -100,6 +105,14 @@ def _converge(
     if fit.objective == np.inf:
         fit = evaluate(block, targets, block.diagonal_start)
     return fit._replace(n_iter=n_iter)
+
+
+def _next_relaxation(usual: float, changes: list[float]) -> float:
+    """Choose by the changes of the sweeps so far. The first few say little of the final rate."""
+    if len(changes) < 5:
+        return usual if changes else 1.0
+    rate = (changes[-1] / changes[-3]) ** 0.5
+    return min(max(usual, _RELAXATION_OVER_RATE + rate), _MAX_RELAXATION)
 
 
 def _regular_completion(block: Block, correlation: Array, decay: float) -> _Completion | None:

@@ -7,8 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skmag._solvers._kernel import kernel
 from skmag._utils._dense import cholesky, factor_log_det, regular_factor, submatrix
 from skmag._utils._types import Array, Indices
+
+# Above this many columns the kernel's factor is LAPACK's too, and would only cost a second matrix.
+_MAX_KERNEL_FACTOR = 192
 
 
 class Settings(NamedTuple):
@@ -54,7 +58,8 @@ class Correlation:
 
     def __init__(self, correlation: Array, n_samples: float) -> None:
         self.correlation, self.n_samples = np.ascontiguousarray(correlation), n_samples
-        self.factor = regular_factor(correlation)
+        small = len(correlation) <= _MAX_KERNEL_FACTOR
+        self.factor = (kernel().regular_factor if small else regular_factor)(self.correlation)
         self.log_det = np.nan if self.factor is None else factor_log_det(self.factor)
 
     @cached_property

@@ -12,6 +12,8 @@
 
 from scipy.linalg.cython_blas cimport dtrsv
 
+from skmag._utils._dense import MIN_EIGENVALUE, _probe
+
 cdef extern from "_dense_simd.h" nogil:
     ctypedef struct SimdLoops:
         int lanes
@@ -146,3 +148,35 @@ def invert_in_place(double[:, ::1] matrix):
             log_det = factor_log_det(a, n)
             invert(a, n)
     return log_det
+
+
+def regular_factor(const double[:, ::1] S):
+    """The function of this name in `_utils/_dense.py`, without the cost of three calls of LAPACK."""
+    cdef index n = S.shape[0], width = padded(n), i, j
+    cdef const double[::1] probe = _probe(n)
+    cdef double[::1] workspace = np.zeros(LINE + width * (width + 1))
+    cdef double *space = aligned(&workspace[0])
+    cdef double *U = carve(&space, width * width)
+    cdef double *x = space
+    for i in range(n):
+        copy(U + i * width + i, &S[i, i], n - i)
+    for i in range(n, width):
+        U[i * width + i] = 1
+    copy(x, &probe[0], n)
+    if not factor_upper(U, x, width):
+        return None
+    # x = inv(S) probe leans toward the eigenvector of the least eigenvalue.
+    simd.solve_upper(U, x, width)
+    cdef double square = dot(x, x, n)
+    # x <- inv(U') x, so that square / (x . x) estimates that eigenvalue from above.
+    for i in range(n):
+        x[i] /= U[i * width + i]
+        add_scaled(x + i + 1, -x[i], U + i * width + i + 1, n - i - 1)
+    if not square > MIN_EIGENVALUE * dot(x, x, n):
+        return None
+    factor = np.zeros((n, n))
+    cdef double[:, ::1] L = factor
+    for i in range(n):
+        for j in range(i + 1):
+            L[i, j] = U[j * width + i]
+    return factor

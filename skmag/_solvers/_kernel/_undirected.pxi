@@ -232,9 +232,10 @@ cdef class InverseCompletion:
     def __init__(self, matrix, rows, columns):
         self.matrix, self.K, self.rows, self.columns = matrix, matrix, rows, columns
         apart = np.ones(matrix.shape, bool)
-        apart[rows, columns] = apart[columns, rows] = False
+        apart[rows, columns] = False
+        apart &= apart.T
         counts = apart.sum(axis=1)
-        self.first, self.rest = np.append(0, counts.cumsum()), apart.nonzero()[1].copy()
+        self.first, self.rest = np.append(0, counts.cumsum()), np.flatnonzero(apart) % len(apart)
         self.width = padded(counts.max())
 
     cdef double update_node(self, index j, double relaxation, double* space) noexcept nogil:

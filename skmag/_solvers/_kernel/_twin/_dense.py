@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skmag._utils._dense import regular_factor as regular_factor
 from skmag._utils._types import Array, Indices
 
 
