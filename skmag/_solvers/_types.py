@@ -54,12 +54,19 @@ class NoMaximum(ValueError):
 
 
 class Correlation:
-    """A correlation matrix, which may be singular, and the number of rows behind it."""
+    """A correlation matrix, which may be singular, and the number of rows behind it.
 
-    def __init__(self, correlation: Array, n_samples: float) -> None:
+    `floor` is the share of each variance that the rounding of coarse data could make up. Columns
+    with a combination that varies less than that count as collinear.
+    """
+
+    def __init__(self, correlation: Array, n_samples: float, floor: Array | None = None) -> None:
         self.correlation, self.n_samples = np.ascontiguousarray(correlation), n_samples
         small = len(correlation) <= _MAX_KERNEL_FACTOR
         self.factor = (kernel().regular_factor if small else regular_factor)(self.correlation)
+        self.floor = floor
+        if floor is not None and self.factor is not None and _factor(correlation, floor) is None:
+            self.factor = None
         self.log_det = np.nan if self.factor is None else factor_log_det(self.factor)
 
     @cached_property
@@ -76,9 +83,10 @@ class Correlation:
         if self.factor is not None and len(variables) == len(self.factor):
             return self.factor.take(variables, axis=0), self.log_det
         part = submatrix(self.correlation, variables)
-        factor = regular_factor(part) if self.factor is None else cholesky(part)
+        floor = None if self.floor is None else self.floor[variables]
+        factor = _factor(part, floor) if self.factor is None else cholesky(part)
         if factor is None:
-            raise NoMaximum(nodes, tuple(variables[_collinear(part)].tolist()))
+            raise NoMaximum(nodes, tuple(variables[_collinear(part, floor)].tolist()))
         return factor, factor_log_det(factor)
 
 
@@ -87,15 +95,27 @@ def _strength(correlation: Array) -> Array:
     return np.rint(np.einsum("ij,ij->i", correlation, correlation) * 1e8)
 
 
-def _collinear(singular: Array) -> Indices:
+def _factor(correlation: Array, floor: Array | None) -> Array | None:
+    if (
+        floor is not None
+        and regular_factor(correlation - np.diag(floor[: len(correlation)])) is None
+    ):
+        return None
+    return regular_factor(correlation)
+
+
+def _collinear(singular: Array, floor: Array | None) -> Indices:
     """Find the first variable that those before it determine, and the ones that it needs."""
     regular, failing = 1, len(singular)
     while failing - regular > 1:
         middle = (regular + failing) // 2
-        if regular_factor(singular[:middle, :middle]) is None:
+        if _factor(singular[:middle, :middle], floor) is None:
             failing = middle
         else:
             regular = middle
     slopes = np.abs(np.linalg.solve(singular[:regular, :regular], singular[:regular, regular]))
     # A slope below the root of MIN_EIGENVALUE could be dropped and leave the set singular.
-    return np.append(np.flatnonzero(slopes > 1e-6 * slopes.max()), regular)
+    least = 1e-6 * slopes.max()
+    if floor is not None:
+        least = min(floor[: regular + 1].max() ** 0.5, slopes.max() / 2)
+    return np.append(np.flatnonzero(slopes > least), regular)
