@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import math
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, overload
@@ -12,11 +11,21 @@ from typing import Any, overload
 import numpy as np
 
 from skmag._utils._labels import near_match, show_labels
+from skmag._utils._markup import aligned, latex_table, markdown_table
 
+# In print, a table is cut past pandas' default of 60 rows, to what fills a screen.
 _MAX_ROWS = 60
 _ROWS_AT_EACH_END = 15
 _MAX_CHARACTERS = 60
 _MISSING = "-"
+
+
+class PValues(np.ndarray):
+    """A column given as this view shows zero as a bound: a p-value is zero only by underflow."""
+
+
+class Counts(np.ndarray):
+    """A column given as this view shows integers, held as floats so that they can be missing."""
 
 
 class Table:
@@ -26,7 +35,8 @@ class Table:
     yields the rows. A slice, a mask or an array of row numbers gives a table of those rows, and a
     list of names a table of those columns.
 
-    In print, a missing figure is a dash, and long tables and cells are cut. `to_string` shows all.
+    In print, a missing figure is a dash, and long tables and cells are cut. `to_string` shows all,
+    as do `to_markdown` and `to_latex`.
 
     Parameters
     ----------
@@ -35,6 +45,10 @@ class Table:
         NumPy's. Text and all else is held as objects, so labels of mixed types stay as they are.
     notes : sequence of str, default=()
         Lines to show beneath the table.
+
+    See Also
+    --------
+    parameter_table, path_effects : Two of the functions that return one.
 
     Examples
     --------
@@ -50,10 +64,18 @@ class Table:
 
     def __init__(self, columns: Mapping[str, Iterable[Any]], *, notes: Sequence[str] = ()) -> None:
         self._columns = {name: _as_column(name, values) for name, values in columns.items()}
+        self._p_values = {name for name in columns if isinstance(columns[name], PValues)}
+        self._counts = {name for name in columns if isinstance(columns[name], Counts)}
         self._notes = (notes,) if isinstance(notes, str) else tuple(notes)
         lengths = {name: len(values) for name, values in self._columns.items()}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns must be equally long, but have the lengths {lengths}.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The tables that 0.1.0 stored took their formats from these names.
+        self._p_values = {name for name in state["_columns"] if str(name).startswith("p_")}
+        self._counts = {"df"}
+        vars(self).update(state)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -91,9 +113,15 @@ class Table:
                 raise IndexError(f"There is no row {key} in a table of {len(self)} rows.")
             return {name: values.item(int(key)) for name, values in self._columns.items()}
         if isinstance(key, list) and key and all(isinstance(name, str) for name in key):
-            return Table({name: self._column(name) for name in key}, notes=self._notes)
+            return self._with({name: self._column(name) for name in key}, self._notes)
         rows = key if isinstance(key, slice) else _as_rows(key)
-        return Table({name: v[rows] for name, v in self._columns.items()}, notes=self._notes)
+        return self._with({name: v[rows] for name, v in self._columns.items()}, self._notes)
+
+    def _with(self, columns: Mapping[str, np.ndarray], notes: Sequence[str]) -> Table:
+        """Return a table whose columns are shown as those of the same names are here."""
+        table = Table(columns, notes=notes)
+        table._p_values, table._counts = self._p_values, self._counts
+        return table
 
     def _column(self, name: str) -> np.ndarray:
         if name not in self._columns:
@@ -116,19 +144,61 @@ class Table:
         """Return the table as aligned text, with no row or cell cut."""
         return self._text(cut=False)
 
+    def to_markdown(self) -> str:
+        """Return the whole table as GitHub-flavoured Markdown, with its notes beneath.
+
+        Returns
+        -------
+        str
+            Names and notes are escaped, so that they show as they are written.
+
+        Examples
+        --------
+        >>> print(Table({"node": ["rain", "a|b"], "z": [4.5, -1.0]}).to_markdown())
+        | node |      z |
+        | :--- | -----: |
+        | rain |  4.500 |
+        | a\\|b | -1.000 |
+        """
+        return markdown_table(*self._cells(cut=False), self._numeric())
+
+    def to_latex(self) -> str:
+        r"""Return the whole table as a LaTeX ``tabular``, with its notes beneath.
+
+        Returns
+        -------
+        str
+            It needs no package. Names and notes are escaped, so that they show as they are
+            written, and edges such as ``->`` become arrows. Letters outside ASCII are left to the
+            document's fonts.
+
+        Examples
+        --------
+        >>> print(Table({"path": ["a_1 -> y"], "z": [-4.5]}).to_latex())
+        \begin{tabular}{lr}
+        \hline
+        path & z \\
+        \hline
+        a\_1 $\rightarrow$ y & $-4.500$ \\
+        \hline
+        \end{tabular}
+        """
+        return latex_table(*self._cells(cut=False), self._numeric())
+
+    def _numeric(self) -> list[bool]:
+        return [values.dtype.kind in "iuf" for values in self._columns.values()]
+
     def __repr__(self) -> str:
         return self._text(cut=True)
 
     def _text(self, *, cut: bool) -> str:
         rows, footer = self._cells(cut=cut)
-        widths = [max(map(_width, cells)) for cells in zip(*rows)]
-        numeric = [_is_numeric(values) for values in self._columns.values()]
-        lines = ["  ".join(map(_pad, row, widths, numeric)).rstrip() for row in rows]
+        lines = ["  ".join(row).rstrip() for row in aligned(rows, self._numeric())]
         return "\n".join([*lines, *footer])
 
     def _repr_html_(self) -> str:
         rows, footer = self._cells(cut=True)
-        sides = ["right" if _is_numeric(values) else "left" for values in self._columns.values()]
+        sides = ["right" if numeric else "left" for numeric in self._numeric()]
 
         def line(tag: str, row: Sequence[str]) -> str:
             cells = (
@@ -151,7 +221,7 @@ class Table:
         shown = np.r_[:_ROWS_AT_EACH_END, -_ROWS_AT_EACH_END:0] if hidden else slice(None)
         columns = []
         for name, values in self._columns.items():
-            cells = [_format(value, name) for value in values[shown].tolist()]
+            cells = [self._format(value, name) for value in values[shown].tolist()]
             if hidden:
                 cells.insert(_ROWS_AT_EACH_END, "...")
             columns.append([one_line(name), *(map(_shorten, cells) if cut else cells)])
@@ -159,6 +229,17 @@ class Table:
         if hidden:
             footer.append(f"({hidden} of {len(self)} rows not shown; to_string() shows all)")
         return list(zip(*columns)), [*footer, *map(one_line, self._notes)]
+
+    def _format(self, value: Any, column: str) -> str:
+        if value is None:
+            return _MISSING
+        if not isinstance(value, float | np.floating):
+            return one_line(value)
+        if column in self._counts and float(value).is_integer():
+            return str(int(value))
+        if column in self._p_values and value == 0:
+            return "<1e-300"
+        return format_number(float(value))
 
 
 def one_line(value: object) -> str:
@@ -180,24 +261,11 @@ def format_number(value: float) -> str:
     return f"{value:.3f}" if 1e-2 <= abs(value) < 1e9 else f"{value:.2e}"
 
 
-def _format(value: Any, column: str) -> str:
-    if value is None:
-        return _MISSING
-    if not isinstance(value, float | np.floating):
-        return one_line(value)
-    if column == "df" and float(value).is_integer():
-        # A count that is held as a float only so that it can be missing.
-        return str(int(value))
-    if value == 0 and column.startswith("p_"):
-        # A p-value is zero only by underflow.
-        return "<1e-300"
-    return format_number(float(value))
-
-
 def _as_column(name: str, values: Iterable[Any]) -> np.ndarray:
     if isinstance(values, np.ndarray):
         if values.ndim != 1:
             raise ValueError(f"Column {name!r} must have one dimension, not shape {values.shape}.")
+        values = np.asarray(values) if isinstance(values, PValues | Counts) else values
         return values.astype(object) if values.dtype.kind == "U" else values.copy()
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValueError(f"Column {name!r} must be a sequence of values, not {values!r}.")
@@ -217,25 +285,8 @@ def _as_rows(key: Any) -> np.ndarray:
     return rows if rows.size else rows.astype(int)
 
 
-def _is_numeric(values: np.ndarray) -> bool:
-    return values.dtype.kind in "iuf"
-
-
 def _shorten(text: str) -> str:
     if len(text) <= _MAX_CHARACTERS:
         return text
     kept = _MAX_CHARACTERS - len("... (+999 characters)")
     return f"{text[:kept]}... (+{len(text) - kept} characters)"
-
-
-def _width(text: str) -> int:
-    """Count the cells that text takes in a terminal."""
-    if text.isascii():
-        return len(text)
-    spacing = (c for c in text if not unicodedata.combining(c))
-    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)
-
-
-def _pad(text: str, width: int, right: bool) -> str:
-    padding = " " * (width - _width(text))
-    return padding + text if right else text + padding

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from skmag import MixedGraph
-from skmag._table import Table
+from skmag._table import Counts, PValues, Table
 
 
 @pytest.fixture
@@ -14,8 +14,8 @@ def table():
     columns = {
         "node": ["rain", 7, ("a", 1)],
         "estimate": [-0.4712, np.nan, 1234.5],
-        "df": [1.0, np.nan, 12.0],
-        "p_value": [0.0, 0.25, 3.2e-12],
+        "df": np.array([1.0, np.nan, 12.0]).view(Counts),
+        "p_value": np.array([0.0, 0.25, 3.2e-12]).view(PValues),
         "converged": [True, False, True],
     }
     return Table(columns, notes=["7 has no estimate."])
@@ -28,6 +28,64 @@ def test_print(table):
         "7                -   -     0.250  False",
         "('a', 1)  1234.500  12  3.20e-12  True",
         "7 has no estimate.",
+    ]
+
+
+def test_formats_follow_the_column_and_not_its_name(table):
+    plain = Table({"p_treated": [0.0], "df": [2.0]})
+    for shown in (plain, pickle.loads(pickle.dumps(plain))):
+        assert str(shown).split()[2:] == ["0.000", "2.000"]
+    assert str(table[:1][["p_value", "df"]]).split()[2:4] == ["<1e-300", "1"]
+    assert type(table["p_value"]) is np.ndarray
+
+
+def test_markdown(table):
+    assert table[["node", "df", "p_value"]].to_markdown().splitlines() == [
+        "| node     |   df |  p_value |",
+        "| :------- | ---: | -------: |",
+        r"| rain     |    1 | \<1e-300 |",
+        "| 7        |    - |    0.250 |",
+        "| ('a', 1) |   12 | 3.20e-12 |",
+        "",
+        "7 has no estimate.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "markdown", "latex"),
+    [
+        ("a_1 <-> b", "a_1 <-> b", r"a\_1 $\leftrightarrow$ b"),
+        ("_a_|*b*", r"\_a\_\|\*b\*", r"\_a\_\textbar{}{*}b{*}"),
+        ("[1](x) & 5%", r"\[1\](x) \& 5%", r"{[}1](x) \& 5\%"),
+        ("<b>$x^2$", r"\<b>\$x^2\$", r"\textless{}b\textgreater{}\$x\textasciicircum{}2\$"),
+        ("\\it{a}\nb", r"\\it{a}\\nb", r"\textbackslash{}it\{a\}\textbackslash{}nb"),
+        ("a---b", "a---b", "a-{}-{}-b"),
+    ],
+)
+def test_names_stay_text_in_headers_cells_and_notes(text, markdown, latex):
+    table = Table({text: [text]}, notes=[text])
+    assert table.to_markdown().count(markdown) == 3
+    assert table.to_latex().count(latex) == 3
+
+
+def test_a_note_opens_no_markdown_block():
+    notes = Table({}, notes=["# a", "1. b", "- c", "    > d", "1.5 e"]).to_markdown()
+    assert notes.split("\n\n")[1:] == [r"\# a", r"1\. b", r"\- c", r"\> d", "1.5 e"]
+
+
+def test_latex(table):
+    assert table[["node", "estimate", "p_value"]].to_latex().splitlines() == [
+        r"\begin{tabular}{lrr}",
+        r"\hline",
+        r"node & estimate & p\_value \\",
+        r"\hline",
+        r"rain & $-0.471$ & $<1 \times 10^{-300}$ \\",
+        r"7 & -- & $0.250$ \\",
+        r"('a', 1) & $1234.500$ & $3.20 \times 10^{-12}$ \\",
+        r"\hline",
+        r"\end{tabular}",
+        "",
+        r"{\footnotesize 7 has no estimate.\par}",
     ]
 
 
@@ -84,7 +142,8 @@ def test_long_tables_and_cells_are_cut_with_a_count():
     assert [line.split()[0] for line in lines[15:18]] == ["14", "...", "985"]
     assert lines[1].endswith(" " + "x" * 39 + "... (+100 characters)")
     assert "970 of 1000 rows" in lines[-1]
-    assert table.to_string().count("x" * 139) == 1000
+    for text in (table.to_string(), table.to_markdown(), table.to_latex()):
+        assert text.count("x" * 139) == 1000
 
 
 def test_names_cannot_break_lines_or_alignment():
