@@ -9,7 +9,7 @@ from skmag._utils._dense import correlations
 from skmag._utils._types import Array
 from skmag.graph._text import show_edges
 
-_MAX_EDGES = 4
+_MAX_EDGES = 4  # as many as keep a note to a line or two
 SHRUNK_STRUCTURE = (
     "The graph was learned with shrinkage, which can add edges and turn marks. Do not read it as "
     "the structure behind the data."
@@ -104,6 +104,16 @@ def require_complete_rows(model: GraphModel, function: str) -> None:
         raise ValueError(
             f"{function} needs complete rows, but the model was fitted to data with missing "
             "values. Fit graphs with an edge more, and use likelihood_ratio_test or compare_graphs."
+        )
+
+
+def require_gaussian_errors(model: GraphModel, function: str) -> None:
+    """Refuse a model whose user has asked for tests that do not assume Gaussian data."""
+    if record_of(model).sandwich is not None:
+        raise ValueError(
+            f'{function} assumes Gaussian data, but the model has standard_errors="robust". Fit '
+            "a graph with an edge more and use likelihood_ratio_test, which is then robust too, "
+            'or refit with standard_errors="expected".'
         )
 
 

@@ -6,10 +6,15 @@ import numpy as np
 from scipy import sparse, special
 
 from skmag._analysis._caveats import graph_notes, is_incomplete, why_no_estimates, why_no_maximum
-from skmag._analysis._information import Covariance, covariance_and_notes, log_scale_gradient
+from skmag._analysis._information import (
+    Covariance,
+    add_variances,
+    covariance_and_notes,
+    log_scale_gradient,
+)
 from skmag._analysis._parameters import ARROW, PRECISION, UNDIRECTED, VARIANCE, StandardizedModel
 from skmag._record import fitted_model
-from skmag._table import Table
+from skmag._table import PValues, Table
 from skmag._utils._checks import invalid_parameter, is_number
 from skmag._utils._types import Array
 
@@ -20,7 +25,8 @@ def parameter_table(
     """List every parameter with its standard error, its test against zero and its interval.
 
     Standard errors come from the expected information or, for rows with NaN, the observed one.
-    They assume Gaussian data and a true graph; `bootstrap` assumes neither.
+    They assume Gaussian data and a true graph. Those of a model that was fitted with
+    ``standard_errors="robust"`` assume neither, and nor does `bootstrap`.
 
     Parameters
     ----------
@@ -44,6 +50,15 @@ def parameter_table(
         variance    diagonal of Omega       share of the variance left unexplained
         precision   diagonal of Lambda      times the variance
         =========== ======================= ============================================
+
+    See Also
+    --------
+    path_effects, total_effects : Products of the coefficients along directed paths.
+    bootstrap : The same rows, with intervals from resampling.
+
+    References
+    ----------
+    White (1982). Maximum likelihood estimation of misspecified models. Econometrica 50, 1-25.
 
     Examples
     --------
@@ -97,7 +112,7 @@ def wald_columns(estimates: Array, errors: Array, confidence_level: float) -> di
         "estimate": estimates,
         "std_error": errors,
         "z": z,
-        "p_value": 2 * special.ndtr(-np.abs(z)),
+        "p_value": (2 * special.ndtr(-np.abs(z))).view(PValues),
         "ci_low": estimates - margin,
         "ci_high": estimates + margin,
     }
@@ -121,7 +136,7 @@ def _errors(fit: StandardizedModel, covariance: Covariance) -> Array:
     variances = np.empty(len(fit.values))
     for positions, matrix in covariance:
         variances[positions] = matrix.diagonal()
-    return np.sqrt(variances)
+    return np.sqrt(np.maximum(variances, 0))
 
 
 def _standardized_errors(fit: StandardizedModel, covariance: Covariance) -> Array:
@@ -130,8 +145,7 @@ def _standardized_errors(fit: StandardizedModel, covariance: Covariance) -> Arra
     for positions, matrix in covariance:
         gradient = by_log_scale @ log_scale_gradient(fit, positions)
         gradient += by_parameter[:, positions].toarray()
-        moved = np.flatnonzero(gradient.any(axis=1))
-        variances[moved] += np.einsum("ij,ij->i", gradient[moved] @ matrix, gradient[moved])
+        add_variances(variances, gradient, matrix)
     return np.sqrt(np.maximum(variances, 0))
 
 
@@ -165,7 +179,8 @@ def _standardizing_derivatives(
 def _is_saturated_undirected(fit: StandardizedModel) -> bool:
     """Tell whether `_saturated_errors` applies, which spares a matrix with p^4 / 4 entries."""
     unconstrained = fit.model.df_ == 0 and bool(fit.parameters.in_lambda.all())
-    return unconstrained and not why_no_maximum(fit.model) and not is_incomplete(fit.record)
+    expected = not is_incomplete(fit.record) and fit.record.sandwich is None
+    return unconstrained and expected and not why_no_maximum(fit.model)
 
 
 def _saturated_errors(fit: StandardizedModel, standardized: bool) -> Array:

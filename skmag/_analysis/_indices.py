@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from skmag._analysis._caveats import is_incomplete, seen_together, why_no_estimates, why_no_test
-from skmag._fitting._estimate import information_criteria
+from skmag._analysis._baseline import baseline_test
+from skmag._analysis._caveats import (
+    is_incomplete,
+    seen_together,
+    why_no_estimates,
+    why_no_test,
+)
+from skmag._analysis._parameters import StandardizedModel
+from skmag._fitting._estimate import chi_squared_p_value, information_criteria
 from skmag._record import GraphModel, fitted_model, record_of
+from skmag._utils._checks import invalid_parameter
 from skmag._utils._dense import in_units_of
 
 _NAMES = "deviance df p_value aic bic rmsea rmsea_ci_low rmsea_ci_high cfi tli srmr"
@@ -16,12 +24,16 @@ _NAMES = "deviance df p_value aic bic rmsea rmsea_ci_low rmsea_ci_high cfi tli s
 _LARGE_DEVIANCE = 1e7
 
 
-def fit_indices(model: Any) -> dict[str, float]:
+def fit_indices(model: Any, *, baseline: str = "predictors") -> dict[str, float]:
     """Measure how well a model fits, by the definitions of lavaan.
 
     Parameters
     ----------
     model : fitted AncestralGraphCovariance, or a search that holds one
+    baseline : {"predictors", "independence"}, default="predictors"
+        The model that CFI and TLI compare with. ``"independence"`` has no edge. ``"predictors"``
+        keeps the graph's edges among its exogenous predictors, as lavaan's ``sem`` does. These
+        are the nodes that have a child, no parent, and symmetric edges only to each other.
 
     Returns
     -------
@@ -33,14 +45,30 @@ def fit_indices(model: Any) -> dict[str, float]:
         rmsea, rmsea_ci_low, rmsea_ci_high
             The root mean square error of approximation, and its 90% interval.
         cfi, tli
-            The comparative fit and Tucker-Lewis indices, against independent variables.
+            The comparative fit and Tucker-Lewis indices, against the baseline.
         srmr
             The root mean square of the residual covariances, in the sample's standard deviations.
+        scaled_deviance, scaled_p_value, scaling_factor
+            Only with ``standard_errors="robust"``: the test of lavaan's ``estimator="MLR"``. The
+            other entries stay unscaled, as those of the same names do in lavaan.
 
         What has no meaning is NaN, and ``model.summary()`` says why. With no missing edge, with
         shrinkage or with a singular sample covariance that is the p-value, RMSEA, CFI and TLI.
         Without convergence it is all but df. For rows with NaN the sample covariance is the
         saturated model's, and pairs that no row observes together are left out.
+
+    See Also
+    --------
+    local_tests, modification_indices : Where a model fails.
+    likelihood_ratio_test : The test against a larger graph.
+
+    References
+    ----------
+    Bentler (1990). Comparative fit indexes in structural models. Psychological Bulletin 107,
+    238-246.
+
+    Yuan and Bentler (2000). Three likelihood-based methods for mean and covariance structure
+    analysis with nonnormal missing data. Sociological Methodology 30, 165-200.
 
     Examples
     --------
@@ -53,9 +81,11 @@ def fit_indices(model: Any) -> dict[str, float]:
     >>> indices["df"], round(indices["p_value"], 3), round(indices["rmsea"], 3)
     (5, 0.069, 0.12)
     """
+    if not (isinstance(baseline, str) and baseline in ("predictors", "independence")):
+        raise invalid_parameter("baseline", baseline, '"predictors" or "independence"')
     model = fitted_model(model)
     deviance, df, n = float(model.deviance_), model.df_, record_of(model).n_samples
-    indices = dict.fromkeys(_NAMES.split(), math.nan) | {"df": df}
+    indices = dict.fromkeys(_NAMES.split(), math.nan) | {"df": df} | scaled_test(model)
     if why_no_estimates(model):
         return indices
     aic, bic = information_criteria(float(model.log_likelihood_), record_of(model).n_parameters, n)
@@ -70,8 +100,8 @@ def fit_indices(model: Any) -> dict[str, float]:
         ("rmsea_ci_high", _noncentrality(deviance, df, 0.05)),
     ):
         indices[name] = math.sqrt(noncentrality / (df * n))
-    baseline_df = (np.count_nonzero(seen_together(record_of(model))) - len(model.location_)) // 2
-    baseline_excess = _baseline_deviance(model) - baseline_df
+    baseline_deviance, baseline_df = baseline_test(StandardizedModel(model), baseline)
+    baseline_excess = baseline_deviance - baseline_df
     if not math.isnan(baseline_excess):
         indices["cfi"] = 1 - excess / max(excess, baseline_excess) if excess else 1.0
     if baseline_excess:
@@ -79,17 +109,20 @@ def fit_indices(model: Any) -> dict[str, float]:
     return indices
 
 
-def _baseline_deviance(model: GraphModel) -> float:
-    """Return the deviance of the graph with no edges."""
-    record = record_of(model)
-    rows, variances = record.incomplete, record.sample_covariance.diagonal()
-    counts = np.full(len(variances), record.n_samples)
-    if rows is not None:
-        # Independent columns are each fitted to their own observed values.
-        deviations = rows.deviations(-rows.origin if record.assume_centered else rows.offset())
-        counts = rows.pair_counts().diagonal()
-        variances = (deviations**2).sum(axis=0) / counts
-    return float(2 * record.saturated_log_likelihood + counts @ (np.log(2 * np.pi * variances) + 1))
+def scaled_test(model: GraphModel) -> dict[str, float]:
+    """Return the entries that `fit_indices` adds for a robust model, and none for any other."""
+    sandwich = record_of(model).sandwich
+    if sandwich is None:
+        return {}
+    factor = math.nan
+    if not why_no_test(model):
+        factor = (sandwich.saturated_trace - sandwich.trace) / model.df_
+    statistic = float(model.deviance_) / factor if factor > 0 else math.nan
+    return {
+        "scaled_deviance": statistic,
+        "scaled_p_value": float(chi_squared_p_value(statistic, model.df_)),
+        "scaling_factor": factor,
+    }
 
 
 def _srmr(model: GraphModel) -> float:

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from skmag._analysis._caveats import why_no_maximum
 from skmag._analysis._observed import observed_information
 from skmag._analysis._parameters import Parameters, StandardizedModel
+from skmag._analysis._predictors import predictor_notes
 from skmag._data._pattern_moments import PatternMoments
 from skmag._utils._dense import regular_factor
 from skmag._utils._labels import show_labels
@@ -18,7 +19,10 @@ Covariance: TypeAlias = list[tuple[Indices, Array]]
 
 # The information of this many parameters takes half a gigabyte, and inverting it thrice that.
 _MAX_BLOCK = 8000
-_MAX_OBSERVED = 3000
+# The observed information is formed whole, through about ten matrices of 70 MB at this size.
+MAX_OBSERVED = 3000
+OBSERVED_NOTE = "The rows are incomplete, so standard errors use the observed information."
+ROBUST_NOTE = "Standard errors are robust (Huber-White)."
 
 
 class NoStandardErrors(ValueError):
@@ -33,6 +37,8 @@ def parameter_covariance(fit: StandardizedModel) -> Covariance:
     reason = why_no_maximum(fit.model)
     if reason is not None:
         raise NoStandardErrors(reason)
+    if fit.record.sandwich is not None:
+        return [(np.arange(len(fit.values)), fit.record.sandwich.covariance)]
     if fit.record.incomplete is not None:
         return [(np.arange(len(fit.values)), _observed_covariance(fit, fit.record.incomplete))]
     roots = (inverse_root(fit, positions) for positions in fit.blocks)
@@ -42,13 +48,13 @@ def parameter_covariance(fit: StandardizedModel) -> Covariance:
 def _observed_covariance(fit: StandardizedModel, data: PatternMoments) -> Array:
     """Missing values tie the blocks to each other and to the means, so all are inverted at once."""
     size = len(fit.values)
-    if size > _MAX_OBSERVED:
+    if size > MAX_OBSERVED:
         raise NoStandardErrors(
             f"The model has {size:,} parameters, and for incomplete rows the information is "
-            f"formed for at most {_MAX_OBSERVED:,}. Use a sparser graph, or bootstrap for "
+            f"formed for at most {MAX_OBSERVED:,}. Use a sparser graph, or bootstrap for "
             "standard errors."
         )
-    root = _inverse_root_of(observed_information(fit, data))[:, :size]
+    root = inverse_root_of(observed_information(fit, data))[:, :size]
     return root.T @ root
 
 
@@ -82,10 +88,11 @@ def inverse_root(fit: StandardizedModel, positions: Indices) -> Array:
             f"the information is inverted for at most {_MAX_BLOCK:,}. Use a sparser graph, or "
             "bootstrap for standard errors."
         )
-    return _inverse_root_of(InformationWith(fit, parameters)(parameters))
+    return inverse_root_of(InformationWith(fit, parameters)(parameters))
 
 
-def _inverse_root_of(information: Array) -> Array:
+def inverse_root_of(information: Array) -> Array:
+    """Do as `inverse_root` does for any information matrix, which is overwritten."""
     if not information.diagonal().min() > 0:
         return np.full(information.shape, np.nan)
     size = np.sqrt(information.diagonal())
@@ -100,9 +107,11 @@ def _inverse_root_of(information: Array) -> Array:
 def information_notes(fit: StandardizedModel, singular: list[Indices]) -> list[str]:
     """Return the caveats of figures from the information, given the blocks where it is singular."""
     notes = []
-    if fit.record.incomplete is not None:
-        notes.append("The rows are incomplete, so standard errors use the observed information.")
-    elif np.isnan(fit.record.saturated_log_likelihood):
+    if fit.record.sandwich is not None:
+        notes.append(ROBUST_NOTE)
+    elif fit.record.incomplete is not None:
+        notes.append(OBSERVED_NOTE)
+    if fit.record.incomplete is None and np.isnan(fit.record.saturated_log_likelihood):
         notes.append(
             "The sample covariance is singular. These figures hold only where a block has far "
             "fewer variables than there are rows."
@@ -122,7 +131,16 @@ def covariance_and_notes(fit: StandardizedModel) -> tuple[Covariance | None, lis
     except NoStandardErrors as reason:
         return None, [str(reason)]
     singular = [positions for positions, matrix in covariance if np.isnan(matrix[0, 0])]
-    return covariance, information_notes(fit, singular)
+    return covariance, [*predictor_notes(fit), *information_notes(fit, singular)]
+
+
+def add_variances(variances: Array, gradient: Array, matrix: Array) -> None:
+    """Add a group's share to the variances of functions with these derivatives, a function a row.
+
+    A group with no standard errors blanks only the functions that depend on it.
+    """
+    moved = np.flatnonzero(gradient.any(axis=1))
+    variances[moved] += np.einsum("ij,ij->i", gradient[moved] @ matrix, gradient[moved])
 
 
 def log_scale_gradient(fit: StandardizedModel, positions: Indices) -> Array:

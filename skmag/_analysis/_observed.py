@@ -12,28 +12,25 @@ import numpy as np
 from skmag._analysis._parameters import StandardizedModel
 from skmag._data._conditional import Gaussian, MissingPatterns
 from skmag._data._pattern_moments import PatternMoments
-from skmag._utils._types import Array, Indices
+from skmag._utils._types import Array, Indices, Mask
 
-_BATCH_ENTRIES = 2**18
+_BATCH_ENTRIES = 2**18  # two megabytes
 
 
 def observed_information(fit: StandardizedModel, data: PatternMoments) -> Array:
     """Return it for all the rows: of `fit.values` and then, if they were estimated, the means."""
-    p, q = fit.p, len(fit.values)
-    precision = fit.model.get_precision() * fit.scale * fit.scale[:, None]
-    deviations = data.deviations(fit.model.location_ - data.origin) / fit.scale
-    gaussian = Gaussian(fit.gram[p:, p:], precision, 0.0)
-    spread = MissingPatterns(data.observed, data.pattern).fill(deviations, gaussian, data.ones**2)[
-        1
-    ]
+    p, q, loads = fit.p, len(fit.parameters.kind), fit.loads
+    deviations = data.deviations(fit.location - data.origin) / fit.scale
+    gaussian = Gaussian(fit.gram[p:, p:], fit.precision, 0.0)
+    patterns = MissingPatterns(data.observed, data.pattern)
+    _, spread = patterns.fill(deviations, gaussian, data.ones**2)
     # The score of a complete row d for a parameter is w (d @ loads)[u] (d @ loads)[v].
-    loads = np.hstack([precision @ fit.effects, np.eye(p)])
     products = loads.T @ (deviations.T @ deviations + spread) @ loads / fit.n
 
     information = np.zeros((q + p, q + p))
     information[:q, :q] = fit.n * _complete_information(fit, products)
-    information[q:, q:] = fit.n * precision
-    for terms in _score_terms(fit, data, deviations @ loads, loads, precision):
+    information[q:, q:] = fit.n * fit.precision
+    for terms in _score_terms(fit, data, deviations @ loads):
         information[: terms.shape[1], : terms.shape[1]] -= terms.T @ terms
     return information[:q, :q] if fit.record.assume_centered else information
 
@@ -52,9 +49,7 @@ def _complete_information(fit: StandardizedModel, products: Array) -> Array:
     return result * np.outer(weight, weight)
 
 
-def _score_terms(
-    fit: StandardizedModel, data: PatternMoments, loaded: Array, loads: Array, precision: Array
-) -> Iterator[Array]:
+def _score_terms(fit: StandardizedModel, data: PatternMoments, loaded: Array) -> Iterator[Array]:
     """Yield the scores' coefficients on uncorrelated terms of unit variance, a term to a row.
 
     A row's missing values are their conditional means plus a multiple of standard normal
@@ -64,13 +59,10 @@ def _score_terms(
     width = len(u) + fit.p
     n_missing = fit.p - data.observed.sum(axis=1)
     for k in np.unique(n_missing[n_missing > 0]).tolist():
-        for rows in _batches(np.flatnonzero(n_missing[data.pattern] == k), k * width):
+        for rows in batches(np.flatnonzero(n_missing[data.pattern] == k), k * width):
             patterns, pattern = np.unique(data.pattern[rows], return_inverse=True)
-            absent = np.nonzero(~data.observed[patterns])[1].reshape(-1, k)
-            roots = np.linalg.inv(
-                np.linalg.cholesky(precision[absent[:, :, None], absent[:, None]])
-            )
-            noise, of_means = roots @ loads[absent], roots @ precision[absent]
+            absent, roots = conditional_roots(fit, data.observed[patterns])
+            noise, of_means = roots @ fit.loads[absent], roots @ fit.precision[absent]
             at_u, at_v = noise[:, :, u] * weight, noise[:, :, v]
             ones, known = data.ones[rows], loaded[rows, None]
             linear = at_u[pattern] * known[:, :, v] + at_v[pattern] * (known[:, :, u] * weight)
@@ -82,6 +74,17 @@ def _score_terms(
                 yield square.reshape(-1, len(u))
 
 
-def _batches(rows: Indices, entries_a_row: int) -> list[Indices]:
+def conditional_roots(fit: StandardizedModel, observed: Mask) -> tuple[Indices, Array]:
+    """For rows that each miss k columns, return those and a root of their conditional covariance.
+
+    The shapes are (n, k) and (n, k, k), and a root R gives the covariance R'R.
+    """
+    absent = np.nonzero(~observed)[1].reshape(len(observed), -1)
+    factors = np.linalg.cholesky(fit.precision[absent[:, :, None], absent[:, None]])
+    return absent, np.linalg.inv(factors)
+
+
+def batches(rows: Indices, entries_a_row: int) -> list[Indices]:
+    """Split rows into runs whose temporary arrays fit the cache."""
     length = _BATCH_ENTRIES // entries_a_row + 1
     return np.split(rows, range(length, len(rows), length))

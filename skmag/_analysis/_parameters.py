@@ -70,7 +70,7 @@ class StandardizedModel:
     def __init__(self, model: GraphModel) -> None:
         self.model, self.record = model, record_of(model)
         self.p, self.n = len(self.record.nodes), self.record.n_samples
-        self.scale = np.sqrt(model.covariance_.diagonal())
+        self.location, self.scale = model.location_, np.sqrt(model.covariance_.diagonal())
         self.names = np.fromiter(self.record.nodes, object, self.p)
         self.column = {node: column for column, node in enumerate(self.record.nodes)}
         # The column of each node, in the graph's order.
@@ -143,6 +143,16 @@ class StandardizedModel:
             for node in topological_order(adjacency)
             if adjacency.parents[node]
         ]
+
+    @cached_property
+    def precision(self) -> Array:
+        """The inverse of Sigma."""
+        return self.model.get_precision() * self.scale * self.scale[:, None]
+
+    @cached_property
+    def loads(self) -> Array:
+        """inv(Sigma) F, for the F of `gram`. It turns a row into its residuals' scores."""
+        return np.hstack([self.precision @ self.effects, np.eye(self.p)])
 
     @cached_property
     def gram(self) -> Array:

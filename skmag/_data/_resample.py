@@ -31,9 +31,8 @@ def check_training_rows(
 ) -> None:
     """Refuse rows that are not those which gave the statistics of a model or a search."""
     what = "rows" if owner == "search" else "data"
-    missing = "error" if isinstance(fitted.moments, Moments) else "em"
     try:
-        given = Statistics(reduce_rows(rows, weights, fitted.labels, None, missing), fitted.labels)
+        given = Statistics(reduce_rows(rows, weights, fitted.labels, None, "em"), fitted.labels)
         matching_columns(fitted, given, assume_centered, f"X and the {owner}'s data are unlike")
     except ValueError as fault:
         raise ValueError(

@@ -9,6 +9,7 @@ from skmag.inference._effects import total_effects
 from skmag.inference._likelihood_ratio import likelihood_ratio_test
 from skmag.inference._local_tests import local_tests
 from skmag.inference._modification import modification_indices
+from skmag.inference._paths import path_effects
 
 __all__ = [
     "Table",
@@ -19,5 +20,6 @@ __all__ = [
     "local_tests",
     "modification_indices",
     "parameter_table",
+    "path_effects",
     "total_effects",
 ]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from skmag._analysis._caveats import n_missing_edges, require_maximum
 from skmag._data._resample import matching_columns
 from skmag._fitting._estimate import chi_squared_p_value
-from skmag._record import fitted_model, record_of
+from skmag._record import Sandwich, fitted_model, record_of
 from skmag.graph._nesting import why_not_nested
 
 # Two fits that reach the same covariance differ by less than this in deviance a row.
@@ -26,6 +26,9 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     The models must be nested, though their graphs need not be: ``a -> b; c`` lies within
     ``a <- b <- c``. Models that are not nested can be ranked by `compare_graphs`.
 
+    If both have ``standard_errors="robust"``, the statistic is the scaled difference of Satorra
+    and Bentler (2001), which lavaan's ``anova`` gives for ``estimator="MLR"``.
+
     Parameters
     ----------
     smaller, larger : fitted AncestralGraphCovariance, or a search that holds one
@@ -40,7 +43,18 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     ------
     ValueError
         If the models are not nested or are equivalent; if the data differ; if a fit used shrinkage
-        or did not converge; or if `larger` stopped at a local maximum below `smaller`.
+        or did not converge; or if `larger` stopped at a local maximum below `smaller`. Also if
+        only one model is robust, or the scaling factor of the difference is not positive.
+
+    See Also
+    --------
+    compare_graphs : Rank any graphs by BIC or by held-out score.
+    fit_indices : The test against the model with no constraint.
+
+    References
+    ----------
+    Satorra and Bentler (2001). A scaled difference chi-square test statistic for moment structure
+    analysis. Psychometrika 66, 507-514.
 
     Examples
     --------
@@ -91,5 +105,22 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
             'its fit missed the global maximum. Refit it with solver="auto" and a higher n_init, '
             "or a lower tol."
         )
-    statistic = max(statistic, 0.0)
+    statistic = max(statistic, 0.0) / _scaling_factor(first.sandwich, second.sandwich, df)
     return LikelihoodRatioResult(statistic, df, float(chi_squared_p_value(statistic, df)))
+
+
+def _scaling_factor(smaller: Sandwich | None, larger: Sandwich | None, df: int) -> float:
+    if smaller is None and larger is None:
+        return 1.0
+    if smaller is None or larger is None:
+        raise ValueError(
+            'Only one of the models was fitted with standard_errors="robust". Refit them alike.'
+        )
+    factor = (larger.trace - smaller.trace) / df
+    if not factor > 0:
+        raise ValueError(
+            f"The robust test has no value, as its scaling factor is {factor:.3g}. That happens "
+            "with few rows, nearly collinear columns or a very poor fit. Judge the added edges by "
+            "the larger model's parameter_table, or by bootstrap."
+        )
+    return factor

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skmag._analysis._caveats import require_complete_rows, search_notes
+from skmag._analysis._caveats import require_complete_rows, require_gaussian_errors, search_notes
 from skmag._analysis._parameters import StandardizedModel, groups
 from skmag._record import fitted_model, record_of
-from skmag._table import Table
+from skmag._table import PValues, Table
 from skmag._utils._dense import MIN_EIGENVALUE, correlations
 from skmag._utils._types import Array, Indices
 from skmag.graph._independencies import independencies
 from skmag.inference._ranking import merge_ties
 
-_CHUNK_ENTRIES = 2**20
+_CHUNK_ENTRIES = 2**20  # eight megabytes of small matrices at a time
 
 
 def local_tests(model: Any) -> Table:
@@ -35,6 +35,21 @@ def local_tests(model: Any) -> Table:
         `given` is a tuple of nodes. The t test is exact for Gaussian data. `p_holm` has Holm's
         correction: a true graph has any row below 0.05 in at most 5% of samples.
 
+    Raises
+    ------
+    ValueError
+        If the rows were incomplete, or the model has ``standard_errors="robust"``.
+
+    See Also
+    --------
+    modification_indices : The edges that would improve the fit most.
+    skmag.graph.implied_independencies : The claims that are tested.
+
+    References
+    ----------
+    Holm (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of
+    Statistics 6, 65-70.
+
     Examples
     --------
     >>> from skmag import AncestralGraphCovariance
@@ -46,6 +61,7 @@ def local_tests(model: Any) -> Table:
     """
     model = fitted_model(model)
     require_complete_rows(model, "local_tests")
+    require_gaussian_errors(model, "local_tests")
     fit, record = StandardizedModel(model), record_of(model)
     claims = independencies(model.graph_) if model.df_ else []
     pairs = fit.listed[np.array([claim[:2] for claim in claims], np.intp).reshape(-1, 2)]
@@ -68,8 +84,8 @@ def local_tests(model: Any) -> Table:
             "given": np.fromiter(map(named.__getitem__, separators), object, len(claims)),
             "partial_correlation": partial,
             "t": t,
-            "p_value": p_values,
-            "p_holm": _holm(p_values),
+            "p_value": p_values.view(PValues),
+            "p_holm": _holm(p_values).view(PValues),
         },
         notes=[*_notes(model.df_, len(claims), int(np.isnan(partial).sum())), *search_notes(model)],
     )

@@ -6,7 +6,12 @@ import numpy as np
 from scipy import sparse, special
 from scipy.linalg import blas
 
-from skmag._analysis._caveats import require_complete_rows, require_maximum
+from skmag._analysis._caveats import (
+    graph_notes,
+    require_complete_rows,
+    require_gaussian_errors,
+    require_maximum,
+)
 from skmag._analysis._information import InformationWith, information_notes, inverse_root
 from skmag._analysis._parameters import (
     ARROW,
@@ -17,12 +22,13 @@ from skmag._analysis._parameters import (
     groups,
 )
 from skmag._record import fitted_model
-from skmag._table import Table
+from skmag._table import PValues, Table
 from skmag._utils._dense import in_units_of
 from skmag._utils._progress import progress
 from skmag._utils._types import Array, Indices
 from skmag.inference._ranking import merge_ties
 
+# A chunk of candidates fills two megabytes, unless that is too few to keep BLAS busy.
 _CHUNK_ENTRIES = 2**18
 _MIN_CHUNK_ROWS = 512
 # With less than this share of its information left, an edge is not identified beside the others.
@@ -56,7 +62,17 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     Raises
     ------
     ValueError
-        If the fit used shrinkage or incomplete rows, or did not converge.
+        If the fit used shrinkage, incomplete rows or ``standard_errors="robust"``, or did not
+        converge.
+
+    See Also
+    --------
+    local_tests : A test of each independence that the graph implies.
+    likelihood_ratio_test : The exact fall in deviance, after a refit with the edge.
+
+    References
+    ----------
+    Sörbom (1989). Model modification. Psychometrika 54, 371-384.
 
     Examples
     --------
@@ -72,6 +88,7 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     model = fitted_model(model)
     require_maximum(model, "There are no modification indices.")
     require_complete_rows(model, "modification_indices")
+    require_gaussian_errors(model, "modification_indices")
     fit = StandardizedModel(model)
     candidates = _candidates(fit)
     if nodes is not None:
@@ -89,10 +106,12 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     change = score / information * candidates.units(fit.scale)
     figures = {
         "statistic": statistic[order],
-        "p_value": 2 * special.ndtr(-np.sqrt(statistic[order])),
+        "p_value": (2 * special.ndtr(-np.sqrt(statistic[order]))).view(PValues),
         "expected_change": change[order],
     }
-    return Table(fit.describe(candidates.take(order)) | figures, notes=notes)
+    return Table(
+        fit.describe(candidates.take(order)) | figures, notes=[*notes, *graph_notes(model)]
+    )
 
 
 def _candidates(fit: StandardizedModel) -> Parameters:

@@ -43,7 +43,8 @@ def test_reference_fits_agree_with_lavaan_at_the_same_maximum():
         if abs(model.deviance_ - chisq) > 1e-2:
             continue
         compared += 1
-        indices, table = fit_indices(model), parameter_table(model)
+        # lavaan was given every covariance, which leaves its baseline no edge.
+        indices, table = fit_indices(model, baseline="independence"), parameter_table(model)
         assert {name: indices[name] for name in measures} == pytest.approx(measures, abs=1e-5)
         assert len(table) == len(case["lavaan"]["parameters"])
         for theirs in case["lavaan"]["parameters"]:

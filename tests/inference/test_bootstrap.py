@@ -5,7 +5,7 @@ from joblib import parallel_backend
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skmag import AncestralGraphCovariance
-from skmag.inference import bootstrap, parameter_table
+from skmag.inference import bootstrap, parameter_table, path_effects
 from tests.inference import helpers
 
 
@@ -47,6 +47,7 @@ def test_only_the_seed_matters():
     model = AncestralGraphCovariance(helpers.ALL_KINDS).fit(X)
     expected = bootstrap(model, X, n_resamples=8)["ci_low"]
     model.set_params(graph="0", shrinkage=0.5, assume_centered=True, feature_names=["x"])
+    model.set_params(max_iter=1, tol=0.5, solver="icf", n_init=7, reg_covar=1.0)
     for backend in ("threading", "loky"):
         with parallel_backend(backend):
             assert_allclose(bootstrap(model, X, n_resamples=8, n_jobs=2)["ci_low"], expected, 1e-10)
@@ -85,3 +86,69 @@ def test_incomplete_rows_are_resampled_with_their_gaps():
     table = bootstrap(model, X, n_resamples=20)
     relative = table["std_error"] / table["estimate"]
     assert relative[1] > 2 * relative[0]
+
+
+def test_rows_that_are_all_missing_may_be_among_them():
+    X = helpers.rows()[:, :2].copy()
+    X[0] = np.nan
+    model = AncestralGraphCovariance("0 -> 1", missing="em").fit(X)
+    assert np.isfinite(bootstrap(model, X, n_resamples=3)["std_error"]).all()
+
+
+@pytest.fixture(scope="module")
+def chain():
+    X = pd.DataFrame(helpers.rows()[:, [0, 4, 5]], columns=["x", "m", "y"])
+    return AncestralGraphCovariance("x -> m -> y").fit(X), X
+
+
+def test_a_statistic_gets_the_resamples_of_the_parameters(chain):
+    slopes = []
+
+    def effects(model):
+        slopes.append(model.coef_[[1, 2], [0, 1]])
+        return path_effects(model, "x", "y")
+
+    table = bootstrap(*chain, statistic=effects, n_resamples=30, confidence_level=0.8)
+    assert table.columns == ("path", "estimate", "std_error", "ci_low", "ci_high")
+    assert table["path"].tolist() == ["x -> m -> y", "direct", "indirect", "total"]
+    original, *products = np.prod(slopes, axis=1)
+    expected = [original, np.std(products, ddof=1), *np.quantile(products, [0.1, 0.9])]
+    assert_allclose(list(table[2].values())[1:], expected)
+    assert list(table[1].values())[1:] == [0, 0, 0, 0]
+    plain = bootstrap(*chain, n_resamples=30)["std_error"][:2]
+    assert_allclose(plain, np.std(slopes[1:], axis=0, ddof=1))
+
+
+@pytest.mark.parametrize("container", [dict, pd.DataFrame])
+def test_any_table_of_estimates_will_do(chain, container):
+    def intercepts(model):
+        columns = {"at": [0.5, 1.5], "mean": model.location_[1:], "estimate": model.intercept_[1:]}
+        return container(columns)
+
+    table = bootstrap(*chain, statistic=intercepts, n_resamples=3)
+    assert table.columns == ("at", "estimate", "std_error", "ci_low", "ci_high")
+    assert_array_equal(table["estimate"], chain[0].intercept_[1:])
+
+
+def test_a_statistic_with_no_value_in_some_resamples(chain):
+    def sometimes(model):
+        return {"estimate": [np.nan, np.nan if model.coef_[1, 0] > limit else 1.0]}
+
+    limit = chain[0].coef_[1, 0] + parameter_table(chain[0])["std_error"][0]
+    with pytest.warns(UserWarning, match="too narrow.*not finite"):
+        table = bootstrap(*chain, statistic=sometimes, n_resamples=30)
+    assert_array_equal(table["ci_low"], [np.nan, 1])
+
+
+def test_bad_statistics_are_refused(chain):
+    def reordered(model):
+        return parameter_table(model)[:: 1 if model is chain[0] else -1]
+
+    for options, message in (
+        ({"statistic": parameter_table(chain[0])}, "must be a function of a model"),
+        ({"statistic": lambda model: 0.5}, 'column "estimate"'),
+        ({"statistic": reordered}, "same rows in the same order"),
+        ({"statistic": parameter_table, "standardized": True}, "within the function"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            bootstrap(*chain, n_resamples=2, **options)

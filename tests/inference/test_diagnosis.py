@@ -8,14 +8,14 @@ from scipy import stats
 from skmag import AncestralGraphCovariance
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import implied_independencies, is_ancestral
-from skmag.graph._ancestral import ancestral_fault
+from skmag.graph._ancestral import structural_fault
 from skmag.inference import local_tests, modification_indices, parameter_table
 from tests.inference import helpers
 from tests.inference.helpers import ALL_KINDS, LAVAAN, edges_of, lavaan_row
 
 
 def is_bow_free(graph):
-    return ancestral_fault(graph, bow_free_suffices=True) is None
+    return structural_fault(graph) is None
 
 
 def test_the_first_modification_of_the_moth_graph_joins_wind_and_moth():

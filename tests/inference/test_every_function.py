@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skmag import AncestralGraphCovariance, MixedGraph
-from skmag.datasets import make_ancestral_data, make_ancestral_graph
+from skmag import AncestralGraphCovariance
 from skmag.inference import (
     bootstrap,
     fit_indices,
@@ -19,6 +19,7 @@ from skmag.inference import (
     local_tests,
     modification_indices,
     parameter_table,
+    path_effects,
     total_effects,
 )
 from tests.inference import helpers
@@ -60,12 +61,14 @@ def test_searches_pipelines_pickles_and_later_parameters():
     model = AncestralGraphCovariance(ALL_KINDS).fit(X)
     holders = [
         GridSearchCV(AncestralGraphCovariance(), {"graph": [ALL_KINDS]}, cv=2).fit(X),
+        FrozenEstimator(model),
         make_pipeline(AncestralGraphCovariance(ALL_KINDS)).fit(X),
         pickle.loads(pickle.dumps(model)).set_params(graph="x", shrinkage=1, assume_centered=True),
     ]
     functions = [
         *TABLES,
         fit_indices,
+        lambda m: path_effects(m, 0, 7),
         lambda m: bootstrap(m, X, n_resamples=2),
         lambda m: likelihood_ratio_test(m, AncestralGraphCovariance().fit(X)),
     ]
@@ -137,27 +140,3 @@ def test_incomplete_rows_get_no_test_that_takes_them_for_complete():
     X[1, 1] = np.nan
     with pytest.raises(ValueError, match="different data"):
         likelihood_ratio_test(model, saturated.fit(X))
-
-
-def test_summary_as_text_and_html():
-    summary = helpers.fit_moth().summary()
-    for text in (str(summary), summary._repr_html_()):
-        for part in ("72 samples", "10.219 on 5 df, p = 0.069", "-0.471", "0.104", "moth, wind"):
-            assert part in text
-
-
-def test_summary_keeps_names_as_text():
-    names = ["<b>x</b>", "a\nb", "&"]
-    model = AncestralGraphCovariance(MixedGraph(names, directed=[names[1:]]), feature_names=names)
-    summary = model.fit(helpers.rows()[:, :3]).summary()
-    assert "<b>x" not in summary._repr_html_() and "&lt;b&gt;x" in summary._repr_html_()
-    assert "a\nb" not in str(summary)
-
-
-def test_summary_of_a_large_model_is_one_screen():
-    graph = make_ancestral_graph(120, undirected_fraction=0.2, random_state=0)
-    model = AncestralGraphCovariance(graph).fit(make_ancestral_data(graph, 300, random_state=0))
-    lines = str(model.summary()).splitlines()
-    assert len(lines) <= 36 and max(map(len, lines)) <= 100
-    assert "Of 300 parameters, these are the 20 edges with the largest |z|" in "".join(lines)
-    assert f"{np.abs(parameter_table(model)['z'][:180]).max():.3f}" in "".join(lines)

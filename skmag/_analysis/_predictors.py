@@ -1,0 +1,84 @@
+"""The note on predictors that the graph keeps apart, though they correlate."""
+
+import numpy as np
+from scipy import sparse, special
+
+from skmag._analysis._parameters import ARROW, UNDIRECTED, StandardizedModel
+from skmag._utils._labels import show_labels
+from skmag._utils._types import Array, Indices
+from skmag.graph._text import Edge, show_edges
+
+# A true graph gets the note in at most this share of Gaussian samples.
+_LEVEL = 0.001
+# On Fisher's scale. Independent predictors that correlate by less move an error by under 1%.
+_MIN_DIFFERENCE = 0.1
+_MAX_EDGES = 4  # as many as keep the note to a few lines
+
+
+def predictor_notes(fit: StandardizedModel) -> list[str]:
+    """Name the parents of one node that have no edge, and correlate otherwise than was fitted.
+
+    A slope's expected information takes the correlations of the predictors from the model, so it
+    misses any collinearity that the graph denies.
+    """
+    first, second = _unjoined_parents(fit)
+    sample = _correlations(fit.record.sample_covariance, first, second)
+    fitted = _correlations(fit.model.covariance_, first, second)
+    rows = fit.record.incomplete
+    n = fit.n if rows is None else rows.pair_counts()[first, second]
+    difference = np.abs(np.arctanh(sample) - np.arctanh(fitted))
+    critical = -special.ndtri(_LEVEL / 2 / max(len(first), 1))
+    clear = difference * np.sqrt(np.maximum(n - 3, 0)) > critical
+    found = np.flatnonzero(clear & (difference > _MIN_DIFFERENCE))
+    if not len(found):
+        return []
+    # Rounded, so that equal differences are listed by name.
+    keys = fit.name_rank[second[found]], fit.name_rank[first[found]], -difference[found].round(6)
+    found = found[np.lexsort(keys)]
+    worst = found[0]
+    names = " and ".join(show_labels([fit.names[side[worst]]]) for side in (first, second))
+    claim = "are independent" if abs(fitted[worst]) < 1e-12 else f"correlate {fitted[worst]:.2f}"
+    edges = show_edges(_joining_edges(fit, first[found], second[found]), _MAX_EDGES)
+    return [
+        f"The graph says that the predictors {names} {claim}, but in the sample they correlate "
+        f"{sample[worst]:.2f}. Standard errors and standardized estimates that rest on this can "
+        f"be far off. Add {edges}."
+    ]
+
+
+def _unjoined_parents(fit: StandardizedModel) -> tuple[Indices, Indices]:
+    """List the pairs of columns with a common child and no edge, each in the order of its names."""
+    source, kind, target = fit.parameters
+    arrows = kind == ARROW
+    children = sparse.csr_matrix(
+        (np.ones(arrows.sum()), (source[arrows], target[arrows])), (fit.p, fit.p)
+    )
+    first, second = (side.astype(np.intp) for side in (children @ children.T).nonzero())
+    joined = np.isin(
+        first * fit.p + second, np.r_[source * fit.p + target, target * fit.p + source]
+    )
+    kept = ~joined & (fit.name_rank[first] < fit.name_rank[second])
+    return first[kept], second[kept]
+
+
+def _correlations(covariance: Array, first: Indices, second: Indices) -> Array:
+    scale = np.sqrt(covariance.diagonal())
+    largest = np.nextafter(1, 0)
+    return np.clip(covariance[first, second] / scale[first] / scale[second], -largest, largest)
+
+
+def _joining_edges(fit: StandardizedModel, first: Indices, second: Indices) -> list[Edge]:
+    """Return for each pair an edge that, added alone, keeps an ancestral graph ancestral."""
+    source, _, target = fit.parameters.take(fit.parameters.kind == UNDIRECTED)
+    has_neighbor = np.isin(np.arange(fit.p), [source, target])
+    no_arrowhead = fit.model.undirected_precision_.diagonal() > 0
+    edges = []
+    for a, b in zip(first.tolist(), second.tolist()):
+        if fit.descends[a, b] or (has_neighbor[b] and not no_arrowhead[a]):
+            a, b = b, a
+        if has_neighbor[a] or has_neighbor[b]:
+            kind = "--" if no_arrowhead[b] else "->"
+        else:
+            kind = "->" if fit.descends[b, a] else "<->"
+        edges.append((fit.names[a], kind, fit.names[b]))
+    return edges
