@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmag._solvers._kernel import kernel
-from skmag._utils._dense import cholesky, factor_log_det, regular_factor, submatrix
+from skmag._utils._dense import factor_log_det, regular_factor, submatrix
 from skmag._utils._types import Array, Indices
 
 # Above this many columns the kernel's factor is LAPACK's too, and would only cost a second matrix.
@@ -72,27 +72,27 @@ class Correlation:
     @cached_property
     def strength(self) -> Array:
         """A key that orders the variables by the data, whatever the order of the columns."""
-        return _strength(self.correlation)
+        return self.strength_within(np.arange(len(self.correlation)))
 
     def strength_within(self, variables: Indices) -> Array:
         """Return such a key for `variables` from their correlations alone."""
-        return _strength(submatrix(self.correlation, variables))
+        # Rounded, so that sums which differ only in the order of their terms tie.
+        return np.rint(kernel().squares_within(self.correlation, variables) * 1e8)
 
     def root(self, nodes: tuple[int, ...], variables: Indices) -> tuple[Array, float]:
         """Return an R whose R R' is the correlation of `variables`, and its log determinant."""
-        if self.factor is not None and len(variables) == len(self.factor):
-            return self.factor.take(variables, axis=0), self.log_det
+        if self.factor is not None:
+            if len(variables) == len(self.factor):
+                return self.factor.take(variables, axis=0), self.log_det
+            factor, log_det = kernel().cholesky_within(self.correlation, variables)
+            if factor is not None:
+                return factor, log_det
         part = submatrix(self.correlation, variables)
         floor = None if self.floor is None else self.floor[variables]
-        factor = _factor(part, floor) if self.factor is None else cholesky(part)
+        factor = _factor(part, floor)
         if factor is None:
             raise NoMaximum(nodes, tuple(variables[_collinear(part, floor)].tolist()))
         return factor, factor_log_det(factor)
-
-
-def _strength(correlation: Array) -> Array:
-    # Rounded, so that sums which differ only in the order of their terms tie.
-    return np.rint(np.einsum("ij,ij->i", correlation, correlation) * 1e8)
 
 
 def _factor(correlation: Array, floor: Array | None) -> Array | None:

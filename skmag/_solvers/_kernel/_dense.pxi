@@ -178,6 +178,51 @@ def scatter(double[:, ::1] matrix, const index[::1] nodes, const double[:, ::1] 
             matrix[nodes[i], nodes[j]] = block[i, j]
 
 
+def scatter_entries(
+    double[:, ::1] matrix, const index[:] rows, const index[:] columns, const double[:] values
+):
+    cdef index e
+    for e in range(values.shape[0]):
+        matrix[rows[e], columns[e]] = matrix[columns[e], rows[e]] = values[e]
+
+
+def cholesky_within(const double[:, ::1] S, const index[:] variables):
+    cdef index n = variables.shape[0], i, j
+    factor = np.zeros((n, n))
+    cdef double[:, ::1] L = factor
+    for i in range(n):
+        for j in range(i + 1):
+            L[i, j] = S[variables[i], variables[j]]
+    if not cholesky(&L[0, 0], n):
+        return None, INFINITY
+    return factor, factor_log_det(&L[0, 0], n)
+
+
+def squares_within(const double[:, ::1] S, const index[:] variables):
+    cdef index n = variables.shape[0], i, j
+    result = np.empty(n)
+    cdef double[::1] sums = result
+    cdef double total, entry
+    for i in range(n):
+        total = 0
+        for j in range(n):
+            entry = S[variables[i], variables[j]]
+            total += entry * entry
+        sums[i] = total
+    return result
+
+
+def rescaled(const double[:, :] matrix, const double[::1] scale):
+    cdef index p = scale.shape[0], i, j
+    result = np.empty((p, p))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for i in range(p):
+            for j in range(p):
+                out[i, j] = scale[i] * scale[j] * matrix[i, j]
+    return result
+
+
 def transform(
     double[:, ::1] matrix,
     const index[::1] targets,

@@ -1,7 +1,8 @@
-"""Operations in place on dense matrices."""
+"""Operations on dense matrices."""
 
 import numpy as np
 
+from skmag._utils._dense import cholesky, factor_log_det, submatrix
 from skmag._utils._dense import regular_factor as regular_factor
 from skmag._utils._types import Array, Indices
 
@@ -15,6 +16,33 @@ def symmetrize(matrix: Array) -> None:
 def scatter(matrix: Array, nodes: Indices, block: Array) -> None:
     """Write `block` into the rows and columns `nodes`."""
     matrix[np.ix_(nodes, nodes)] = block
+
+
+def scatter_entries(matrix: Array, rows: Indices, columns: Indices, values: Array) -> None:
+    """Write the entries of one triangle into both triangles."""
+    matrix[rows, columns] = matrix[columns, rows] = values
+
+
+def cholesky_within(S: Array, variables: Indices) -> tuple[Array | None, float]:
+    """Return the factor of S on `variables` and its log determinant, or None and infinity."""
+    try:
+        factor = cholesky(submatrix(S, variables))
+    except np.linalg.LinAlgError:
+        return None, np.inf
+    return factor, factor_log_det(factor)
+
+
+def squares_within(S: Array, variables: Indices) -> Array:
+    """Return the sum of squares of each row of S on `variables`."""
+    part = submatrix(S, variables)
+    return np.einsum("ij,ij->i", part, part)
+
+
+def rescaled(matrix: Array, scale: Array) -> Array:
+    """Return D M D, where D has the diagonal `scale`."""
+    result = np.outer(scale, scale)
+    result *= matrix
+    return result
 
 
 def transform(
