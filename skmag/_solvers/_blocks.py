@@ -19,6 +19,13 @@ from skmag._utils._types import Array, Indices, Pair
 from skmag.graph._adjacency import Adjacency, components
 from skmag.graph._reachability import descendants_among
 
+# Up to here a block's dense matrices take 2 MB each, and its restarts are affordable.
+MAX_DENSE_NODES = 500
+# A factor with more entries a node than this, or than the nodes over that, was measured to be no
+# faster than dense algebra. In a larger block only the second bound holds: memory decides.
+_MAX_FILL = 40
+_MIN_SPARSITY = 8
+
 
 class ParameterLayout(NamedTuple):
     """Where a block's parameters lie: its coefficients, its diagonal, then its symmetric edges."""
@@ -97,8 +104,16 @@ class Block:
 
     @cached_property
     def factor_pattern(self) -> FactorPattern | None:
+        """The layout of the symmetric matrix's Cholesky factor. None if that is not sparse."""
         _, rows, columns, first = self.layout
-        return factor_pattern(self.adjacent, rows[first:], columns[first:])
+        size = len(self.nodes)
+        fill = min(size // _MIN_SPARSITY, _MAX_FILL if size <= MAX_DENSE_NODES else size)
+        return factor_pattern(rows[first:], columns[first:], fill * size)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is worth fitting with no dense matrix on its nodes."""
+        return len(self.nodes) > MAX_DENSE_NODES and self.factor_pattern is not None
 
     @cached_property
     def largest_regression(self) -> int:

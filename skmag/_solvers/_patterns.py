@@ -1,17 +1,19 @@
-"""What the solvers work out once from a block's symmetric_edges, given as lists of neighbours."""
+"""What the solvers work out once from the pattern of a block's symmetric edges."""
 
 import heapq
+import math
+from array import array
 from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu
 
+from skmag._utils._sparse import SYMMETRIC_LU
 from skmag._utils._types import Array, Indices
-
-# A sparse factor with more entries a node than this is no faster than dense algebra.
-_MAX_FILL = 40
 
 
 class SignedSets(NamedTuple):
@@ -80,33 +82,45 @@ def clique_cover(adjacent: list[list[int]]) -> list[list[int]]:
     return cliques
 
 
-def factor_pattern(
-    adjacent: list[list[int]], rows: Indices, columns: Indices
-) -> FactorPattern | None:
-    """Order the nodes by minimum degree. None if the factor would not be sparse."""
-    remaining = {node: set(others) for node, others in enumerate(adjacent)}
-    eliminated: dict[int, set[int]] = {}
-    queue = sorted((len(others), node) for node, others in remaining.items())
-    room = min(_MAX_FILL, len(adjacent) // 8) * len(adjacent)
-    while queue:
-        degree, node = heapq.heappop(queue)
-        if node in eliminated or degree != len(remaining[node]):
-            continue
-        room -= degree
-        if room < degree * (degree - 1) // 2:
-            return None
-        others = eliminated[node] = remaining.pop(node)
-        for other in others:
-            remaining[other] |= others
-            remaining[other] -= {node, other}
-            heapq.heappush(queue, (len(remaining[other]), other))
-    size = len(adjacent)
-    rank = {node: j for j, node in enumerate(eliminated)}
-    start, below = pack(
-        [sorted(rank[i] for i in (node, *others)) for node, others in eliminated.items()]
-    )
-    position = np.array([rank[node] for node in range(size)], np.intp)
-    entries = np.repeat(np.arange(size), np.diff(start)) * size + below
+def factor_pattern(rows: Indices, columns: Indices, max_entries: float) -> FactorPattern | None:
+    """Lay out the factor of a matrix with these entries in one triangle, and a whole diagonal.
+
+    Returns None if it would have more than `max_entries` below its diagonal.
+    """
+    size = int(rows.max()) + 1
+    if len(rows) - size > max_entries:
+        return None
+    position = _minimum_degree(size, rows, columns)
     ends = position[rows], position[columns]
-    slots = np.searchsorted(entries, np.minimum(*ends) * size + np.maximum(*ends))
-    return FactorPattern(position, start, below, slots)
+    earlier, later = np.minimum(*ends), np.maximum(*ends)
+    given = sparse.csr_array((np.ones(len(rows)), (earlier, later)))
+    first, own = given.indptr.tolist(), given.indices.tolist()
+    # Eliminating a column joins its rows, and the first of them inherits the rest.
+    inherited: dict[int, set[int]] = {}
+    below, start = array("q"), [0]
+    for j in range(size):
+        entries = inherited.pop(j, set())
+        entries.update(own[first[j] : first[j + 1]])
+        below.extend(sorted(entries))
+        start.append(len(below))
+        entries.remove(j)
+        if len(below) - j - 1 + math.comb(len(entries), 2) > max_entries:
+            return None
+        if entries:
+            inherited.setdefault(below[start[j] + 1], entries).update(entries)
+    keys = np.repeat(np.arange(size) * size, np.diff(start)) + below
+    slots = np.searchsorted(keys, earlier * size + later)
+    return FactorPattern(position, np.array(start, np.intp), np.array(below, np.intp), slots)
+
+
+def _minimum_degree(size: int, rows: Indices, columns: Indices) -> Indices:
+    """Return each node's place in an order of elimination that makes few new entries."""
+    # Hubs would make the ordering quadratic, and belong last. The bound is that of Amestoy, Davis
+    # and Duff's AMD.
+    is_hub = np.bincount(np.concatenate([rows, columns])) > 10 * math.sqrt(size)
+    kept = (rows == columns) | ~(is_hub[rows] | is_hub[columns])
+    ends = rows[kept].astype(np.intc), columns[kept].astype(np.intc)
+    nearly_identity = sparse.csc_array((np.where(ends[0] == ends[1], 1, 1e-9), ends))
+    # SciPy offers SuperLU's ordering only with a factorization. This one drops all that it can.
+    position = spilu(nearly_identity, drop_tol=0.5, fill_factor=1, **SYMMETRIC_LU).perm_c
+    return np.lexsort((position, is_hub)).argsort()

@@ -1,9 +1,9 @@
-"""L-BFGS on the likelihood of a large sparse district."""
+"""L-BFGS on the likelihood of a block with a sparse Cholesky factor."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,24 @@ from skmag._solvers._icf import fit_icf
 from skmag._solvers._kernel import kernel
 from skmag._solvers._types import BlockFit, Settings
 from skmag._utils._dense import OBJECTIVE_ROUNDING
+from skmag._utils._sparse import inner_products
 from skmag._utils._types import Array, Indices
 
+# Nocedal and Wright (2006) advise 3 to 20 remembered steps, and this constant in Armijo's rule.
 _MEMORY = 6
+_SUFFICIENT_GAIN = 1e-4
+# A step that fails at a millionth of its length has met the objective's rounding.
 _HALVINGS = 20
+
+
+class Point(NamedTuple):
+    """The objective at some parameters. It is infinite where they are not positive definite."""
+
+    objective: float
+    log_det: float  # of the block's covariance
+    gradient: float  # the largest slope, free of the parameters' scales
+    slopes: Array
+    diagonal: Array  # of the inverse of the block's symmetric matrix
 
 
 def fit_sparse(
@@ -24,34 +38,50 @@ def fit_sparse(
     """Climb by L-BFGS, and leave to ICF a problem too ill-conditioned for that."""
     _, rows, columns, m = block.layout
     district = kernel().SparseDistrict(root, rows, columns, m, block.factor_pattern)
-    precondition = _Preconditioner(block, root, district)
-    x = start.copy()
-    objective, log_det, gradient, slopes, diagonal = district.evaluate(x)
-    history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
-    n_iter = 0
+    precondition = DistrictPreconditioner(block, root, district)
     # A sweep of ICF costs about as much as one step here for each 10 nodes.
-    patience = min(settings.max_iter, 60 + len(block.nodes))
-    while settings.tol <= gradient < np.inf and n_iter < patience:
-        n_iter += 1
-        step = _direction(slopes, history, partial(precondition, x, diagonal))
-        rounding = OBJECTIVE_ROUNDING * diagonal.dot(x[m : m + len(diagonal)])
+    patience = 60 + len(block.nodes)
+    for n_iter, (x, point) in enumerate(descend(district.evaluate, precondition, start, m)):
+        if point.gradient < settings.tol or n_iter == settings.max_iter:
+            inverse = district.inverse(x[m:])
+            return BlockFit(x.copy(), inverse, *point[:2], max(n_iter, 1), point.gradient)
+        if n_iter == patience:
+            break
+    fit = fit_icf(block, root, x, order, settings._replace(max_iter=settings.max_iter - n_iter))
+    return fit._replace(n_iter=n_iter + fit.n_iter)
+
+
+def descend(
+    evaluate: Callable[[Array], tuple[Any, ...]],
+    precondition: Callable[[Array, Array, Array], Array],
+    x: Array,
+    n_coefficients: int = 0,
+) -> Iterator[tuple[Array, Point]]:
+    """Yield the start and then each iterate of L-BFGS, until no step gains.
+
+    `evaluate` gives the fields of a Point. `precondition(x, diagonal, slopes)` applies a stand-in
+    for the inverse Hessian.
+    """
+    point = Point(*evaluate(x))
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    yield x, point
+    while point.gradient < np.inf:
+        step = _direction(point.slopes, history, partial(precondition, x, point.diagonal))
+        diagonal = x[n_coefficients : n_coefficients + len(point.diagonal)]
+        allowed = point.objective + OBJECTIVE_ROUNDING * point.diagonal.dot(diagonal)
         for _ in range(_HALVINGS):
-            trial = district.evaluate(x + step)
-            if trial[0] < objective + 1e-4 * step.dot(slopes) + rounding:
+            trial = Point(*evaluate(x + step))
+            if trial.objective < allowed + _SUFFICIENT_GAIN * step.dot(point.slopes):
                 break
             step /= 2
         else:
-            break
-        x += step
-        change = trial[3] - slopes
+            return
+        change = trial.slopes - point.slopes
         curvature = step.dot(change)
         if curvature > 0:
             history.append((step, change, curvature))
-        objective, log_det, gradient, slopes, diagonal = trial
-    if gradient >= settings.tol and n_iter < settings.max_iter:
-        fit = fit_icf(block, root, x, order, settings._replace(max_iter=settings.max_iter - n_iter))
-        return fit._replace(n_iter=n_iter + fit.n_iter)
-    return BlockFit(x, district.inverse(x[m:]), objective, log_det, max(n_iter, 1), gradient)
+        x, point = x + step, trial
+        yield x, point
 
 
 def _direction(
@@ -74,11 +104,11 @@ def _direction(
     return direction
 
 
-class _Preconditioner:
+class DistrictPreconditioner:
     """A cheap stand-in for the inverse information.
 
     For Omega it is the inverse that a complete district would have. For B it is each node's own
-    regression on its parents.
+    regression on its parents. The sample is ``root @ root.T`` with ones on the diagonal.
     """
 
     def __init__(self, block: Block, root: Array, district: Any) -> None:
@@ -89,8 +119,8 @@ class _Preconditioner:
         self.regressions = []
         for count in np.unique(counts[counts > 1]):
             arrows = first[counts == count, None] + np.arange(count)
-            parents = root[columns[arrows]]
-            correlations = np.einsum("nik,njk->nij", parents, parents)
+            correlations = inner_products(root, columns[arrows])
+            correlations[:, range(count), range(count)] = 1
             self.regressions.append((arrows, np.linalg.inv(correlations)))
 
     def __call__(self, x: Array, diagonal: Array, slopes: Array) -> Array:
