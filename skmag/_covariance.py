@@ -68,8 +68,9 @@ class AncestralGraphCovariance(FittedGraph):
         of the observed entries, and rows are scored on those. `tol` and `max_iter` then apply to
         the steps of EM.
     require_ancestral : bool, default=True
-        If False, also fit acyclic graphs in which a bidirected edge joins a node to an ancestor
-        other than its parent.
+        If False, also fit acyclic graphs in which a bidirected edge joins a node to its ancestor.
+        That includes bows, pairs with both ``->`` and ``<->``, as an instrument needs. A graph
+        whose parameters are not identified is refused.
 
     Attributes
     ----------

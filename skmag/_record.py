@@ -48,6 +48,7 @@ class FitRecord:
     incomplete: PatternMoments | None = None
     identified: bool = True  # False if an edge joins columns that no row observes together
     open_edges: tuple[Edge, ...] = ()  # the edges with a circle, if the graph stands for a PAG
+    from_pag: bool = False  # True also for a PAG with no circle
     searched: bool = False  # whether a search chose the graph on these data
     reg_covar: float = 0.0
     options: FitOptions | None = None  # None in the pickles of 0.1.0

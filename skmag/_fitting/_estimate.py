@@ -43,7 +43,8 @@ class GraphEstimate:
     nodes: tuple[Node, ...] = field(init=False)  # the node of each column
     n_parameters: int = field(init=False)  # with the means, if they were estimated
     df: int = field(init=False)
-    open_edges: tuple[Edge, ...] = field(init=False)  # with a circle, if the graph is a PAG
+    from_pag: bool = False
+    open_edges: tuple[Edge, ...] = ()  # with a circle, if the graph is a PAG
 
     @property
     def p_value(self) -> float:

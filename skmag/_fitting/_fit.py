@@ -5,6 +5,7 @@ from typing import Any
 from skmag._data._moments import Moments
 from skmag._data._shrinkage import is_cv
 from skmag._data._statistics import Statistics
+from skmag._fitting._bows import tie_warnings
 from skmag._fitting._complete import fit_complete
 from skmag._fitting._cross_validation import cv_shrinkage
 from skmag._fitting._estimate import GraphEstimate, count_parameters
@@ -12,8 +13,10 @@ from skmag._fitting._incomplete import fit_incomplete
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
 from skmag._fitting._standardize import standardize
+from skmag.graph import PAG
+from skmag.graph._circles import several_classes
 from skmag.graph._complete import CompleteGraph
-from skmag.graph._convert import as_mixed_graph, open_edges
+from skmag.graph._convert import as_graph, as_mixed_graph, open_edges
 
 
 def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphEstimate:
@@ -24,6 +27,7 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     moments, labels, _ = statistics
     p, plan = len(moments.origin), None
     if graph is not None:
+        graph = as_graph(graph)
         mixed = as_mixed_graph(graph)
         # Other names may be equal and yet print differently, as 0.0 and 0 do.
         cacheable = {*map(type, mixed.nodes), *map(type, labels or ())} <= {str, int}
@@ -41,7 +45,10 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
         estimate.nodes = estimate.graph.nodes
     else:
         estimate.graph, estimate.nodes = plan.with_all_nodes(mixed), plan.nodes
-        estimate.warnings[:0] = [UserWarning(plan.warning)] if plan.warning else []
+        estimate.from_pag, estimate.open_edges = isinstance(graph, PAG), open_edges(graph)
+        doubts = plan.warning, several_classes(mixed, estimate.open_edges)
+        estimate.warnings[:0] = [UserWarning(doubt) for doubt in doubts if doubt]
+        estimate.warnings += tie_warnings(plan, estimate.maxima, moments.n)
     estimate.n_parameters, n_missing_edges = count_parameters(plan, p, options.assume_centered)
-    estimate.df, estimate.open_edges = n_missing_edges - estimate.n_untested, open_edges(graph)
+    estimate.df = n_missing_edges - estimate.n_untested
     return estimate

@@ -104,9 +104,13 @@ def _best_maximum(em: EM) -> tuple[EMState, dict[frozenset, Array]]:
                     found[state.penalized] = state.objective
                     if state.penalized < best.penalized:
                         best, first = state, start
-        if em.plan and len(found) > 1:
+        objectives = np.array([found[penalized] for penalized in sorted(found)])
+        # Bows may give one covariance from several estimates, which `found` cannot tell apart.
+        others = first.fits[i].maxima[1:2] if block.has_bow else ()
+        if others and not _is_new(others[0].objective, [first.fits[i].objective]):
+            objectives = np.r_[objectives[0], objectives]
+        if em.plan and len(objectives) > 1:
             district = frozenset(em.plan.nodes[column] for column in block.nodes)
-            objectives = np.array([found[penalized] for penalized in sorted(found)])
             maxima[district] = em.likelihood.n / 2 * (objectives - best.objective)
     return best, maxima
 
@@ -168,6 +172,9 @@ def _unseen_pairs(coverage: Array, plan: Plan | None) -> tuple[list[list[int]], 
     for block in plan.blocks if plan else ():
         for a, b in block.arrows + block.symmetric_edges:
             joined[a, b] = joined[b, a] = True
+        if block.has_bow:  # A pair with no edge, such as an instrument and the outcome, is needed.
+            joined[np.ix_(block.nodes, block.layout.variables)] = True
+            joined[np.ix_(block.layout.variables, block.nodes)] = True
     return np.argwhere(unseen & joined).tolist(), int((unseen & ~joined).sum())
 
 
@@ -175,8 +182,9 @@ def _undetermined(pairs: list[list[int]], labels: Labels) -> Warning:
     others = f" (nor {len(pairs) - 1} more such pairs)" if len(pairs) > 1 else ""
     return UserWarning(
         f"No row observes {show_columns(pairs[0], labels)} together{others}, yet the model gives "
-        "the pair a parameter. Unless other edges determine it, its estimate is one of many that "
-        f"fit equally well. Give a graph with no edge between them, or {SHRINKAGE_REMEDY}."
+        "the pair a parameter, or may need it for a bow. Unless other edges make up for that, the "
+        "estimate is one of many that fit equally well. Give a graph with no edge between them "
+        f"and no such bow, or {SHRINKAGE_REMEDY}."
     )
 
 

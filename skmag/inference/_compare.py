@@ -28,7 +28,8 @@ from skmag._utils._labels import show_labels
 from skmag._utils._parallel import map_in_batches
 from skmag._utils._progress import progress
 from skmag.graph import is_ancestral
-from skmag.graph._convert import as_mixed_graph
+from skmag.graph._circles import several_classes
+from skmag.graph._convert import as_mixed_graph, open_edges
 from skmag.graph._equivalence import equivalence_key
 from skmag.inference._ranking import merge_ties
 from skmag.inference._scoring import Data, FoldScore, score_by_blocks, score_separately
@@ -42,6 +43,7 @@ class _Entry:
     graph: Any
     plan: Plan | None = None
     error: str = ""
+    doubt: str | None = None  # about the member that was chosen of a PAG
     whole: FoldScore = field(default_factory=FoldScore)
     folds: list[FoldScore] = field(default_factory=list)
 
@@ -230,7 +232,8 @@ def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None
     if entry.graph is None:
         return
     try:
-        entry.graph = as_mixed_graph(entry.graph)
+        circled, entry.graph = open_edges(entry.graph), as_mixed_graph(entry.graph)
+        entry.doubt = several_classes(entry.graph, circled)
         options = estimator.extra_features, estimator.require_ancestral
         entry.plan = Plan(entry.graph, estimator.feature_names, p, *options)
     except ValueError as fault:
@@ -329,6 +332,10 @@ def _notes(
         notes.append("The sample covariance is singular, so there is no deviance and no p-value.")
     if loose := [e.name for e in entries if e.plan and e.plan.warning]:
         notes.append(f"Not maximal, and fitted as drawn: {show_labels(loose)}.")
+    for entry in entries:
+        if entry.doubt:
+            notes.append(f"{entry.name!r}: {entry.doubt}")
+            warn(notes[-1])
     if unseen := [e.name for e in entries if not e.whole.identified]:
         notes.append(
             "An edge joins columns that no row observes together, so there is no test of: "
