@@ -137,7 +137,7 @@ def random_starts(block: Block, sample: Correlation, seed: int) -> Iterator[tupl
     variables, rows, columns, m = block.layout
     size = len(block.nodes)
     # Draws are dealt out in an order that the data set, so the order of the columns is no matter.
-    rank = sample.strength[variables].argsort(kind="stable").argsort()
+    rank = sample.strength_within(variables).argsort(kind="stable").argsort()
     ends = rank[rows], rank[columns]
     dealt = np.lexsort((np.minimum(*ends), np.maximum(*ends))).argsort()
     nodes = rank[:size].argsort()
