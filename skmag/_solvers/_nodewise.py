@@ -5,7 +5,7 @@ to the sample's on the edges and drives the precision to zero off them. `_kernel
 has the equations.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -83,7 +83,17 @@ def _start(
         K = submatrix(sample.correlation, variables)
         if kernel().invert_in_place(K) < np.inf and _DRIFT * K.diagonal().max() ** 2 < tol:
             return kernel().InverseCompletion(K, rows, columns), _DENSE_RELAXATION
-    return kernel().Completion(sample.correlation, variables, rows, columns, 0), _RELAXATION
+    return _completion(block, sample.correlation, ridge=0), _RELAXATION
+
+
+def _completion(block: Block, correlation: Array, ridge: float) -> Any:
+    """Start from S + ridge * I."""
+    variables, rows, columns, _ = block.layout
+    # Taking a grid's nodes by the two colours of a chessboard saves a quarter of the sweeps. With
+    # more colours, that order was no better than the given one.
+    colours = kernel().greedy_colours(len(variables), rows, columns)
+    order = colours.argsort(kind="stable") if colours.max() == 1 else np.arange(len(variables))
+    return kernel().Completion(correlation, variables, rows, columns, order, ridge)
 
 
 def _converge(
@@ -121,8 +131,7 @@ def _regular_completion(block: Block, correlation: Array, decay: float) -> _Comp
     It begins at S + I, and lowers the diagonal as far as a floor on each node's residual variance
     allows, while the floor falls by `decay` a sweep. A fast fall can miss a start that exists.
     """
-    variables, rows, columns, _ = block.layout
-    completion = kernel().Completion(correlation, variables, rows, columns, 1)
+    completion = _completion(block, correlation, ridge=1)
     floor = 1.0
     for checkpoint in _CHECKPOINTS:
         while floor > checkpoint:

@@ -90,8 +90,8 @@ def test_the_factor_of_a_small_sample(compiled, p):
 def test_all_four_kinds_of_sweep_take_the_same_steps(compiled, p, density):
     S, (rows, columns) = correlation(p), entries(nx.gnp_random_graph(p, density, seed=p))
     variables = np.random.default_rng(0).permutation(p)
-    K = np.linalg.inv(S[np.ix_(variables, variables)])
-    by_neighbours = [k.Completion(S, variables, rows, columns, 0) for k in (_twin, compiled)]
+    K, order = np.linalg.inv(S[np.ix_(variables, variables)]), np.arange(p)
+    by_neighbours = [k.Completion(S, variables, rows, columns, order, 0) for k in (_twin, compiled)]
     by_the_rest = [k.InverseCompletion(K.copy(), rows, columns) for k in (_twin, compiled)]
     for relaxation in 1.0, 1.4:
         for twin, own in by_neighbours, by_the_rest:
@@ -99,6 +99,15 @@ def test_all_four_kinds_of_sweep_take_the_same_steps(compiled, p, density):
             assert_allclose(own.precision(), twin.precision(), atol=1e-10)
         inverse = np.linalg.inv(by_neighbours[0].W)
         assert_allclose(by_the_rest[1].precision(), inverse[rows, columns], atol=1e-10)
+
+
+def test_both_kernels_take_a_grid_by_the_colours_of_a_chessboard(each_kernel):
+    graph, X = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6)), correlated_rows(36)
+    rows, columns = entries(graph)
+    by_rows = np.append(np.arange(36), 36 + rows[36:].argsort())
+    colours = _kernel.kernel().greedy_colours(36, rows[by_rows], columns[by_rows])
+    assert (colours.reshape(6, 6) == np.add.outer(range(6), range(6)) % 2).all()
+    assert_is_the_maximum(AncestralGraphCovariance(graph).fit(X), graph, X)
 
 
 @pytest.mark.parametrize("density", [0.1, 0.5, 0.7, 0.97])
@@ -135,7 +144,7 @@ def test_a_smooth_field_gets_longer_steps(monkeypatch):
 @pytest.mark.parametrize("kind", ["Completion", "InverseCompletion"])
 def test_ctrl_c_gets_inside_a_sweep(kind):
     S, (rows, columns) = correlation(300), entries(nx.gnp_random_graph(300, 0.5, seed=0))
-    arguments = (S, np.arange(300), rows, columns, 0)
+    arguments = (S, np.arange(300), rows, columns, np.arange(300), 0)
     if kind == "InverseCompletion":
         arguments = (np.linalg.inv(S), rows, columns)
     sweep = getattr(_kernel.compiled, kind)(*arguments).sweep

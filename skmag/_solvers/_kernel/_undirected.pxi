@@ -82,7 +82,23 @@ def evaluate_precision(
     return covariance, trace - log_det, -log_det, sqrt(largest)
 
 
+def greedy_colours(index q, const index[::1] rows, const index[::1] columns):
+    result = np.zeros(q, np.intp)
+    cdef index[::1] colours = result
+    # seen_by[c] is the last node that had an earlier neighbour of colour c.
+    cdef index[::1] seen_by = np.zeros(q + 1, np.intp)
+    cdef index e, j
+    for e in range(q, rows.shape[0]):
+        j = rows[e]
+        seen_by[colours[columns[e]]] = j
+        while seen_by[colours[j]] == j:
+            colours[j] += 1
+    return result
+
+
 cdef class Completion:
+    # Inside, the nodes are renumbered: node j is the caller's order[j].
+    cdef const index[::1] order
     cdef index size, stride
     # Node j has the places first[j] to first[j + 1] of `neighbours`, `edges`, `targets` and `slopes`.
     cdef index[::1] indices
@@ -104,8 +120,10 @@ cdef class Completion:
         const index[::1] variables,
         const index[::1] rows,
         const index[::1] columns,
+        const index[::1] order,
         double ridge,
     ):
+        self.order = order
         cdef index q = variables.shape[0], n_ends = 2 * (rows.shape[0] - q), i, j, a
         cdef index width = padded(self.list_neighbours(q, rows, columns))
         # An odd multiple of 4, as a power of two would send a whole column to one set of the cache.
@@ -122,9 +140,9 @@ cdef class Completion:
         cdef double* row
         cdef const double* source
         for j in range(q):
-            row, source = self.W + j * self.stride, &correlation[variables[j], 0]
+            row, source = self.W + j * self.stride, &correlation[variables[order[j]], 0]
             for i in range(q):
-                row[i] = source[variables[i]]
+                row[i] = source[variables[order[i]]]
             clear(row + q, self.stride - q)
             for a in range(self.first[j], self.first[j + 1]):
                 self.targets[a], self.slopes[a] = row[self.neighbours[a]], 0
@@ -133,21 +151,24 @@ cdef class Completion:
     cdef index list_neighbours(self, index q, const index[::1] rows, const index[::1] columns):
         """Sort both ends of each edge by their node, and return the largest degree."""
         cdef index n_ends = 2 * (rows.shape[0] - q), degree = 0, e, end, j, a
-        self.indices = np.zeros(q + 2 + 2 * n_ends, np.intp)
+        self.indices = np.zeros(2 * q + 2 + 2 * n_ends, np.intp)
         self.first, self.neighbours = &self.indices[0], &self.indices[0] + q + 2
         self.edges = self.neighbours + n_ends
+        cdef index* place = self.edges + n_ends
+        for j in range(q):
+            place[self.order[j]] = j
         # Counted two places ahead, so that filling each list moves its start into place.
         for e in range(q, rows.shape[0]):
-            self.first[rows[e] + 2] += 1
-            self.first[columns[e] + 2] += 1
+            self.first[place[rows[e]] + 2] += 1
+            self.first[place[columns[e]] + 2] += 1
         for j in range(q):
             degree = max(degree, self.first[j + 2])
             self.first[j + 2] += self.first[j + 1]
         for e in range(q, rows.shape[0]):
             for end in range(2):
-                j = columns[e] if end else rows[e]
+                j = place[columns[e] if end else rows[e]]
                 a = self.first[j + 1]
-                self.neighbours[a], self.edges[a] = rows[e] + columns[e] - j, e
+                self.neighbours[a], self.edges[a] = place[rows[e] if end else columns[e]], e
                 self.first[j + 1] += 1
         return degree
 
@@ -207,17 +228,19 @@ cdef class Completion:
         return largest
 
     def diagonal(self):
-        return np.array([self.W[j * self.stride + j] for j in range(self.size)])
+        result = np.empty(self.size)
+        result[self.order] = [self.W[j * self.stride + j] for j in range(self.size)]
+        return result
 
     def precision(self):
         parameters = np.zeros(self.size + self.first[self.size] // 2)
         cdef double[::1] K = parameters
         cdef index j, a
         for j in range(self.size):
-            K[j] = 1 / self.variances[j]
+            K[self.order[j]] = 1 / self.variances[j]
             # An edge gets half its value from the regression at each end.
             for a in range(self.first[j], self.first[j + 1]):
-                K[self.edges[a]] -= self.slopes[a] * K[j] / 2
+                K[self.edges[a]] -= self.slopes[a] * K[self.order[j]] / 2
         return parameters
 
 

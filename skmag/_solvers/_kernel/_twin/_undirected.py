@@ -54,13 +54,27 @@ def _solve(matrix: Array, vector: Array) -> Array:
     return linalg.cho_solve(linalg.cho_factor(matrix), vector) if len(vector) else vector
 
 
+def greedy_colours(q: int, rows: Indices, columns: Indices) -> Indices:
+    """Give each node the least colour that no earlier neighbour has. The edges come by rows."""
+    colours = np.zeros(q, np.intp)
+    for j, joined in enumerate(_adjacency(q, rows, columns)):
+        colours[j] = np.setdiff1d(np.arange(j + 1), colours[:j][joined[:j] > 0])[0]
+    return colours
+
+
 class Completion:
-    """A covariance W that equals S on the edges, starting from S + ridge * I."""
+    """A covariance W that equals S on the edges, starting from S + ridge * I, swept in `order`."""
 
     def __init__(
-        self, correlation: Array, variables: Indices, rows: Indices, columns: Indices, ridge: float
+        self,
+        correlation: Array,
+        variables: Indices,
+        rows: Indices,
+        columns: Indices,
+        order: Indices,
+        ridge: float,
     ) -> None:
-        q = len(variables)
+        q, self.order = len(variables), order
         self.W, self.rows, self.columns = submatrix(correlation, variables), rows, columns
         np.fill_diagonal(self.W, 1 + ridge)
         self.neighbours = [np.flatnonzero(row) for row in _adjacency(q, rows, columns)]
@@ -74,7 +88,8 @@ class Completion:
         largest relative change of such a variance, or infinity if W is no longer positive definite.
         """
         W, before = self.W, self.variances.copy()
-        for j, N in enumerate(self.neighbours):
+        for j in self.order:
+            N = self.neighbours[j]
             target = W[j, N]
             try:
                 b = self.slopes[j] = _solve(submatrix(W, N), target)
