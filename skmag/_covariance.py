@@ -1,10 +1,13 @@
 """The estimator."""
 
+import copy
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from skmag._analysis._sandwich import sandwich_of
 from skmag._base import FittedGraph
 from skmag._data._dask import as_rows_or_dask
 from skmag._data._moments import Moments
@@ -71,6 +74,10 @@ class AncestralGraphCovariance(FittedGraph):
         If False, also fit acyclic graphs in which a bidirected edge joins a node to its ancestor.
         That includes bows, pairs with both ``->`` and ``<->``, as an instrument needs. A graph
         whose parameters are not identified is refused.
+    standard_errors : {"expected", "robust"}, default="expected"
+        ``"robust"`` gives the tables and the summary sandwich errors and a scaled test, which do
+        not assume Gaussian data (lavaan's ``estimator="MLR"``). It takes a second pass over the
+        rows, so it needs `fit`, and at most 3,000 parameters. `p_value_` stays unscaled.
 
     Attributes
     ----------
@@ -139,6 +146,7 @@ class AncestralGraphCovariance(FittedGraph):
 
     # The pickles of earlier releases lack the parameters that came later.
     reg_covar = 0.0
+    standard_errors = "expected"
 
     def __init__(
         self,
@@ -157,6 +165,7 @@ class AncestralGraphCovariance(FittedGraph):
         reg_covar: float = 0.0,
         missing: str = "error",
         require_ancestral: bool = True,
+        standard_errors: str = "expected",
     ) -> None:
         self.graph = graph
         self.feature_names = feature_names
@@ -172,6 +181,7 @@ class AncestralGraphCovariance(FittedGraph):
         self.reg_covar = reg_covar
         self.missing = missing
         self.require_ancestral = require_ancestral
+        self.standard_errors = standard_errors
 
     @property
     def intercept_(self) -> Array:
@@ -202,7 +212,14 @@ class AncestralGraphCovariance(FittedGraph):
                [1.4, 0. ]])
         """
         options = checked_options(self)
-        return self._fit_statistics(self._reduce(X, sample_weight, self.feature_names), options)
+        statistics = self._reduce(X, sample_weight, self.feature_names)
+        if self.standard_errors == "expected":
+            return self._fit_statistics(statistics, options)
+        # The second pass can fail too, so it reads a copy.
+        trial = copy.copy(self)._fit_statistics(statistics, options)
+        trial._fitted = replace(trial._fitted, sandwich=sandwich_of(trial, X, sample_weight))
+        self.__dict__ = vars(trial)
+        return self
 
     def partial_fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
@@ -231,6 +248,7 @@ class AncestralGraphCovariance(FittedGraph):
                [1.4, 0. ]])
         """
         options = checked_options(self)
+        self._refuse_robust("partial_fit keeps only their moments")
         earlier = self._rows_so_far()
         if earlier is None:
             statistics = self._reduce(X, sample_weight, self.feature_names, is_batch=True)
@@ -310,10 +328,18 @@ class AncestralGraphCovariance(FittedGraph):
         10.22
         """
         options = checked_options(self)
+        self._refuse_robust("a covariance matrix does not hold them")
         statistics = statistics_of_matrix(
             covariance, n_samples, location, self.feature_names, options.assume_centered
         )
         return self._fit_statistics(statistics, options)
+
+    def _refuse_robust(self, reason: str) -> None:
+        if self.standard_errors == "robust":
+            raise ValueError(
+                f'standard_errors="robust" needs all the rows, but {reason}. Pass the rows to fit, '
+                'or set standard_errors="expected".'
+            )
 
     def _reduce(self, X: Any, weights: Any, names: Any, is_batch: bool = False) -> Statistics:
         return statistics_of(X, weights, names, self.shrinkage, self.missing, is_batch=is_batch)

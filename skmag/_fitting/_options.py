@@ -12,6 +12,7 @@ _CHOICES = {
     "extra_features": ("error", "independent"),
     "solver": ("auto", "icf"),
     "missing": ("error", "em"),
+    "standard_errors": ("expected", "robust"),
 }
 _FLAGS = ("assume_centered", "store_precision", "require_ancestral")
 
@@ -55,6 +56,12 @@ def checked_options(model: Any) -> FitOptions:
     check_shrinkage(model.shrinkage, allow_cv=True)
     if not (is_number(model.reg_covar) and 0 <= model.reg_covar < np.inf):
         raise invalid_parameter("reg_covar", model.reg_covar, "a finite number of at least 0")
+    if model.standard_errors == "robust" and (model.shrinkage or model.reg_covar):
+        name = "shrinkage" if model.shrinkage else "reg_covar"
+        raise ValueError(
+            f'standard_errors="robust" cannot go with {name}, which biases the estimates and '
+            "leaves no valid standard error. Leave out one of the two."
+        )
     n_init = None if automatic else int(model.n_init)
     max_iter = min(int(model.max_iter), 2**31 - 1)  # the kernel counts in a C int
     settings = Settings(plain, n_init, float(model.tol), max_iter, as_seed(model.random_state))

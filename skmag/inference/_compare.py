@@ -22,7 +22,7 @@ from skmag._fitting._estimate import chi_squared_p_value, count_parameters, info
 from skmag._fitting._options import checked_options
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import StandardizedData, standardize
-from skmag._table import Table
+from skmag._table import Counts, PValues, Table
 from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, warn
 from skmag._utils._labels import show_labels
 from skmag._utils._parallel import map_in_batches
@@ -133,7 +133,9 @@ def compare_graphs(
         X, n_samples = X["covariance"], X["n_samples"] if n_samples is None else n_samples
     _check_data(X, n_samples, cv, sample_weight, groups)
     data = Data(X, sample_weight, n_samples)
-    options = checked_options(estimator)
+    options, robust = checked_options(estimator), estimator.standard_errors == "robust"
+    if n_samples is not None:
+        estimator._refuse_robust("a covariance matrix does not hold them")
     statistics = data.statistics(estimator)
     # "cv" has an amount for each graph. Any amount gives the checks and the saturated model.
     per_graph = is_cv(options.shrinkage)
@@ -151,7 +153,7 @@ def compare_graphs(
     # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
     has_nan = any(np.isnan(fold.X).any() for fold in folds[:1])
     complete = isinstance(statistics.moments, Moments) and not has_nan
-    if complete and not per_graph and type(estimator) is AncestralGraphCovariance:
+    if complete and not (per_graph or robust) and type(estimator) is AncestralGraphCovariance:
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
         scores = score_by_blocks(blocks, estimator, whole, folds, **how)
     else:
@@ -159,7 +161,7 @@ def compare_graphs(
         scores = map_in_batches(score_separately, graphs, shared, description="Graphs", **how)
     for entry, results in zip(sound, scores):
         entry.whole, *entry.folds = results
-    return _table(entries, whole, len(folds))
+    return _table(entries, whole, len(folds), robust)
 
 
 def _entries(graphs: Any) -> list[_Entry]:
@@ -240,7 +242,7 @@ def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None
         entry.error = str(fault)
 
 
-def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Table:
+def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int, robust: bool) -> Table:
     n, p = whole.n_samples, len(whole.scale)
     errors = [entry.error or entry.whole.error for entry in entries]
     counts = np.array([count_parameters(e.plan, p, whole.assume_centered) for e in entries], float)
@@ -262,8 +264,8 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Tabl
         "graph": np.fromiter((entry.graph for entry in entries), object, len(entries)),
         "log_likelihood": log_likelihood,
         "deviance": deviance,
-        "df": df if any(errors) else df.astype(int),
-        "p_value": p_value,
+        "df": df.view(Counts) if any(errors) else df.astype(int),
+        "p_value": p_value.view(PValues),
         "aic": aic,
         "bic": bic,
         "delta_bic": bic - np.fmin.reduce(bic),
@@ -285,7 +287,10 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int) -> Tabl
         "equivalence_class": classes,
         "error": errors,
     }
-    return Table(columns, notes=_notes(entries, whole, n_folds, classes))[order]
+    notes = _notes(entries, whole, n_folds, classes)
+    if robust:
+        notes.append("p_value is that of the scaled (robust) test, and the deviance is unscaled.")
+    return Table(columns, notes=notes)[order]
 
 
 def _equivalence_classes(entries: list[_Entry], p: int) -> list[int]:

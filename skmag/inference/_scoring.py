@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
+from skmag._analysis._indices import scaled_test
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._reduce import finite_moments
 from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
@@ -145,6 +146,8 @@ def score_separately(
     scores = []
     for part in data:
         model, (X, weights) = clone(estimator).set_params(graph=graph), part.part(0)
+        if part.split is not None:
+            model.set_params(standard_errors="expected")
         try:
             if part.n_samples is None:
                 model.fit(X, sample_weight=weights)
@@ -156,7 +159,8 @@ def score_separately(
             if part.split is not None:
                 rows, weights = part.part(1)
                 score = model.score(rows, sample_weight=weights)
-            test = model.deviance_, model.df_, model.p_value_
+            p_value = scaled_test(model).get("scaled_p_value", model.p_value_)
+            test = model.deviance_, model.df_, p_value
             score = score if model.converged_ else math.nan
             scores.append(FoldScore(score, model.converged_, "", test, record_of(model).identified))
         except ValueError as fault:
