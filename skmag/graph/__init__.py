@@ -1,6 +1,7 @@
 """Mixed graphs and the theory of ancestral graphs."""
 
 from skmag.graph._ancestral import is_ancestral, is_maximal
+from skmag.graph._edge_scores import edge_scores
 from skmag.graph._equivalence import is_markov_equivalent
 from skmag.graph._independencies import implied_independencies
 from skmag.graph._mag_to_pag import mag_to_pag
@@ -13,6 +14,7 @@ from skmag.graph._separation import find_minimal_m_separator, is_m_separator
 __all__ = [
     "PAG",
     "MixedGraph",
+    "edge_scores",
     "find_minimal_m_separator",
     "implied_independencies",
     "is_ancestral",
