@@ -1,6 +1,6 @@
 """What a fitted model keeps beside its public attributes, and how other code finds it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 from sklearn.exceptions import NotFittedError
@@ -66,7 +66,7 @@ class FitRecord:
     @classmethod
     def of(cls, estimate: GraphEstimate, data: Statistics, options: FitOptions) -> Self:
         """Keep the facts that the estimate holds under the same names, and those of its input."""
-        facts = {f.name: getattr(estimate, f.name) for f in fields(cls) if f.name in vars(estimate)}
+        facts = {name: x for name, x in vars(estimate).items() if name in cls.__dataclass_fields__}
         facts["incomplete"] = None if isinstance(data.moments, Moments) else data.moments
         return cls(
             labels=data.labels, assume_centered=options.assume_centered, options=options, **facts

@@ -49,7 +49,7 @@ class GraphEstimate:
     @property
     def p_value(self) -> float:
         valid = self.converged and self.identified and not (self.shrinkage or self.reg_covar)
-        return float(chi_squared_p_value(self.deviance, self.df)) if valid else math.nan
+        return float(special.chdtrc(self.df, self.deviance)) if valid and self.df > 0 else math.nan
 
 
 def count_parameters(plan: Plan | None, p: int, assume_centered: bool) -> tuple[int, int]:
