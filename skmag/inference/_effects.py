@@ -97,7 +97,7 @@ def total_effects(
     notes = [*notes, *graph_notes(fit.model)]
     columns: dict[str, Any] = {"source": fit.names[source], "target": fit.names[target]}
     columns |= wald_columns(estimates * units, errors * units, confidence_level)
-    if fit.record.open_edges or fit.record.searched:
+    if fit.record.from_pag or fit.record.searched or fit.record.open_edges:
         columns["identified"] = _identified(fit.model.graph_, fit.record.open_edges, pairs)
         notes.append(
             "Read an effect as causal only where identified is True. The others, and the pairs "

@@ -13,7 +13,7 @@ from matplotlib.textpath import text_to_path
 
 from skmag.plot._matplotlib import PLAIN_TEXT
 
-_THINNEST_LINE = 0.2
+_THINNEST_LINE = 0.2  # in points: about the finest that a printer draws
 
 
 def text_width(text: str, size: float) -> float:
@@ -31,7 +31,8 @@ class ScaledText(Text):
     """Centred plain text whose font size is `size` data units."""
 
     def __init__(self, ax: Axes, x: float, y: float, text: str, size: float, **style: Any) -> None:
-        super().__init__(x, y, text, ha="center", va="center_baseline", **PLAIN_TEXT, **style)
+        middle = "center" if "\n" in text else "center_baseline"
+        super().__init__(x, y, text, ha="center", va=middle, **PLAIN_TEXT, **style)
         self._size_in_data = size
         self.set_in_layout(False)
         ax.add_artist(self)

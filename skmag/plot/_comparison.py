@@ -45,6 +45,10 @@ def plot_comparison(
     -------
     matplotlib Axes
 
+    See Also
+    --------
+    skmag.inference.compare_graphs : Makes the table.
+
     Examples
     --------
     >>> from matplotlib.figure import Figure

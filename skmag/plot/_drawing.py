@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 
 from skmag.plot._artists import ScaledPatch, ScaledText, text_width
 from skmag.plot._layers import Link
-from skmag.plot._layout import CORNER_RADIUS, Box, Layout, lay_out
+from skmag.plot._layout import CORNER_RADIUS, Box, Layout, lay_out, lay_out_rightward
 from skmag.plot._matplotlib import BLUE, INK, VERMILION, new_axes
 from skmag.plot._routing import MARK_LENGTH
 
@@ -27,10 +27,12 @@ _ENDS = {
 }
 _COLOURS = {"<->": VERMILION, "--": BLUE}
 _NODE_FILL = "#f1f3f5"
+# Lengths are in points, chosen by eye for a figure in a paper.
 _NODE_FONT, _NODE_HEIGHT, _NODE_PADDING = 11.0, 24.0, 9.0
 _LABEL_FONT, _LABEL_HEIGHT, _LABEL_PADDING = 9.0, 12.0, 2.0
 # Hinting can make text at a low resolution wider than its outline.
 _HINTING_ALLOWANCE = 1.08
+_LINE_SPACING = 1.2  # matplotlib's default, in font sizes
 _LINE_WIDTH = 1.1
 _ARROW_HALF_WIDTH = 3.0
 _CIRCLE_RADIUS = 3.0
@@ -45,10 +47,11 @@ def draw_graph(
     edges: Sequence[tuple[int, str, int]],
     labels: Sequence[str],
     caption: str,
+    rightward: bool,
 ) -> Axes:
     """Draw named nodes and the edges between their positions. An empty label is none."""
-    layout = lay_out(
-        [(max(_NODE_HEIGHT, _width(n, _NODE_FONT, _NODE_PADDING)), _NODE_HEIGHT) for n in names],
+    layout = (lay_out_rightward if rightward else lay_out)(
+        [_node_size(name) for name in names],
         [Link(a, b, downward=len(set(_ENDS[kind])) == 2) for a, kind, b in edges],
         [(_width(s, _LABEL_FONT, _LABEL_PADDING), _LABEL_HEIGHT) if s else (0, 0) for s in labels],
     )
@@ -70,13 +73,20 @@ def draw_graph(
 
 
 def _width(text: str, font: float, padding: float) -> float:
-    return _HINTING_ALLOWANCE * text_width(text, font) + 2 * padding
+    widest = max(text_width(line, font) for line in text.split("\n"))
+    return _HINTING_ALLOWANCE * widest + 2 * padding
+
+
+def _node_size(name: str) -> tuple[float, float]:
+    width = max(_NODE_HEIGHT, _width(name, _NODE_FONT, _NODE_PADDING))
+    return width, _NODE_HEIGHT + name.count("\n") * _LINE_SPACING * _NODE_FONT
 
 
 def _frame(ax: Axes | None, layout: Layout, caption: str) -> Axes:
     """Fit the axes around the layout, and put the caption beneath it."""
     width = max(layout.width, _width(caption, _LABEL_FONT, 0)) + 2 * _MARGIN
-    caption_height = 2 * _LABEL_HEIGHT if caption else 0.0
+    n_lines = len(caption.splitlines())
+    caption_height = (n_lines + 1) * _LABEL_HEIGHT if caption else 0.0
     height = layout.height + caption_height + 2 * _MARGIN
     if ax is None:
         inches = min(_MAX_SCALE / 72, _MAX_FIGURE_INCHES / max(width, height))
@@ -89,7 +99,7 @@ def _frame(ax: Axes | None, layout: Layout, caption: str) -> Axes:
     ax.set(xlim=(x - width / 2, x + width / 2), ylim=(y + height / 2, y - height / 2), aspect=1)
     ax.set_axis_off()
     if caption:
-        y = layout.height + caption_height - _LABEL_HEIGHT / 2
+        y = layout.height + caption_height - n_lines * _LABEL_HEIGHT / 2
         ScaledText(ax, x, y, caption, _LABEL_FONT, color="#666666", gid="caption")
     return ax
 

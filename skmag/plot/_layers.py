@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-_LONGEST_LEVEL_PATH = 4
+_LONGEST_LEVEL_PATH = 4  # in nodes; chosen by eye, as longer ones make the picture wide
 
 
 class Link(NamedTuple):

@@ -24,6 +24,7 @@ from skmag.plot._routing import MARK_LENGTH, Passage, route
 
 Size = tuple[float, float]
 
+# Lengths are in points, chosen by eye. The ports lie wider apart than two marks.
 CORNER_RADIUS = 7.0
 _PORT_SPACING = 11.0
 _CLEARANCE = 3.0
@@ -34,7 +35,7 @@ _MIN_GAP = 19.0
 _MAX_GAP = 90.0
 _GAP_PER_SHIFT = 0.3
 _COMPONENT_GAP = 22.0
-_SWEEPS = 40
+_SWEEPS = 40  # of the placing across, which only polishes: any number gives a valid layout
 
 
 class Box(NamedTuple):
@@ -91,6 +92,17 @@ def lay_out(
     )
 
 
+def lay_out_rightward(
+    node_sizes: Sequence[Size], links: Sequence[Link], label_sizes: Sequence[Size]
+) -> Layout:
+    """Do as `lay_out` does, with x and y exchanged."""
+    down = lay_out([(h, w) for w, h in node_sizes], links, [(h, w) for w, h in label_sizes])
+    nodes, labels = (
+        [Box(y, x, h, w) for x, y, w, h in boxes] for boxes in (down.nodes, down.labels)
+    )
+    return Layout(nodes, [line[:, ::-1] for line in down.routes], labels, down.height, down.width)
+
+
 def _shelve(parts: Sequence[Layout]) -> list[tuple[float, float]]:
     """Return the top left corners of the parts, set in lines like words on a page."""
     area = sum((part.width + _COMPONENT_GAP) * (part.height + _COMPONENT_GAP) for part in parts)
@@ -139,6 +151,9 @@ class _Grid:
             node.width = max(node.width, (len(fan) - 1) * _PORT_SPACING + 2 * CORNER_RADIUS)
         self._place_across()
         self.heights = [max(slot.height for slot in row) for row in self.rows]
+        # A node fills its row, or its edges could run through a taller one beside it.
+        for node in self.nodes:
+            node.height = self.heights[node.row]
         self.ys = self._place_down()
 
     def _fill_node_rows(self, arrangement: Arrangement, sizes: Sequence[Size]) -> dict[int, _Slot]:

@@ -17,7 +17,7 @@ BLUE = "#0072b2"
 VERMILION = "#c65300"
 INK = "#222222"
 
-_LONGEST_NAME = 40
+_LONGEST_NAME = 40  # characters: about half the width of a page
 
 
 def check_matplotlib(ax: object) -> None:

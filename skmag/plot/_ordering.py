@@ -10,6 +10,7 @@ import numpy as np
 
 from skmag.plot._layers import Link, assign_layers
 
+# Budgets of the heuristic. They trade time for crossings, and any values give a valid layout.
 _MAX_ATTEMPTS = 24
 _LINKS_IN_ALL_ATTEMPTS = 600
 _MAX_SWEEPS = 8

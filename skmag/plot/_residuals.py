@@ -21,8 +21,10 @@ from skmag.plot._matplotlib import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# As many figures and names as can be read in a row of the default figure.
 _MAX_ANNOTATED = 15
 _MAX_NAMED = 40
+# By the usual rule of thumb, a residual correlation below 0.1 is small.
 _NARROWEST_RANGE = 0.1
 
 
@@ -45,6 +47,11 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
     matplotlib Axes
         Its image is the lower triangle, of shape (n_features - 1, n_features - 1): the rows are the
         variables from the second on, and the columns all but the last.
+
+    See Also
+    --------
+    plot_graph : The graph and its estimates.
+    skmag.inference.modification_indices : The edges that would most improve the fit.
 
     Examples
     --------

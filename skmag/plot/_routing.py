@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
-MARK_LENGTH = 8.0
-_STEEPEST_END = 1.0
+# All chosen by eye.
+MARK_LENGTH = 8.0  # in points
+_STEEPEST_END = 1.0  # 45 degrees, which keeps an arrowhead clear of its node
 _POINTS_PER_PIECE = 12
 
 Point = tuple[float, float]

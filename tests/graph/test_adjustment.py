@@ -7,7 +7,7 @@ import pytest
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch
 from skmag.datasets import make_ancestral_data
-from skmag.graph import MixedGraph, latent_projection, mag_to_pag, pag_to_mag
+from skmag.graph import PAG, MixedGraph, latent_projection, mag_to_pag, pag_to_mag
 from skmag.graph._adjustment import adjustable
 from skmag.graph._convert import open_edges
 from skmag.inference import total_effects
@@ -86,6 +86,7 @@ def test_larger_graphs_with_selection_and_marks_that_the_user_knows(share_known,
         ("a o-> b <-> x -> y; b -> y", ["xy", "by"]),
         ("a o-> x -> m -> y; x <-> w <-> y; w -> c; b o-> m", ["xm", "xy", "my", "wc"]),
         ("a o-> x o-o y", ["xy"]),
+        (PAG.from_string("a -> x -> y"), ["xy"]),
     ],
 )
 def test_known_answers(pag, expected):

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skmag import AncestralGraphCovariance, MixedGraph
+from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag.datasets import load_moth, make_ancestral_data, make_ancestral_graph
 from skmag.graph import PAG
 from skmag.plot import plot_comparison, plot_graph, plot_residuals
@@ -160,6 +160,58 @@ def test_a_fit_that_did_not_converge_shows_no_figures(ax):
         plot_residuals(model, ax=ax)
 
 
+def test_a_singular_covariance_shows_no_figures(ax):
+    with pytest.warns(UserWarning, match="singular"):
+        model = AncestralGraphCovariance().fit(np.random.default_rng(0).normal(size=(3, 4)))
+    assert not artists(plot_graph(model, ax=ax), "label")
+    assert "singular" in artists(ax, "caption")[""].get_text()
+
+
+@pytest.mark.parametrize("graph", ["0 -> 1 -> 2", "0 -> 2 <- 1; 2 -> 3"])
+def test_a_search_shows_its_open_ends_and_no_estimates_on_them(ax, graph):
+    search = AncestralGraphSearch().fit(make_ancestral_data(graph, 2000, random_state=0))
+    drawn = read_edges(plot_graph(search, ax=ax))
+    expected = {ends(*edge): "o" not in edge[1] for edge in search.pag_.edges}
+    assert {edge: label is not None for edge, label in drawn.items()} == expected
+    assert "open end" in artists(ax, "caption")[""].get_text()
+
+
+@pytest.mark.parametrize("direction", ["down", "right"])
+def test_both_edges_of_a_bow_have_their_own_estimate(ax, direction):
+    model = AncestralGraphCovariance("0 -> 1 -> 2; 1 <-> 2", require_ancestral=False)
+    model.fit_covariance([[1, 1, 0.5], [1, 3, 2.5], [0.5, 2.5, 3.75]], 1000)
+    assert read_edges(plot_graph(model, ax=ax, direction=direction)) == {
+        ends(0, "->", 1): "1.00",
+        ends(1, "->", 2): "0.50",
+        ends(1, "<->", 2): "1.00",
+    }
+    assert faults(ax) == []
+
+
+@pytest.mark.parametrize("direction", ["down", "right"])
+def test_labels_of_unlike_sizes_overlap_nothing(ax, direction):
+    graph = make_ancestral_graph(12, undirected_fraction=0.3, random_state=0).relabel(str)
+    labels = {"0": "Job\nsatisfaction\n(1 to 7)", "3": "Years of schooling", "7": "$x$"}
+    plot_graph(fit(graph), ax=ax, labels=labels, direction=direction)
+    assert faults(ax) == []
+    box = {node: node_boxes(ax)[labels.get(node, node)] for node in graph.nodes}
+    for a, b in graph.directed.edges:
+        assert box[a].xmax < box[b].xmin if direction == "right" else box[a].ymin > box[b].ymax
+
+
+def test_labels_may_be_a_function(ax):
+    assert set(node_boxes(plot_graph("a -> b", ax=ax, labels=str.upper))) == {"A", "B"}
+
+
+@pytest.mark.parametrize("kinds", ["->", ["<-", "o-o"]])
+def test_kinds_choose_edges_and_keep_every_node(ax, moth_model, kinds):
+    assert read_edges(plot_graph(moth_model, ax=ax, kinds=kinds)) == {
+        ends("rain", "->", "cloud"): "-0.47",
+        ends("cloud", "->", "moth"): "-0.38",
+    }
+    assert len(node_boxes(ax)) == 5
+
+
 def test_names_stay_text(ax):
     plot_graph(MixedGraph(directed=[("$x^$", "a\nb"), ("$x^$", "w" * 500 + "_1")]), ax=ax)
     assert faults(ax) == []
@@ -177,6 +229,14 @@ def test_bad_input_opens_no_figure(pyplot):
         plot_graph("a -> a")
     with pytest.raises(ValueError, match="501 nodes"):
         plot_graph(MixedGraph(range(501)))
+    for option, message in [
+        ({"direction": "up"}, "direction must be 'down' or 'right'"),
+        ({"kinds": "directed"}, "kinds must be some of '->'"),
+        ({"labels": ["Rain", "Wet"]}, "labels must be a function, or a mapping"),
+        ({"labels": {"rian": "Rain"}}, "In labels, 'rian' is not a node.*mean 'rain'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            plot_graph("rain -> wet", **option)
     assert pyplot.get_fignums() == []
 
 
