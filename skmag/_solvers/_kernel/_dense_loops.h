@@ -108,8 +108,8 @@ static TARGET void NAMED(gather_upper)(
     }
 }
 
-/* Gaussian elimination on the upper triangle of U and on y. Row s loses ratio[r][s] times row r, and
- * `inverse` gets the reciprocal pivots. Returns 0 unless U is positive definite. */
+/* Gaussian elimination on the upper triangle of U and on y. Row s loses ratio[r][s] times row r,
+ * and `inverse` gets the reciprocal pivots. Returns 0 unless U is positive definite. */
 static TARGET SIMD_INLINE int NAMED(eliminate_four)(
     double U[4][4], double* y, double ratio[4][4], double* inverse
 ) {
@@ -142,7 +142,7 @@ static TARGET SIMD_INLINE void NAMED(update_tile)(
 }
 
 /* Overwrite the upper triangle of A, of shape (n, n), with the U of A = U' U, and x with inv(U') x.
- * It takes four rows at a time, so n is a multiple of 4. Returns 0 unless A is positive definite. */
+ * It takes four rows at a time, so n is a multiple of 4. Returns 0 if a pivot is not positive. */
 static TARGET int NAMED(factor_upper)(double* U, double* x, ptrdiff_t n) {
     for (ptrdiff_t j = 0; j < n; j += 4) {
         double *rows = U + j * n, corner[4][4], ratio[4][4], scale[4], y[4];

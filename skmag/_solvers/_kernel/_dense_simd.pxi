@@ -151,7 +151,7 @@ def invert_in_place(double[:, ::1] matrix):
 
 
 def regular_factor(const double[:, ::1] S):
-    """The function of this name in `_utils/_dense.py`, without the cost of three calls of LAPACK."""
+    """The function of this name in `_utils/_dense.py`, without its three calls of LAPACK."""
     cdef index n = S.shape[0], width = padded(n), i, j
     cdef const double[::1] probe = _probe(n)
     cdef double[::1] workspace = np.zeros(LINE + width * (width + 1))

@@ -100,7 +100,7 @@ cdef class Completion:
     # Inside, the nodes are renumbered: node j is the caller's order[j].
     cdef const index[::1] order
     cdef index size, stride
-    # Node j has the places first[j] to first[j + 1] of `neighbours`, `edges`, `targets` and `slopes`.
+    # Node j has places first[j] to first[j + 1] of `neighbours`, `edges`, `targets` and `slopes`.
     cdef index[::1] indices
     cdef index *first
     cdef index *neighbours
@@ -128,7 +128,8 @@ cdef class Completion:
         cdef index width = padded(self.list_neighbours(q, rows, columns))
         # An odd multiple of 4, as a power of two would send a whole column to one set of the cache.
         self.size, self.stride = q, padded(q) | 4
-        self.numbers = np.empty(LINE + padded(q) * self.stride + width * (width + 1) + q + 2 * n_ends)
+        cdef index n_numbers = padded(q) * self.stride + width * (width + 1) + q + 2 * n_ends
+        self.numbers = np.empty(LINE + n_numbers)
         cdef double* space = aligned(&self.numbers[0])
         self.W = carve(&space, padded(q) * self.stride)
         self.normal, self.b = carve(&space, width * width), carve(&space, width)
@@ -281,8 +282,8 @@ cdef class InverseCompletion:
             step[a] = k_R[a] = k[R[a]]
         if not (old > 0 and solve_submatrix(K, q, R, n, step, normal)):
             return INFINITY
-        # By Sherman and Morrison, inv(A_RR) k_R is this solution with K_RR times 1 + gain. The plain
-        # step would raise v, which is 1 / K_jj, by the share `gain`.
+        # By Sherman and Morrison, inv(A_RR) k_R is this solution with K_RR times 1 + gain. The
+        # plain step would raise v, which is 1 / K_jj, by the share `gain`.
         share = dot(step, k_R, n) * old
         if not share < 1:
             return INFINITY
