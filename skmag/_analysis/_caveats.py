@@ -7,9 +7,13 @@ import numpy as np
 from skmag._record import FitRecord, GraphModel, record_of
 from skmag._utils._dense import correlations
 from skmag._utils._types import Array
+from skmag.graph._complete import CompleteGraph
+from skmag.graph._identification import bows
 from skmag.graph._text import show_edges
 
 _MAX_EDGES = 4  # as many as keep a note to a line or two
+# Two fits that reach the same covariance differ by less than this in deviance a row.
+DEVIANCE_ROUNDING = 1e-8
 SHRUNK_STRUCTURE = (
     "The graph was learned with shrinkage, which can add edges and turn marks. Do not read it as "
     "the structure behind the data."
@@ -28,10 +32,18 @@ def seen_together(record: FitRecord) -> np.ndarray:
     return record.incomplete.pair_counts() > 0
 
 
-def n_missing_edges(model: GraphModel) -> int:
-    """Count the pairs with no edge. For incomplete rows `df_` may be fewer."""
+def has_bows(model: GraphModel) -> bool:
+    """Tell whether some pair has both ``->`` and ``<->``, which takes two parameters."""
+    return not isinstance(model.graph_, CompleteGraph) and any(bows(model.graph_._adjacency))
+
+
+def is_saturated(model: GraphModel) -> bool:
+    """Tell whether the fit is that of no constraint. For incomplete rows `df_` does not say so."""
     record, p = record_of(model), len(model.location_)
-    return math.comb(p, 2) + p * (1 if record.assume_centered else 2) - record.n_parameters
+    if record.n_parameters < math.comb(p, 2) + p * (1 if record.assume_centered else 2):
+        return False
+    # With bows, a parameter for every moment may still leave some covariances out of reach.
+    return not has_bows(model) or model.deviance_ < DEVIANCE_ROUNDING * record.n_samples
 
 
 def why_no_estimates(model: GraphModel) -> str | None:
@@ -133,6 +145,8 @@ def why_no_test(model: GraphModel) -> str | None:
         return "EM found no maximum of the saturated model, so there is none to test against."
     if math.isnan(model.deviance_):
         return "The sample covariance is singular, so there is no saturated model to test against."
+    if not model.df_ and has_bows(model):
+        return "The model is just identified (df 0), so there is nothing to test."
     if not model.df_:
         return "No edge is missing (df 0), so the model fits any data and there is nothing to test."
     return None

@@ -40,6 +40,9 @@ def parameter_table(
     Table of shape (n_edges + n_features, 9)
         ``source, kind, target, estimate, std_error, z, p_value, ci_low, ci_high``. After shrinkage
         there are only estimates, and without convergence not even those; the notes say so.
+        Standard errors are also missing in a block whose information is singular to rounding, and
+        in a model with a block of more than 8,000 parameters, unless it has no graph. A block is
+        a district or an undirected component, with the arrows into it.
 
         =========== ======================= ============================================
         kind        estimate                standardized

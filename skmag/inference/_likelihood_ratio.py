@@ -2,18 +2,20 @@
 
 from typing import Any, NamedTuple
 
-from skmag._analysis._caveats import n_missing_edges, require_maximum
+from skmag._analysis._caveats import DEVIANCE_ROUNDING, is_saturated, require_maximum
 from skmag._data._resample import matching_columns
 from skmag._fitting._estimate import chi_squared_p_value
 from skmag._record import Sandwich, fitted_model, record_of
 from skmag.graph._nesting import why_not_nested
 
-# Two fits that reach the same covariance differ by less than this in deviance a row.
-_ROUNDING = 1e-8
-
 
 class LikelihoodRatioResult(NamedTuple):
-    """Twice the gain in log-likelihood, the number of parameters that it took, and the p-value."""
+    """Twice the gain in log-likelihood, the number of parameters that it took, and the p-value.
+
+    See Also
+    --------
+    likelihood_ratio_test : The function that returns it.
+    """
 
     statistic: float
     df: int
@@ -24,7 +26,8 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     """Test whether a model fits worse than a larger one that holds it.
 
     The models must be nested, though their graphs need not be: ``a -> b; c`` lies within
-    ``a <- b <- c``. Models that are not nested can be ranked by `compare_graphs`.
+    ``a <- b <- c``. That is decided exactly if the larger graph is maximal and ancestral.
+    Otherwise the smaller must be a subgraph of it, or equivalent to a maximal ancestral subgraph.
 
     If both have ``standard_errors="robust"``, the statistic is the scaled difference of Satorra
     and Bentler (2001), which lavaan's ``anova`` gives for ``estimator="MLR"``.
@@ -80,9 +83,9 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     columns = matching_columns(first.statistics, second.statistics, first.assume_centered, unlike)
     df = smaller.df_ - larger.df_
     # A complete graph holds every model, and may have too many edges to list.
-    if n_missing_edges(larger):
+    if not is_saturated(larger):
         renamed = larger.graph_.relabel({second.nodes[k]: v for k, v in zip(columns, first.nodes)})
-        if df < 0 and not (n_missing_edges(smaller) and why_not_nested(renamed, smaller.graph_)):
+        if df < 0 and (is_saturated(smaller) or not why_not_nested(renamed, smaller.graph_)):
             raise ValueError(
                 "The models are nested the other way: the first has more edges. Pass the smaller "
                 "model first."
@@ -99,7 +102,7 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
             "tell them apart. Give the larger model more edges."
         )
     statistic = float(2 * (larger.log_likelihood_ - smaller.log_likelihood_))
-    if statistic < -_ROUNDING * first.n_samples:
+    if statistic < -DEVIANCE_ROUNDING * first.n_samples:
         raise ValueError(
             f"The larger model's log-likelihood is {-statistic / 2:.3g} below the smaller's, so "
             'its fit missed the global maximum. Refit it with solver="auto" and a higher n_init, '

@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skmag._analysis._caveats import require_complete_rows, require_gaussian_errors, search_notes
+from skmag._analysis._caveats import (
+    has_bows,
+    require_complete_rows,
+    require_gaussian_errors,
+    search_notes,
+)
 from skmag._analysis._parameters import StandardizedModel, groups
-from skmag._record import fitted_model, record_of
+from skmag._record import GraphModel, fitted_model, record_of
 from skmag._table import PValues, Table
 from skmag._utils._dense import MIN_EIGENVALUE, correlations
 from skmag._utils._types import Array, Indices
@@ -87,7 +92,7 @@ def local_tests(model: Any) -> Table:
             "p_value": p_values.view(PValues),
             "p_holm": _holm(p_values).view(PValues),
         },
-        notes=[*_notes(model.df_, len(claims), int(np.isnan(partial).sum())), *search_notes(model)],
+        notes=[*_notes(model, len(claims), int(np.isnan(partial).sum())), *search_notes(model)],
     )
     # The size of t orders the p-values that underflow.
     keys = -merge_ties(np.abs(t), relative=1e-10), merge_ties(p_values, relative=1e-10)
@@ -119,11 +124,18 @@ def _holm(p_values: Array) -> Array:
     return np.minimum(adjusted, 1)
 
 
-def _notes(n_missing: int, n_claims: int, n_untested: int) -> list[str]:
-    notes = [] if n_missing else ["No edge is missing, so the graph implies no independence."]
-    if n_missing > n_claims:
+def _notes(model: GraphModel, n_claims: int, n_untested: int) -> list[str]:
+    notes, df = [], model.df_
+    if has_bows(model):
         notes.append(
-            f"The graph is not maximal: {n_missing - n_claims} missing edge(s) stand for no "
+            "The graph has a bow, so some missing edges stand for no independence and have no row. "
+            "The deviance tests all the constraints of the model."
+        )
+    elif not df:
+        notes.append("No edge is missing, so the graph implies no independence.")
+    elif df > n_claims:
+        notes.append(
+            f"The graph is not maximal: {df - n_claims} missing edge(s) stand for no "
             "independence, and have no row."
         )
     if n_untested:

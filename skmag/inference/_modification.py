@@ -8,6 +8,7 @@ from scipy.linalg import blas
 
 from skmag._analysis._caveats import (
     graph_notes,
+    has_bows,
     require_complete_rows,
     require_gaussian_errors,
     require_maximum,
@@ -39,7 +40,7 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     """Rank the missing edges by how much each would improve the fit, without refitting.
 
     Every edge is tried that keeps the graph ancestral: ``a -> b``, ``b -> a``, ``a <-> b`` and
-    ``a -- b``. For a fit to a graph that is not ancestral, these keep it acyclic and bow-free.
+    ``a -- b``. For a fit to a graph that is not ancestral, they add no cycle and no bow.
     Edges that give Markov-equivalent graphs tie.
 
     Parameters
@@ -99,7 +100,8 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
         score, information, notes = _efficient_scores(fit, candidates, verbose)
     else:
         score = information = np.empty(0)
-        notes = ["No such edge keeps the graph ancestral." if model.df_ else "No edge is missing."]
+        complete = not (model.df_ or has_bows(model))
+        notes = ["No edge is missing." if complete else "No such edge keeps the graph ancestral."]
     statistic = merge_ties(fit.n * score**2 / information, absolute=1e-18 * fit.n, relative=1e-9)
     first, second = fit.name_rank[candidates.source], fit.name_rank[candidates.target]
     order = np.lexsort(((candidates.kind * fit.p + first) * fit.p + second, -statistic))
