@@ -6,27 +6,39 @@ from typing import Any
 
 import networkx as nx
 
+from skmag._utils._labels import plain_label
 from skmag._utils._types import Node
+from skmag.graph._drawing import Drawing
+from skmag.graph._foreign import foreign_format, refuse_lookalike
 from skmag.graph._mixed_graph import MixedGraph
+from skmag.graph._networkx import latent_nodes, stated_edges
 from skmag.graph._pag import PAG, parsed
 from skmag.graph._pag_to_mag import pag_to_mag
-from skmag.graph._text import CIRCLE_SYMBOLS, Edge
+from skmag.graph._text import CIRCLE_SYMBOLS, Edge, format_path, spelled_edge
 
-_FOREIGN = re.compile(r"[~{/\\]|Graph Nodes", re.IGNORECASE)
+_READ_BY_IO = re.compile(r"[~\u02dc{/\\]|Graph Nodes", re.IGNORECASE)
+_AS_MATRIX = (
+    "skmag.io.from_adjacency(networkx.to_pandas_adjacency(graph, weight=None) != 0, 'ggm-2004', "
+    "undirected={!r})"
+)
 
 
-def as_graph(graph: Any) -> MixedGraph | PAG:
-    """Convert a graph, text or a networkx graph. Text with a circle mark is a PAG."""
+def as_graph(graph: Any, ancestral: bool = True) -> MixedGraph | PAG:
+    """Convert a graph, text or a networkx graph. One with a circle mark is a PAG.
+
+    `ancestral` says how to project out the nodes that a networkx graph marks as latent.
+    """
     if isinstance(graph, MixedGraph | PAG):
         return graph
     if isinstance(graph, str):
         return _from_text(graph)
     if isinstance(graph, nx.Graph):
-        return MixedGraph(directed=graph) if graph.is_directed() else MixedGraph(undirected=graph)
+        return _drawing(graph).to_graph(None, ancestral)
     raise NotAGraph(
         "graph must be a MixedGraph, a PAG, text such as 'a -> b <-> c', a networkx graph or None, "
-        f"not {type(graph).__name__}. skmag.io reads files, adjacency matrices and the graphs of "
-        "causal-learn and pywhy-graphs. A fitted search keeps its graph in graph_."
+        f"not {type(graph).__name__}. skmag.io has read_graph for a file, from_adjacency for a "
+        "matrix, and from_causal_learn and from_pywhy for the graphs of those packages. "
+        "MixedGraph(directed=pairs) takes pairs. A fitted search keeps its graph in graph_."
     )
 
 
@@ -34,31 +46,78 @@ class NotAGraph(ValueError, TypeError):
     """Estimators promise a ValueError for an argument of the wrong type, and plots a TypeError."""
 
 
-def as_mixed_graph(graph: Any) -> MixedGraph:
+def as_mixed_graph(graph: Any, ancestral: bool = True) -> MixedGraph:
     """Do as `as_graph` does, and choose a member of the class of a PAG."""
-    graph = as_graph(graph)
-    # Equal PAGs may list their nodes and edges in other orders, which the result keeps.
-    return _member(graph.nodes, graph.edges) if isinstance(graph, PAG) else graph
+    converted = as_graph(graph, ancestral)
+    if isinstance(converted, PAG):
+        # Equal PAGs may differ in what the result keeps: their order, and 0.0 in place of 0.
+        return _member(converted.nodes, converted.edges, repr(converted.nodes))
+    if isinstance(graph, nx.Graph):
+        _refuse_opposite_arrows(converted)
+    return converted
 
 
 def open_edges(graph: Any) -> tuple[Edge, ...]:
     """Return the edges with a circle, whose marks `as_mixed_graph` has to choose."""
+    if isinstance(graph, nx.Graph):
+        return _drawing(graph).open_edges()
     is_class = isinstance(graph, str | PAG) and isinstance(graph := as_graph(graph), PAG)
     return tuple(edge for edge in graph.edges if edge[1] in CIRCLE_SYMBOLS) if is_class else ()
 
 
+def storable(value: Any) -> Any:
+    """Return a parameter with a copy in place of each networkx view, which pickle cannot store."""
+    if type(value) in (list, tuple) and any(isinstance(item, nx.Graph) for item in value):
+        return type(value)(map(storable, value))
+    return value.copy() if isinstance(value, nx.Graph) and nx.is_frozen(value) else value
+
+
+# Enough for the graphs of a grid search, each of which is fitted once a fold.
 @lru_cache(maxsize=64)
-def _member(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> MixedGraph:
+def _member(nodes: tuple[Node, ...], edges: tuple[Edge, ...], _shown: str) -> MixedGraph:
     return pag_to_mag(PAG(nodes, edges))
 
 
 def _from_text(text: str) -> MixedGraph | PAG:
+    refuse_lookalike(text)
     try:
         return parsed(text)
     except ValueError as fault:
-        if not _FOREIGN.search(text[:10_000]):
+        if advice := foreign_format(text):
+            raise ValueError(advice) from None
+        if not _READ_BY_IO.search(text[:10_000]):
             raise
         raise ValueError(
-            f"{fault}\nFor the syntax of lavaan, dagitty or Tetrad use skmag.io.parse_graph, and "
-            "for a file skmag.io.read_graph."
+            f"{fault}\nFor the syntax of lavaan, dagitty, DOT or Tetrad use skmag.io.parse_graph, "
+            "and for a file skmag.io.read_graph."
         ) from None
+
+
+def _drawing(g: nx.Graph) -> Drawing:
+    drawing = Drawing(
+        # pgmpy's PDAG has this attribute. Its MAG, and a plain nx.Graph, mean what they draw.
+        "cpdag" if hasattr(g, "undirected_edges") else "drawn" if g.is_directed() else "mixed",
+        dict.fromkeys(map(plain_label, g)),
+        latent=dict.fromkeys(latent_nodes(g)),
+        to_repair=f"{_AS_MATRIX.format('repair')} gives a DAG that departs from it little",
+        to_keep_arrows="give the graph to an estimator with require_ancestral=False",
+    )
+    plain = "->" if g.is_directed() else "--"
+    for a, spelling, b in stated_edges(g):
+        drawing.add_edge(edge := spelled_edge(a, spelling or plain, b))
+        if edge[1] == "--" and not g.has_edge(b, a):
+            # The adjacency matrix would show this edge as an arrow.
+            drawing.to_repair = "Give each undirected edge a direction"
+    return drawing
+
+
+def _refuse_opposite_arrows(graph: MixedGraph) -> None:
+    arrows = dict.fromkeys((a, b) for a, symbol, b in graph.edges if symbol == "->")
+    for a, b in arrows:
+        if (b, a) in arrows:
+            raise ValueError(
+                f"The graph has the directed cycle {format_path((a, b, a), '->')}. If two opposite "
+                "arrows stand for an unknown direction, as in a CPDAG, pass "
+                f"{_AS_MATRIX.format('orient')}. If they stand for a hidden common cause, "
+                "give both the attribute type='bidirected'. Otherwise remove one of them."
+            )

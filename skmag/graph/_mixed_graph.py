@@ -11,7 +11,8 @@ import networkx as nx
 from skmag._utils._labels import plain_label
 from skmag._utils._types import Node
 from skmag.graph._adjacency import Adjacency, adjacency_of, reachable
-from skmag.graph._text import Edge, format_path, parse_text
+from skmag.graph._networkx import stated_edges
+from skmag.graph._text import Edge, format_path, parse_text, spelled_edge
 from skmag.graph._value import GraphValue, edge_key
 
 Pairs: TypeAlias = "Iterable[Iterable[Node]] | nx.Graph"
@@ -299,14 +300,26 @@ def _gather(
     return [*nodes, *listed.nodes], [*edges, *listed.edges]
 
 
+def _networkx_pairs(g: nx.Graph, symbol: str) -> Iterable[tuple[Node, Node]]:
+    kind = _KINDS[symbol]
+    if g.is_directed() != (symbol == "->"):
+        needed = "nx.DiGraph" if symbol == "->" else "nx.Graph"
+        raise ValueError(f"{kind}= takes an {needed} or pairs, not a {type(g).__name__}.")
+    for a, spelling, b in stated_edges(g):
+        a, stated, b = spelled_edge(a, spelling or symbol, b)
+        if stated != symbol:
+            raise ValueError(
+                f"The graph given as {kind}= marks an edge as {format_path((a, b), stated)}. Give "
+                "the graph itself to the estimator, which reads such marks, or pass "
+                f"{kind}=graph.edges() to disregard them."
+            )
+        yield a, b
+
+
 def _checked_pairs(pairs: Any, symbol: str) -> Iterable[tuple[Node, Node]]:
     kind = _KINDS[symbol]
     if isinstance(pairs, nx.Graph):
-        if pairs.is_directed() != (symbol == "->"):
-            needed = "nx.DiGraph" if symbol == "->" else "nx.Graph"
-            raise ValueError(f"{kind}= takes an {needed} or pairs, not a {type(pairs).__name__}.")
-        # Not pairs.edges, which caches a view on the user's graph and so changes its hash.
-        pairs = [(a, b) for a, others in pairs.adjacency() for b in others]
+        pairs = _networkx_pairs(pairs, symbol)
     if isinstance(pairs, str) or not isinstance(pairs, Iterable):
         raise ValueError(f"{kind}= takes pairs of nodes, such as [('a', 'b')], not {pairs!r}.")
     for pair in pairs:

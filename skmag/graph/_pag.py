@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from skmag._utils._labels import plain_label
 from skmag._utils._types import Node
 from skmag.graph._mixed_graph import MixedGraph
-from skmag.graph._text import CIRCLE_SYMBOLS, SPELLINGS, Edge, format_path, parse_text
+from skmag.graph._text import CIRCLE_SYMBOLS, SPELLINGS, Edge, format_path, parse_text, spelled_edge
 from skmag.graph._value import GraphValue, edge_key
 
 TAIL, HEAD, CIRCLE = "-", ">", "o"
@@ -114,12 +114,6 @@ class PAG(GraphValue):
         return cls(nodes, edges)
 
 
-def graph_of(nodes: Iterable[Node], edges: list[Edge]) -> MixedGraph | PAG:
-    """Return a PAG if an edge has a circle mark, and otherwise a MixedGraph."""
-    has_circle = any(edge[1] in CIRCLE_SYMBOLS for edge in edges)
-    return (PAG if has_circle else MixedGraph)._from_edges(nodes, edges)
-
-
 def parsed(g: Any) -> Any:
     """Return the graph that a text stands for, and anything else as it is."""
     return _from_text(g) if isinstance(g, str) else g
@@ -128,7 +122,9 @@ def parsed(g: Any) -> Any:
 # Enough for the graphs of a grid search, each of which is fitted once a fold.
 @lru_cache(maxsize=64)
 def _from_text(text: str) -> MixedGraph | PAG:
-    return graph_of(*parse_text(text, circles=True))
+    nodes, edges = parse_text(text, circles=True)
+    has_circle = any(edge[1] in CIRCLE_SYMBOLS for edge in edges)
+    return (PAG if has_circle else MixedGraph)._from_edges(nodes, edges)
 
 
 def marked_edge(a: End, mark_at_a: str, mark_at_b: str, b: End) -> tuple[End, str, End]:
@@ -145,10 +141,9 @@ def _checked_edge(edge: Any) -> Edge:
             "edges= takes triples such as ('a', 'o->', 'b'), with one of ->, <->, --, o->, o-o "
             f"and --o in the middle. Found {edge!r}."
         )
-    a, b = plain_label(parts[0]), plain_label(parts[2])
-    symbol, swapped = SPELLINGS[parts[1]]
+    a, symbol, b = spelled_edge(plain_label(parts[0]), parts[1], plain_label(parts[2]))
     if a == b:
         raise ValueError(
             f"{format_path((a, b), symbol)} joins {a!r} to itself. Remove the self-loop."
         )
-    return (b, symbol, a) if swapped else (a, symbol, b)
+    return a, symbol, b

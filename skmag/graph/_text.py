@@ -31,6 +31,10 @@ SPELLINGS = {
     "o-o": ("o-o", False),
     "--o": ("--o", False),
     "o--": ("--o", True),
+    # As typeset in a paper.
+    "\u2192": ("->", False),
+    "\u2190": ("->", True),
+    "\u2194": ("<->", False),
 }
 CIRCLE_SYMBOLS = frozenset({"o->", "o-o", "--o"})
 SYMMETRIC = frozenset({"--", "<->", "o-o"})
@@ -42,12 +46,20 @@ _NAME = re.compile(
     rf"""-[0-9]++(?![\w.])|{_BARE}|"(?:[^"\\\r\n]|\\[^\r\n])*+"|'(?:[^'\\\r\n]|\\[^\r\n])*+'"""
 )
 # A trailing "o" is a circle only where a name follows; otherwise it begins the next name.
-_EDGE = re.compile(r"""[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."'{(]|-[0-9])|["'{(]))?""")
+_EDGE = re.compile(
+    r"""[\u2190\u2192\u2194]|[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."'{(]|-[0-9])|["'{(]))?"""
+)
 _BARE_NAME = re.compile(_BARE)
 # Only the form that str(int) writes: "007" is a name, and must not fall together with "7".
 INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 _ESCAPE = re.compile(r"""\\(["'\\nr])""")
 _LINE_END = re.compile(r"\r\n|\r|\n")
+
+
+def spelled_edge(a: Node, spelling: str, b: Node) -> Edge:
+    """Return an edge with its one symbol: ``b -> a`` for ``a <-- b``."""
+    symbol, swapped = SPELLINGS[spelling]
+    return (b, symbol, a) if swapped else (a, symbol, b)
 
 
 def parse_text(text: str, *, circles: bool = False) -> tuple[list[Node], list[Edge]]:
@@ -72,7 +84,7 @@ def parse_text(text: str, *, circles: bool = False) -> tuple[list[Node], list[Ed
         left, position = _read_group(text, position)
         nodes.update(left)
         while position < len(text) and text[position] not in ";\r\n":
-            symbol, swapped, after_edge = _read_edge(text, position, circles)
+            spelling, after_edge = _read_edge(text, position, circles)
             right, after_group = _read_group(text, after_edge)
             count = len(left) * len(right)
             expanded += count if count > 1 else 0
@@ -85,8 +97,8 @@ def parse_text(text: str, *, circles: bool = False) -> tuple[list[Node], list[Ed
                 )
             for a, b in product(left, right):
                 if a != b:
-                    edges.append((b, symbol, a) if swapped else (a, symbol, b))
-                elif count == 1 or symbol not in SYMMETRIC:
+                    edges.append(spelled_edge(a, spelling, b))
+                elif count == 1 or SPELLINGS[spelling][0] not in SYMMETRIC:
                     raise _syntax_error(
                         text, position, f"{a!r} has an edge to itself. Remove the self-loop"
                     )
@@ -162,7 +174,7 @@ def _read_name(text: str, position: int) -> tuple[Node, int]:
     return int(token) if INTEGER.fullmatch(token) else name, _skip_blank(text, match.end())
 
 
-def _read_edge(text: str, position: int, circles: bool) -> tuple[str, bool, int]:
+def _read_edge(text: str, position: int, circles: bool) -> tuple[str, int]:
     match = _EDGE.match(text, position)
     if match is None or match.group() not in SPELLINGS:
         raise _syntax_error(
@@ -171,12 +183,11 @@ def _read_edge(text: str, position: int, circles: bool) -> tuple[str, bool, int]
             "expected an edge (->, <-, <-> or --), a ';' or the end of the line. "
             "Put quotes around a name with spaces or symbols",
         )
-    symbol, swapped = SPELLINGS[match.group()]
-    if symbol in CIRCLE_SYMBOLS and not circles:
+    if SPELLINGS[match.group()][0] in CIRCLE_SYMBOLS and not circles:
         raise _syntax_error(
             text, position, "only a PAG has circle marks. Read this text with PAG.from_string"
         )
-    return symbol, swapped, _skip_blank(text, match.end())
+    return match.group(), _skip_blank(text, match.end())
 
 
 def _syntax_error(text: str, position: int, problem: str) -> ValueError:

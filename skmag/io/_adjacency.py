@@ -10,9 +10,9 @@ from scipy import sparse
 
 from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Node
+from skmag.graph._drawing import Drawing, Graph, Undirected
 from skmag.graph._text import Edge, show_edges
-from skmag.io._drawing import Drawing, Graph, Undirected, check_graph
-from skmag.io._names import checked_nodes
+from skmag.io._names import check_graph, checked_nodes
 
 _Cells = tuple[int, int]
 
@@ -43,10 +43,6 @@ _CODINGS: dict[str, dict[_Cells, tuple[str, ...]]] = {
         (4, 5): ("->", "<->"),
     },
 }
-_ZERO_ONE_ADVICE = {
-    "ggm": " A matrix in which (1, 1) is an undirected edge has the coding 'ggm-2004'.",
-    "pcalg": " For pcalg's amat.cpdag pass its transpose, 'ggm-2004' and undirected='orient'.",
-}
 
 
 def from_adjacency(
@@ -63,16 +59,21 @@ def from_adjacency(
     matrix : array-like, sparse matrix or frame of shape (n_nodes, n_nodes)
         The labels of a frame name the nodes.
     coding : {"ggm", "ggm-2004", "pcalg", "causal-learn"}
-        The tool whose numbers the matrix holds. "pcalg" is its ``amat.pag``.
+        The tool whose numbers the matrix holds. "pcalg" is its ``amat.pag``. The file that Tetrad
+        7.6.8 saves under that name holds the transpose.
     nodes : iterable of str or int, default=None
         The names of the columns, in order. None takes those of a frame, or 0, 1, ...
-    undirected : {"orient", "keep"}, default=None
+    undirected : {"orient", "keep", "repair"}, default=None
         As in `parse_graph`. Only the coding "causal-learn" leaves the meaning open.
 
     Returns
     -------
     MixedGraph or PAG
         A PAG where the matrix has circle marks.
+
+    See Also
+    --------
+    to_adjacency : The way back.
 
     Examples
     --------
@@ -86,28 +87,61 @@ def from_adjacency(
 def draw_adjacency(matrix: Any, coding: str, nodes: Iterable[Node] | None) -> Drawing:
     """Decode the cells of a matrix."""
     table = _table(coding)
+    matrix = _as_frame(matrix)
     values, labels = _square(matrix)
     names = checked_nodes(labels if nodes is None else nodes, len(labels))
     if hasattr(matrix, "columns") and names != labels and set(names) == set(labels):
         raise ValueError("nodes lists the frame's labels in another order. Leave nodes out.")
     drawing = Drawing(None if coding == "causal-learn" else "mixed", dict.fromkeys(names))
-    cells = {(int(i), int(j)): value for i, j, value in zip(*sparse.find(values))}
+    rows, columns, numbers = sparse.find(values)
+    cells = dict(zip(zip(rows.tolist(), columns.tolist()), numbers.tolist()))
     for i, j in sorted({(min(pair), max(pair)) for pair in cells}):
         a, b, pair = names[i], names[j], (cells.get((i, j), 0), cells.get((j, i), 0))
-        if i == j:
-            raise ValueError(f"The diagonal is {pair[0]:g} at {a!r}. It must be 0: no self-loops.")
-        if pair not in table and pair[::-1] not in table:
-            advice = _ZERO_ONE_ADVICE.get(coding, "") if {*pair} <= {0, 1} else ""
-            raise ValueError(
-                f"M[{a!r}, {b!r}] = {pair[0]:g} with M[{b!r}, {a!r}] = {pair[1]:g} is no edge in "
-                f"the coding {coding!r}, whose pairs are {show_labels(table)}. Check the coding."
-                f"{advice}"
+        if i == j or not _is_edge(pair, table):
+            fault = (
+                f"The diagonal is {pair[0]:g} at {a!r}, and must be 0: no self-loops."
+                if i == j
+                else f"M[{a!r}, {b!r}] = {pair[0]:g} with M[{b!r}, {a!r}] = {pair[1]:g} is no edge "
+                f"in the coding {coding!r}, whose pairs are {show_labels(table)}."
             )
+            raise ValueError(f"{fault} {_advice(cells, coding)}")
         if pair not in table:
             a, b, pair = b, a, pair[::-1]
         for symbol in table[pair]:
             drawing.add_edge((a, symbol, b))
     return drawing
+
+
+def _is_edge(pair: _Cells, table: dict[_Cells, tuple[str, ...]]) -> bool:
+    return pair in table or pair[::-1] in table
+
+
+def _advice(cells: dict[tuple[int, int], Any], coding: str) -> str:
+    """Say what the matrix as a whole is likely to be."""
+    pairs = {(value, cells.get((j, i), 0)) for (i, j), value in cells.items() if i != j}
+    fitting = [name for name, t in _CODINGS.items() if all(_is_edge(pair, t) for pair in pairs)]
+    values = np.array([pair[0] for pair in pairs])
+    first = ["Set the diagonal to 0."] * any(i == j for i, j in cells)
+    if np.isnan(values).any():
+        advice = "If an empty cell means no edge, fill it with 0."
+    elif coding in fitting:
+        advice = ""
+    elif coding == "pcalg" and set(values) == {1}:
+        advice = "For pcalg's amat.cpdag pass its transpose, 'ggm-2004' and undirected='orient'."
+    elif fitting:
+        advice = f"Check the coding: the numbers would fit {show_labels(fitting)}."
+    elif all(back for _, back in pairs):
+        advice = (
+            "If the numbers are weights, pass M != 0 with the coding 'ggm-2004' for undirected "
+            "edges, or 2 * (M != 0) for bidirected ones. If not, check the coding."
+        )
+    else:
+        advice = (
+            "If the numbers are weights, pass M != 0 with the coding 'ggm', in which M[a, b] is "
+            "a -> b. For coefficients such as LiNGAM's, in which it is b -> a, pass M.T != 0. If "
+            "not, check the coding."
+        )
+    return " ".join([*first, advice]).strip()
 
 
 def to_adjacency(g: Graph, coding: str) -> NDArray[np.int64]:
@@ -127,6 +161,10 @@ def to_adjacency(g: Graph, coding: str) -> NDArray[np.int64]:
     ------
     ValueError
         If the coding has no numbers for the edges between some pair.
+
+    See Also
+    --------
+    from_adjacency : The way back.
 
     Examples
     --------
@@ -162,18 +200,29 @@ def _table(coding: str) -> dict[_Cells, tuple[str, ...]]:
     return _CODINGS[coding]
 
 
+def _as_frame(matrix: Any) -> Any:
+    """Return the labelled arrays of xarray and Arrow in the form whose labels `_square` reads."""
+    is_labelled = hasattr(matrix, "coords") or hasattr(matrix, "column_names")
+    return matrix.to_pandas() if is_labelled and hasattr(matrix, "to_pandas") else matrix
+
+
 def _square(matrix: Any) -> tuple[Any, list[Node]]:
     """Return the numbers, with a frame's rows in the order of its columns, and the labels."""
     try:
         # Sparse input is copied because sparse.find sums its duplicates in place.
-        values = matrix.copy() if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+        values = matrix.copy() if sparse.issparse(matrix) else np.asarray(matrix)
+        if values.dtype.kind not in "biu":
+            values = values.astype(float, copy=False)
     except (TypeError, ValueError):
         raise ValueError(
             "An adjacency matrix holds only numbers, in rows of one length. "
             "Move a column of names to the frame's index, or to nodes=."
         ) from None
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
-        raise ValueError(f"An adjacency matrix is square, and this has the shape {values.shape}.")
+        raise ValueError(
+            f"An adjacency matrix is square, and this has the shape {values.shape}. Move a column "
+            "of labels to the frame's index. For a list of pairs use MixedGraph(directed=pairs)."
+        )
     positions: list[Node] = list(range(values.shape[0]))
     if not hasattr(matrix, "columns"):
         return values, positions

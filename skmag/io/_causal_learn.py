@@ -5,8 +5,8 @@ from typing import Any
 
 from skmag._utils._labels import show_labels
 from skmag._utils._types import Node
+from skmag.graph._drawing import Graph, Undirected
 from skmag.io._adjacency import draw_adjacency
-from skmag.io._drawing import Graph, Undirected
 from skmag.io._names import checked_nodes
 
 
@@ -23,7 +23,7 @@ def from_causal_learn(
         Names for the columns that were searched, in order: ``frame.columns``, or
         ``range(X.shape[1])`` to fit an unnamed array. None keeps causal-learn's names, which
         are X1, X2, ... unless it was given others.
-    undirected : {"orient", "keep"}, default=None
+    undirected : {"orient", "keep", "repair"}, default=None
         As in `parse_graph`. None orients the undirected edges of a graph that is not a PAG,
         unless it has bidirected edges and is not the whole result of ``pc`` or ``ges``.
 
@@ -31,6 +31,15 @@ def from_causal_learn(
     -------
     MixedGraph or PAG
         The PAG of ``fci``, or one DAG of the class that ``pc`` or ``ges`` found.
+
+    See Also
+    --------
+    from_adjacency : Read causal-learn's matrix alone.
+
+    References
+    ----------
+    Zheng, Y. et al. (2024). Causal-learn: causal discovery in Python. Journal of Machine Learning
+    Research 25(60), 1-8.
 
     Examples
     --------
@@ -60,6 +69,9 @@ def from_causal_learn(
     for name, member in zip(names, members):
         if getattr(getattr(member, "node_type", None), "name", None) == "LATENT":
             drawing.latent[name] = None
+    drawing.to_keep_arrows = (
+        "read its matrix with from_adjacency, and call latent_projection with ancestral=False"
+    )
     return drawing.to_graph(undirected)
 
 

@@ -1,20 +1,23 @@
 """Reading and writing graphs as text, in whichever format."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from skmag._utils._labels import show_labels
+from skmag.graph._drawing import Drawing, Graph, Undirected
+from skmag.graph._foreign import foreign_format, refuse_lookalike
 from skmag.graph._text import MAX_TEXT_LENGTH
-from skmag.io._dagitty import format_dagitty, parse_dagitty
-from skmag.io._dot import format_dot
-from skmag.io._drawing import Drawing, Graph, Undirected, check_graph
-from skmag.io._files import FilePath, clean_text, read_text, write_text
-from skmag.io._lavaan import format_lavaan, parse_lavaan
+from skmag.io._dagitty import DOT_KINDS, KINDS, DagittyParser, format_dagitty, graph_type
+from skmag.io._dot import DotParser, format_dot
+from skmag.io._files import FilePath, Source, clean_text, read_text, write_text
+from skmag.io._lavaan import parse_lavaan
+from skmag.io._lavaan_writer import format_lavaan
+from skmag.io._names import check_graph
 from skmag.io._native import format_native, parse_native
-from skmag.io._tetrad import TETRAD_HEADING, format_tetrad, parse_tetrad
+from skmag.io._tetrad import format_tetrad, is_tetrad, parse_tetrad
 
-_PARSERS = {"skmag": parse_native, "tetrad": parse_tetrad, "dagitty": parse_dagitty}
 _WRITERS: dict[str, Callable[[Graph], str]] = {
     "skmag": format_native,
     "tetrad": format_tetrad,
@@ -33,7 +36,7 @@ _FORMAT_OF_SUFFIX = {
 # Outside comments and quotes, each of these signs belongs to one format alone.
 _TELLING_SIGN = re.compile(
     r"""(?:[\#!]|//)[^\n]*+|"(?:\\.|[^"\n])*+"?|'(?:\\.|[^'\n])*+'?"""
-    r"|(?P<lavaan>~)|(?P<dagitty>[{\[@])"
+    r"|(?P<lavaan>[~\u02dc\u223c])|(?P<dagitty>[\[@])"
 )
 
 
@@ -43,6 +46,7 @@ def parse_graph(
     *,
     undirected: Undirected = None,
     sem_covariances: bool | None = None,
+    ancestral: bool = True,
 ) -> Graph:
     """Read a graph from text.
 
@@ -51,20 +55,36 @@ def parse_graph(
     Parameters
     ----------
     text : str
-    format : {"skmag", "tetrad", "dagitty", "lavaan"}, default=None
+    format : {"skmag", "tetrad", "dagitty", "lavaan", "dot"}, default=None
         None recognises it from the text.
-    undirected : {"orient", "keep"}, default=None
+    undirected : {"orient", "keep", "repair"}, default=None
         What an undirected edge means. "orient": its direction is unknown, as in the CPDAG of PC
-        or GES. "keep": it is an ancestral graph's. None follows the source, or where that does
-        not say, works it out from the edges and raises if it cannot.
+        or GES. "keep": it is an ancestral graph's. "repair": as "orient", but where no DAG fits
+        the edges, make one with the same adjacent pairs and warn of what changed. None follows
+        the source, or where that does not say, works it out from the edges and raises if it cannot.
     sem_covariances : bool, default=None
         For lavaan: whether to add the covariances that ``sem()`` adds unasked, among pure
         predictors and among pure outcomes. None adds none, and warns if ``sem()`` would.
+    ancestral : bool, default=True
+        How to project out latent nodes. True gives a maximal ancestral graph, and warns if one of
+        its arrows takes in a confounder. False keeps the arrows as drawn and shows confounding as
+        ``<->``, for a fit with ``require_ancestral=False``.
 
     Returns
     -------
     MixedGraph or PAG
         A PAG where the text has circle marks or says that it is one.
+
+    See Also
+    --------
+    read_graph : The same for a file.
+    format_graph : Write a graph as text.
+    skmag.graph.latent_projection : What `ancestral` chooses.
+
+    References
+    ----------
+    Dor, D. and Tarsi, M. (1992). A simple algorithm to construct a consistent extension of a
+    partially oriented graph. Technical Report R-185, UCLA.
 
     Examples
     --------
@@ -73,24 +93,27 @@ def parse_graph(
     a -> b; b <-> c
     >>> print(parse_graph("y ~ a + b", sem_covariances=True))
     a -> y; b -> y; a <-> b
+    >>> print(parse_graph("dag { u [latent]; z -> x -> y; x <- u -> y }", ancestral=False))
+    z -> x; x -> y; x <-> y
     """
-    return _parse(text, format, sem_covariances).to_graph(undirected)
+    return _parse(text, format, sem_covariances).to_graph(undirected, ancestral)
 
 
 def read_graph(
-    path: FilePath,
+    path: Source,
     format: str | None = None,
     *,
     undirected: Undirected = None,
     sem_covariances: bool | None = None,
+    ancestral: bool = True,
     encoding: str | None = None,
 ) -> Graph:
     """Read a graph from a file.
 
     Parameters
     ----------
-    path : str or path-like
-    format, undirected, sem_covariances : default=None
+    path : str, path-like or open file
+    format, undirected, sem_covariances, ancestral : optional
         As in `parse_graph`. The format is recognised from the contents, not from the suffix.
     encoding : str, default=None
         The encoding of a file with no byte-order mark. None reads UTF-8 and UTF-16, and what looks
@@ -99,6 +122,11 @@ def read_graph(
     Returns
     -------
     MixedGraph or PAG
+
+    See Also
+    --------
+    parse_graph : The same for text.
+    write_graph : Write a graph to a file.
 
     Examples
     --------
@@ -111,7 +139,7 @@ def read_graph(
     a -> b; b <-> c
     """
     text = read_text(path, encoding, MAX_TEXT_LENGTH)
-    return _parse(text, format, sem_covariances).to_graph(undirected)
+    return _parse(text, format, sem_covariances).to_graph(undirected, ancestral)
 
 
 def format_graph(g: Graph, format: str) -> str:
@@ -132,6 +160,11 @@ def format_graph(g: Graph, format: str) -> str:
     ValueError
         If the format cannot hold a name or the model.
 
+    See Also
+    --------
+    write_graph : The same for a file.
+    parse_graph : Read the text back.
+
     Examples
     --------
     >>> from skmag import MixedGraph
@@ -144,7 +177,7 @@ def format_graph(g: Graph, format: str) -> str:
     c ~~ c
     """
     check_graph(g)
-    return _WRITERS[_checked_format(format, _WRITERS)](g)
+    return _WRITERS[_checked_format(format)](g)
 
 
 def write_graph(g: Graph, path: FilePath, format: str | None = None) -> None:
@@ -157,6 +190,11 @@ def write_graph(g: Graph, path: FilePath, format: str | None = None) -> None:
     format : {"skmag", "tetrad", "dagitty", "lavaan", "dot"}, default=None
         None goes by the suffix: a format's name, ``.dag``, ``.lav`` or ``.gv``. With ``.txt`` or
         no suffix it is "skmag".
+
+    See Also
+    --------
+    format_graph : The same as a string.
+    read_graph : Read the file back.
 
     Examples
     --------
@@ -185,10 +223,9 @@ def write_graph(g: Graph, path: FilePath, format: str | None = None) -> None:
     write_text(path, format_graph(g, format))
 
 
-def _checked_format(format: object, known: Collection[str]) -> str:
-    if not isinstance(format, str) or format.lower() not in known:
-        hint = " DOT can be written, but not read." if format == "dot" else ""
-        raise ValueError(f"format must be one of {show_labels(known)}, not {format!r}.{hint}")
+def _checked_format(format: object) -> str:
+    if not isinstance(format, str) or format.lower() not in _WRITERS:
+        raise ValueError(f"format must be one of {show_labels(_WRITERS)}, not {format!r}.")
     return format.lower()
 
 
@@ -205,16 +242,36 @@ def _parse(text: str, format: str | None, sem_covariances: bool | None) -> Drawi
     if sem_covariances not in (None, True, False):
         raise ValueError(f"sem_covariances must be True, False or None, not {sem_covariances!r}.")
     text = clean_text(text)
-    name = _recognise(text) if format is None else _checked_format(format, [*_PARSERS, "lavaan"])
-    if name == "lavaan":
+    name = _recognise(text) if format is None else _checked_format(format)
+    try:
+        return _parse_as(name, text, sem_covariances)
+    except ValueError as fault:
+        if advice := foreign_format(text):
+            raise ValueError(f"{advice}\nAs {name} text it fails thus: {fault}") from None
+        if format is None and name == "skmag" and "{" in text:
+            # dagitty's statements need neither a header nor a ';' between them.
+            with suppress(ValueError):
+                return DagittyParser(text).parse()
+        raise
+
+
+def _parse_as(format: str, text: str, sem_covariances: bool | None) -> Drawing:
+    if format == "skmag":
+        return parse_native(text)
+    if format == "lavaan":
         return parse_lavaan(text, sem_covariances)
-    return _PARSERS[name](text)
+    if format == "tetrad":
+        return parse_tetrad(text)
+    return (DotParser if graph_type(text) in DOT_KINDS else DagittyParser)(text).parse()
 
 
 def _recognise(text: str) -> str:
     if not text.strip():
         raise ValueError("The text is empty, so there is no graph to read.")
-    if TETRAD_HEADING.search(text):
+    if is_tetrad(text):
         return "tetrad"
+    refuse_lookalike(text)
+    if (word := graph_type(text)) in KINDS | DOT_KINDS:
+        return "dot" if word in DOT_KINDS else "dagitty"
     signs = (match.lastgroup for match in _TELLING_SIGN.finditer(text))
     return next(filter(None, signs), "skmag")

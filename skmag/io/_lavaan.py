@@ -1,46 +1,56 @@
 """lavaan's model syntax, as far as it describes a graph of observed variables."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import combinations, islice
 from math import comb
+from typing import NamedTuple
 
-from skmag._utils._types import Node
-from skmag.graph import PAG, MixedGraph, pag_to_mag
-from skmag.graph._cpdag import orient_cpdag
-from skmag.graph._text import Edge
-from skmag.io._drawing import MAX_EDGES, Drawing, Graph
+from skmag._utils._checks import warn
+from skmag._utils._labels import show_labels
+from skmag.graph._drawing import Drawing
+from skmag.graph._text import MAX_EDGES, Edge
 from skmag.io._files import excerpt, line_error
-from skmag.io._names import check_names, read_name
+from skmag.io._names import read_name
 from skmag.io._tokens import Token, Tokens
 
-_NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.\u0300-\u036f]*+"
+NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.\u0300-\u036f]*+"
 _TOKEN = re.compile(
     rf"""(?P<blank>\s++|[\#!][^\n]*+)
     |(?P<definition>:=\s*+(?:[-+*/^(,]\s*+|[^\n;\#!~=<>]|\n\s*+(?=[-+*/^)]))*+)
-    |(?P<name>{_NAME})
+    |(?P<name>{NAME})
     |(?P<number>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)
     |(?P<quoted>"[^"\n]*+"|'[^'\n]*+')
     |(?P<sign>~\*~|~~|=~|<~|==|.)""",
     re.VERBOSE,
 )
+_REMEDY = "A graph holds only free and absent edges among observed variables"
 _OTHER_MODELS = {
-    "=~": "defines a latent variable",
-    "<~": "defines a composite",
-    "|": "defines thresholds",
-    "~*~": "defines a scaling factor",
-    "==": "is an equality constraint",
-    "<": "is an inequality constraint",
-    ">": "is an inequality constraint",
-    ":": "makes an interaction, a group or a level",
+    "=~": f"defines a latent variable. {_REMEDY}: add its score to the data as a column.",
+    "<~": f"defines a composite. {_REMEDY}: add it to the data as a column.",
+    "|": f"defines thresholds. {_REMEDY}, which it takes to be continuous: remove it.",
+    "~*~": f"defines a scaling factor. {_REMEDY}: remove it.",
+    "==": f"is an equality constraint. {_REMEDY}: remove it.",
+    "<": f"is an inequality constraint. {_REMEDY}: remove it.",
+    ">": f"is an inequality constraint. {_REMEDY}: remove it.",
+    ":": (
+        "makes an interaction. Add the product to the data as a column, as in "
+        "X['xw'] = X['x'] * X['w'] for x:w, and name that column here."
+    ),
 }
-_REMEDY = "A graph holds only free and absent edges among observed variables: remove it."
-_RESERVED = re.compile(
-    r"if|else|repeat|while|function|for|in|next|break|TRUE|FALSE|NULL|Inf|NaN"
-    r"|NA|NA_(?:integer|real|character|complex)_|\.\.\.|\.\.[0-9]+|\."
-)
+_BLOCKS = ("group", "level", "block", "class")
+# The tildes of a Mac's keyboard and of a typeset page.
+TILDES = str.maketrans("\u02dc\u223c", "~~")
+
+
+class _Term(NamedTuple):
+    """A variable on the right of a formula, with its modifiers."""
+
+    variable: Token
+    free: bool | None  # None where neither 0* nor NA* says
+    label: str
+    has_start: bool
 
 
 @dataclass
@@ -49,17 +59,15 @@ class _Model:
 
     drawing: Drawing = field(default_factory=lambda: Drawing("mixed"))
     is_free: dict[Edge, bool] = field(default_factory=dict)
-    labels: dict[str, Edge] = field(default_factory=dict)
+    labels: dict[str, tuple[Edge, int]] = field(default_factory=dict)
+    defined: list[str] = field(default_factory=list)
     terms: int = 0
 
     def add(self, left: str, operator: str, right: str, free: bool, label: str, line: int) -> None:
         """Record one term. `right` is "1" for an intercept."""
-        term = f"{left} {operator} {right}"
-        edge = (right, "->", left) if operator == "~" else _covariance(left, right)
-        if label and self.labels.setdefault(label, edge) != edge:
-            raise line_error(
-                line, f"the repeated label {label!r} is an equality constraint. {_REMEDY}"
-            )
+        term, edge = f"{left} {operator} {right}", _parameter(left, operator, right)
+        if label and self.labels.setdefault(label, (edge, line))[0] != edge:
+            raise _equality(f"the repeated label {label!r}", line)
         if self.is_free.setdefault(edge, free) != free:
             raise line_error(line, f"{term} is both free and fixed at 0. Keep one of the two.")
         if right == "1" or (left == right and operator == "~~"):
@@ -69,6 +77,16 @@ class _Model:
                 )
         elif free:
             self.drawing.add_edge((left, "<->", right) if operator == "~~" else edge, line)
+
+    def check_labels(self) -> None:
+        """Refuse a label such as "y~x", which is lavaan's own for another parameter."""
+        for label, (edge, line) in self.labels.items():
+            left, operator, right = label.partition("~~" if "~~" in label else "~")
+            is_parameter = left in self.drawing.nodes and (
+                right == "1" or right in self.drawing.nodes
+            )
+            if is_parameter and _parameter(left, operator, right) != edge:
+                raise _equality(f"the label {label!r} names another parameter, and so", line)
 
     def sem_groups(self) -> list[list[str]]:
         """Return the pure predictors and the pure outcomes, which sem() lets covary.
@@ -98,22 +116,40 @@ def _covariance(a: str, b: str) -> Edge:
     return min(a, b), "<->", max(a, b)
 
 
+def _parameter(left: str, operator: str, right: str) -> Edge:
+    return (right, "->", left) if operator == "~" else _covariance(left, right)
+
+
+def _equality(cause: str, line: int) -> ValueError:
+    return line_error(line, f"{cause} is an equality constraint. {_REMEDY}: remove the label.")
+
+
 def parse_lavaan(text: str, sem_covariances: bool | None) -> Drawing:
     """Read regressions and covariances, with or without those that sem() adds."""
-    tokens, model = Tokens(_TOKEN, text), _Model()
+    tokens, model = Tokens(_TOKEN, text.translate(TILDES)), _Model()
     while tokens.next.kind != "end":
         if not tokens.accept(";"):
             _read_formula(tokens, model)
+    model.check_labels()
     if sem_covariances:
-        model.drawing.check_room(sum(comb(len(group), 2) for group in model.sem_groups()), 0)
+        if model.terms + sum(comb(len(group), 2) for group in model.sem_groups()) > MAX_EDGES:
+            raise ValueError(
+                f"With the covariances that sem() adds, the graph has over {MAX_EDGES:,} edges. "
+                "Build so large a graph with MixedGraph."
+            )
         for a, b in model.sem_pairs():
             model.drawing.add_edge((a, "<->", b))
     elif sem_covariances is None and (pairs := list(islice(model.sem_pairs(), 6))):
         shown = ", ".join([f"{a} ~~ {b}" for a, b in pairs[:5]] + ["..."] * (len(pairs) > 5))
-        warnings.warn(
+        warn(
             f"The model was read as written, but lavaan's sem() would add {shown}. Pass "
-            "sem_covariances=True for the model that sem() fits, or False for this one.",
-            stacklevel=4,
+            "sem_covariances=True for the model that sem() fits, or False for this one."
+        )
+    if model.defined:
+        warn(
+            f"A graph does not keep what := defines: {show_labels(model.defined)}. After the fit, "
+            "skmag.inference.path_effects(model, source, target) gives the direct, indirect and "
+            "total effects, with standard errors."
         )
     return model.drawing
 
@@ -122,7 +158,14 @@ def _read_formula(tokens: Tokens, model: _Model) -> None:
     lefts = [_variable(tokens)]
     if tokens.next.kind == "definition":
         tokens.take()
+        model.defined.append(lefts[0].text)
         return
+    if tokens.next.text == ":" and lefts[0].text.lower() in _BLOCKS:
+        raise line_error(
+            lefts[0].line,
+            f"'{lefts[0].text}:' begins one of several groups or levels. A graph is the model of "
+            "one: read and fit each on its own.",
+        )
     while tokens.accept("+"):
         lefts.append(_variable(tokens))
     operator = tokens.next.text
@@ -132,7 +175,7 @@ def _read_formula(tokens: Tokens, model: _Model) -> None:
     terms = [_term(tokens, operator)]
     while tokens.accept("+"):
         terms.append(_term(tokens, operator))
-    last_line = terms[-1][0].line
+    last_line = terms[-1].variable.line
     if tokens.next.kind != "end" and tokens.next.text != ";" and tokens.next.line == last_line:
         raise _unexpected(tokens, "+ or the end of the formula")
     model.terms += len(lefts) * len(terms)
@@ -142,7 +185,15 @@ def _read_formula(tokens: Tokens, model: _Model) -> None:
             f"the formulas expand to over {MAX_EDGES:,} terms. "
             "Build so large a graph with MixedGraph.",
         )
-    for right, free, label in terms:
+    # lavaan pools the modifiers of a variable that a formula repeats, and the first 0 or NA counts.
+    is_free = {term.variable.text: term.free for term in terms[::-1] if term.free is not None}
+    for right, own, label, has_start in terms:
+        free = is_free.get(right.text, True)
+        if has_start and not free and own is None:
+            raise line_error(
+                right.line,
+                f"lavaan fixes {right.text} at its start value, not at 0. Remove start() or the 0.",
+            )
         if right.kind == "name":
             model.drawing.nodes[right.text] = None
         for left in lefts:
@@ -160,7 +211,7 @@ def _unexpected(tokens: Tokens, wanted: str) -> ValueError:
         if sign == "<" and tokens.next.text == "-":
             return line_error(line, "'<-' is R code. Give only the text between the quotes.")
         if sign in _OTHER_MODELS:
-            return line_error(line, f"{sign!r} {_OTHER_MODELS[sign]}. {_REMEDY}")
+            return line_error(line, f"{sign!r} {_OTHER_MODELS[sign]}")
     return error
 
 
@@ -171,9 +222,10 @@ def _variable(tokens: Tokens) -> Token:
     return tokens.take()
 
 
-def _term(tokens: Tokens, operator: str) -> tuple[Token, bool, str]:
-    """Read ``modifier * ... * variable``; return the variable, whether it is free, its label."""
-    free, label = True, ""
+def _term(tokens: Tokens, operator: str) -> _Term:
+    """Read ``modifier * ... * variable``."""
+    free: bool | None = None
+    label, has_start = "", False
     while True:
         bracketed = tokens.accept("(")
         negative = tokens.accept("-")
@@ -183,9 +235,11 @@ def _term(tokens: Tokens, operator: str) -> tuple[Token, bool, str]:
         if bracketed and not (token.kind == "number" and tokens.accept(")")):
             raise _unexpected(tokens, "a number in these brackets")
         if token.kind == "number" and tokens.accept("?"):
-            continue
-        if token.kind == "name" and not negative and tokens.accept("("):
-            label = _call(tokens, token) or label
+            has_start = True
+        elif token.kind == "name" and not negative and tokens.accept("("):
+            argument = _call(tokens, token)
+            has_start |= token.text == "start"
+            label = _label(argument) if token.text == "label" else label
         elif negative and token.kind != "number":
             raise line_error(token.line, f"'-{token.text}' is no term of a formula. Use +.")
         elif not tokens.accept("*"):
@@ -197,104 +251,42 @@ def _term(tokens: Tokens, operator: str) -> tuple[Token, bool, str]:
                     f"expected a variable and found {excerpt(token.text)}. A constant fixes a "
                     "parameter, and a name begins with a letter.",
                 )
-            return token, free, label
+            # lavaan reads all of "p*0*x" before the x as a label, and leaves the edge free.
+            return _Term(token, None if label and free is False else free, label, has_start)
         elif token.kind == "number":
             if float(token.text):
                 constant = excerpt("-" * negative + token.text)
                 raise line_error(
-                    token.line, f"the constant {constant} fixes a parameter. {_REMEDY}"
+                    token.line,
+                    f"the constant {constant} fixes a parameter. {_REMEDY}: remove the constant.",
                 )
-            free = False
-        elif token.text != "NA":
-            label = token.text.strip("\"'")
+            free = bool(free)
+        elif token.text == "NA":
+            free = True
+        else:
+            label = _label(token)
 
 
-def _call(tokens: Tokens, function: Token) -> str:
-    """Read the rest of ``start(...) *`` or ``label(...) *``, and return the label if any."""
+def _label(token: Token) -> str:
+    return "".join(token.text.strip("\"'").split())
+
+
+def _call(tokens: Tokens, function: Token) -> Token:
+    """Read the rest of ``start(...) *`` or ``label(...) *``, and return the argument."""
     if function.text not in ("start", "label"):
-        raise line_error(
-            function.line,
-            f"{excerpt(function.text + '()')} constrains a parameter or describes several "
-            f"groups. {_REMEDY}",
-        )
+        raise line_error(function.line, f"{excerpt(function.text + '()')} {_fault_of(function)}")
     tokens.accept("-")
     argument = tokens.take()
     if argument.kind not in ("number", "quoted", "name") or not tokens.accept(")"):
         raise line_error(function.line, f"expected one value in {function.text}(). Give just one.")
     if not tokens.accept("*"):
         raise _unexpected(tokens, "'*'")
-    return argument.text.strip("\"'") if function.text == "label" else ""
+    return argument
 
 
-def format_lavaan(g: Graph) -> str:
-    """Write a model to which sem() adds nothing, and that has the graph's covariances."""
-    check_names(
-        g.nodes,
-        "lavaan",
-        _fits,
-        "A name has letters, digits, '.' and '_', begins with a letter, and is no keyword of R.",
-    )
-    lines = []
-    if isinstance(g, PAG):
-        g = pag_to_mag(g)
-        lines.append("# One member of the class of a PAG.")
-    if g.undirected.number_of_edges():
-        g = _without_undirected_edges(g)
-        lines.append("# Undirected edges are written as regressions that give the same model.")
-    causes: dict[Node, list[str]] = {node: [] for node in g.nodes}
-    covariances = {node: [str(node)] for node in g.nodes}
-    for a, symbol, b in g.edges:
-        if symbol == "->":
-            causes[b].append(str(a))
-        else:
-            covariances[a].append(str(b))
-    predictors = [node for node in g.nodes if g.children(node) and not causes[node]]
-    outcomes = [node for node in g.nodes if causes[node] and not g.children(node)]
-    zeros = comb(len(predictors), 2) + comb(len(outcomes), 2)
-    if zeros + len(g.edges) + 2 * len(g.nodes) > MAX_EDGES:
-        raise ValueError(
-            f"In lavaan's syntax this graph has over {MAX_EDGES:,} terms, since it must rule out "
-            "each covariance that sem() would add. Use another format."
-        )
-    for group in (predictors, outcomes):
-        for a, b in combinations(group, 2):
-            if not g.bidirected.has_edge(a, b):
-                covariances[a].append(f"0*{b}")
-    for district in g.districts():
-        # lavaan 0.6 fails on a variable that covaries with those of the regressions only by way
-        # of others ("parameter is not defined"), unless a formula ties it to one of them.
-        regressed = {node for node in district if causes[node] or g.children(node)}
-        if regressed:
-            anchor = min(map(str, regressed))
-            for node in district - regressed:
-                if regressed.isdisjoint(g.spouses(node)):
-                    covariances[node].append(f"0*{anchor}")
-    lines += [f"{node} ~ {' + '.join(terms)}" for node, terms in causes.items() if terms]
-    lines += [f"{node} ~~ {term}" for node, terms in covariances.items() for term in terms]
-    return "".join(f"{line}\n" for line in lines)
-
-
-def _fits(node: str | int) -> bool:
-    return bool(
-        isinstance(node, str) and re.fullmatch(_NAME, node) and not _RESERVED.fullmatch(node)
-    )
-
-
-def _without_undirected_edges(g: MixedGraph) -> MixedGraph:
-    """Return the same model with the undirected edges directed, which needs them chordal."""
-    pairs = [(a, b) for a, symbol, b in g.edges if symbol == "--"]
-    without_arrowheads = g.undirected_part
-    for node in (end for pair in pairs for end in pair if end not in without_arrowheads):
-        raise ValueError(
-            f"{node!r} has both an arrowhead and an undirected edge, so the graph is no model "
-            "that lavaan could be given. Direct the undirected edge."
-        )
-    try:
-        dag = orient_cpdag(g.nodes, [], pairs)
-    except ValueError:
-        raise ValueError(
-            "lavaan has no undirected edges, and this graph has a cycle of four or more of them "
-            "with no chord, which no regressions and covariances can express. Add a chord, or use "
-            "another format."
-        ) from None
-    return g.without_edges(undirected=pairs).with_edges(directed=dag.directed)
+def _fault_of(function: Token) -> str:
+    if function.text == "c":
+        return "gives a value for each group. A graph is the model of one: fit each on its own."
+    if function.text in ("equal", "lower", "upper", "prior", "efa", "rv"):
+        return f"constrains a parameter. {_REMEDY}: remove it."
+    return "transforms a variable. Add the result to the data as a column, and name that here."

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Node
+from skmag.graph import PAG, MixedGraph
 from skmag.graph._text import INTEGER, MAX_NAME_LENGTH
 from skmag.io._files import excerpt, line_error
 
@@ -20,6 +21,15 @@ def read_name(text: str, line: int, *, quoted: bool = False) -> Node:
             line, f"the name {excerpt(text)} has over {MAX_NAME_LENGTH:,} characters. Shorten it."
         )
     return int(text) if not quoted and INTEGER.fullmatch(text) else text
+
+
+def check_graph(g: object) -> None:
+    """Refuse to write anything but a MixedGraph or a PAG."""
+    if not isinstance(g, MixedGraph | PAG):
+        raise TypeError(
+            f"Expected a MixedGraph or a PAG as the first argument, not {type(g).__name__}. "
+            "Read text with parse_graph first. A fitted model keeps its graph in graph_."
+        )
 
 
 def check_names(nodes: Iterable[Node], format: str, fits: Callable[..., object], rule: str) -> None:
@@ -37,6 +47,17 @@ def check_names(nodes: Iterable[Node], format: str, fits: Callable[..., object],
         )
 
 
+def check_digits_differ(nodes: Collection[Node], format: str) -> None:
+    """Refuse ``1`` beside ``"1"``, for a format in which quotes do not change a name."""
+    strings = {node for node in nodes if isinstance(node, str)}
+    check_names(
+        nodes,
+        format,
+        lambda node: isinstance(node, str) or str(node) not in strings,
+        "An integer and a string with the same digits would be one node.",
+    )
+
+
 def _is_writable(node: Node) -> bool:
     text = str(node)
     return (
@@ -48,7 +69,9 @@ def _is_writable(node: Node) -> bool:
 
 def checked_nodes(nodes: Iterable[Node], count: int) -> list[Node]:
     """Return the user's `nodes` argument as `count` different labels."""
-    if isinstance(nodes, str | bytes | set | frozenset) or not isinstance(nodes, Iterable):
+    if isinstance(nodes, str | bytes | set | frozenset | Mapping) or not isinstance(
+        nodes, Iterable
+    ):
         raise ValueError(f"nodes must be a list of names in order, not {type(nodes).__name__}.")
     if hasattr(nodes, "columns"):
         raise ValueError("nodes must be a list of names. For a frame, pass frame.columns.")

@@ -4,7 +4,7 @@ from typing import Any
 
 from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Node
-from skmag.io._drawing import Drawing, Graph, Undirected
+from skmag.graph._drawing import Drawing, Graph, Undirected
 
 _EDGE_TYPES = ("directed", "bidirected", "undirected", "circle")
 
@@ -15,12 +15,16 @@ def from_pywhy(g: Any, *, undirected: Undirected = None) -> Graph:
     Parameters
     ----------
     g : ADMG, CPDAG, PAG or MixedEdgeGraph
-    undirected : {"orient", "keep"}, default=None
+    undirected : {"orient", "keep", "repair"}, default=None
         As in `parse_graph`. None orients a CPDAG and keeps the edges of an ADMG.
 
     Returns
     -------
     MixedGraph or PAG
+
+    See Also
+    --------
+    from_causal_learn : Read the results of causal-learn.
 
     Examples
     --------

@@ -7,13 +7,17 @@ from collections.abc import Iterator
 from skmag._utils._labels import unknown_node
 from skmag._utils._types import Node
 from skmag.graph import PAG
-from skmag.graph._pag import HEAD, MARKS, marked_edge
-from skmag.graph._text import CIRCLE_SYMBOLS, INTEGER, MAX_NAME_LENGTH, Edge
-from skmag.io._drawing import Drawing, Graph
+from skmag.graph._drawing import Drawing, Graph
+from skmag.graph._pag import HEAD, MARKS
+from skmag.graph._text import CIRCLE_SYMBOLS, INTEGER, MAX_NAME_LENGTH, Edge, spelled_edge
 from skmag.io._files import excerpt, line_error
 from skmag.io._names import check_names, read_name
 
-TETRAD_HEADING = re.compile(r"^[^\S\n]*+graph[^\S\n]++(?:nodes|edges)[^\S\n]*+(?::|$)", re.I | re.M)
+_HEADING_LINE = re.compile(r"^[^\S\n]*+graph[^\S\n]++(?:nodes|edges)[^\S\n]*+(?::|$)", re.I | re.M)
+# A notebook or R shows a string on one line, in quotes, with each line end as a backslash and n.
+_SHOWN_STRING = re.compile(r"Graph Nodes:(?:\\r)?\\n.*?\\nGraph Edges:")
+# A notebook puts the Java class or its prompt before the first heading.
+_FIRST_HEADING = re.compile(r"graph\s++nodes\s*+:", re.IGNORECASE)
 
 _HEADING = re.compile(
     r"graph\s++(nodes|edges|attributes|node\s++attributes)\s*+(?::|$)"
@@ -22,6 +26,7 @@ _HEADING = re.compile(
 )
 _SYMBOL = re.compile(r"(?<=\s)[-<o]-[->o](?=\s)", re.IGNORECASE)
 _TIGHT_SYMBOL = re.compile(r"(?<=[^-<\s])[-<]-[->](?=[^->\s])")
+_NO_EDGE = re.compile(r"(?<=\s)(?:\.\.\.|\u2026)(?=\s)")
 _NUMBER = re.compile(r"[0-9]++[.)]\s*+")
 _BOOTSTRAP = re.compile(r"\[[^\[\]]*+\]\s*+:\s*+[0-9.,]++(?:[eE]-?[0-9]++)?\s*+;?")
 _PROPERTIES = ("dd", "pd", "nl", "pl")
@@ -29,8 +34,22 @@ _GRAPH_TYPE = re.compile(r"graph\s++type\s*+:\s*+(pag|cpdag|mixed)", re.IGNORECA
 _WRITABLE = re.compile(r"""(?![(\["#]|//)[^\s;,]+""")
 
 
+def is_tetrad(text: str) -> bool:
+    """Tell whether a text has Tetrad's headings."""
+    return bool(_HEADING_LINE.search(text)) or _is_shown_string(text)
+
+
+def _is_shown_string(text: str) -> bool:
+    start = text.find("Graph Nodes:")
+    return (
+        start >= 0 and "\n" not in text[start:].rstrip() and bool(_SHOWN_STRING.match(text, start))
+    )
+
+
 def parse_tetrad(text: str) -> Drawing:
     """Read the sections Graph Nodes and Graph Edges."""
+    if _is_shown_string(text):
+        text = re.sub(r"(?:\\r)?\\n", "\n", text.rstrip().rstrip("'\"}"))
     sections = _sections(text)
     drawing = Drawing()
     names = dict(_declared_nodes(sections["nodes"], drawing))
@@ -39,7 +58,8 @@ def parse_tetrad(text: str) -> Drawing:
         for form in ("NFC", "NFD"):
             names.setdefault(unicodedata.normalize(form, words), node)
     for number, line in sections["edges"]:
-        drawing.add_edge(_edge(line, number, names), number)
+        if edge := _edge(line, number, names):
+            drawing.add_edge(edge, number)
     for _, line in sections["attributes"]:
         if match := _GRAPH_TYPE.fullmatch(line):
             drawing.kind = match[1].lower()
@@ -53,6 +73,9 @@ def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
     number = 0
     for number, line in enumerate(text.rstrip().split("\n"), 1):
         line = line.strip()
+        is_comment = line.startswith(("# ", "//"))
+        if not ("nodes" in sections or is_comment) and (first := _FIRST_HEADING.search(line)):
+            line = line[first.start() :]
         if heading := _HEADING.match(line):
             title = (heading[1] or "").lower()
             if title not in ("nodes", "edges"):
@@ -96,8 +119,14 @@ def _declared_nodes(lines: list[tuple[int, str]], drawing: Drawing) -> Iterator[
             yield words, node
 
 
-def _edge(line: str, number: int, names: dict[str, Node]) -> Edge:
-    symbol = _SYMBOL.search(line) or _TIGHT_SYMBOL.search(line)
+def _edge(line: str, number: int, names: dict[str, Node]) -> Edge | None:
+    """Read one edge. After resampling, ``a ... b`` is a pair that was left with none."""
+    # The frequencies that follow an edge hold symbols too.
+    end = frequency.start() if (frequency := _BOOTSTRAP.search(line)) else len(line)
+    symbol = _SYMBOL.search(line, 0, end) or _TIGHT_SYMBOL.search(line, 0, end)
+    no_edge = None if symbol else _NO_EDGE.search(line, 0, end)
+    # What looks like a frequency may be part of a name.
+    symbol = symbol or no_edge or (None if "edge]" in line else _SYMBOL.search(line))
     if symbol is None:
         raise line_error(
             number,
@@ -120,8 +149,7 @@ def _edge(line: str, number: int, names: dict[str, Node]) -> Edge:
             raise line_error(
                 number, f"{unknown} Give one edge a line, and list its ends under 'Graph Nodes:'."
             )
-    marks = symbol.group().lower().replace("<", HEAD)
-    return marked_edge(names[left], marks[0], marks[-1], names[right])
+    return None if no_edge else spelled_edge(names[left], symbol.group().lower(), names[right])
 
 
 def format_tetrad(g: Graph) -> str:

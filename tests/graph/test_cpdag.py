@@ -3,7 +3,7 @@ from itertools import combinations, product
 import pytest
 
 from skmag.graph import MixedGraph
-from skmag.graph._cpdag import orient_cpdag
+from skmag.graph._cpdag import orient_cpdag, repair_cpdag
 from tests.graph import brute_force as brute
 
 
@@ -23,12 +23,20 @@ def test_a_dag_is_found_exactly_when_there_is_one():
         pairs = [tuple(rng.sample(p, 2)) for p in rng.sample(list(combinations(nodes, 2)), 6)]
         cut = rng.randint(0, 5)
         directed, unoriented = pairs[:cut], pairs[cut:]
+        partial = MixedGraph(nodes, directed=directed, undirected=unoriented)
+        repaired, changes = repair_cpdag(partial)
+        assert brute.is_ancestral(repaired)
+        assert {frozenset(e[::2]) for e in repaired.edges} == set(map(frozenset, pairs))
+        for a, b in directed:
+            assert a in repaired.parents(b) or b in partial.ancestors(a)
         if dags := list(extensions(nodes, directed, unoriented)):
             dag = orient_cpdag(nodes, directed, unoriented)
             assert dag in dags
+            assert (repaired, changes) == (dag, [])
             assert dag == orient_cpdag(nodes[::-1], directed[::-1], [p[::-1] for p in unoriented])
         else:
             n_refused += 1
+            assert changes
             with pytest.raises(ValueError, match="No DAG has the arrows"):
                 orient_cpdag(nodes, directed, unoriented)
     assert n_refused > 40

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
@@ -58,6 +59,38 @@ def test_frames_go_by_label(frame):
     assert from_adjacency(frame, "ggm") == G("a -> b")
 
 
+def test_other_labelled_arrays_go_by_label():
+    assert from_adjacency(pa.table({"a": [0, 0], "b": [1, 0]}), "ggm") == G("a -> b")
+
+
+def test_the_remedies_for_weights():
+    M = pd.DataFrame([[0, 0.5, 0], [0, 0, -1.0], [0, 0, 0]], list("abc"), list("abc"))
+    with pytest.raises(ValueError, match=r"pass M != 0 with the coding 'ggm'.*M\.T != 0"):
+        from_adjacency(M, "pcalg")
+    assert from_adjacency(M != 0, "ggm") == G("a -> b -> c")
+    assert from_adjacency(M.T != 0, "ggm") == G("a <- b <- c")
+    with pytest.raises(ValueError, match=r"diagonal to 0.*M != 0 with the coding 'ggm-2004'"):
+        from_adjacency(M + M.T + np.eye(3), "ggm")
+    assert from_adjacency(M + M.T != 0, "ggm-2004") == G("a -- b -- c")
+    assert from_adjacency(2 * (M + M.T != 0), "ggm-2004") == G("a <-> b <-> c")
+
+
+def test_the_transpose_of_tetrads_amat_pag():
+    # What Tetrad 7.6.8 saves for this PAG.
+    M = np.array([[0, 1, 0, 0], [2, 0, 2, 0], [0, 2, 0, 3], [0, 0, 2, 0]])
+    assert from_adjacency(M.T, "pcalg") == PAG.from_string("0 o-> 1 <-> 2 -> 3")
+
+
+@pytest.mark.parametrize("coding", ["ggm", "causal-learn"])
+def test_random_graphs_with_bows_come_back(coding):
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        directed, bidirected = (np.argwhere(np.triu(rng.random((6, 6)) < 0.4, 1)) for _ in "12")
+        graph = MixedGraph(rng.permutation(6), directed=directed, bidirected=bidirected)
+        frame = pd.DataFrame(to_adjacency(graph, coding), graph.nodes, graph.nodes)
+        assert from_adjacency(frame.sample(frac=1, random_state=0), coding) == graph
+
+
 def test_cpdags():
     assert from_adjacency([[0, -1, 0], [1, 0, -1], [0, -1, 0]], "causal-learn") == G("0 -> 1 -> 2")
     assert from_adjacency([[0, 1], [1, 0]], "ggm-2004", undirected="orient") == G("0 -> 1")
@@ -75,7 +108,9 @@ def test_cpdags():
         (([[0, 1], [1, 0]], "ggm"), "ggm-2004"),
         (([[0, 0], [1, 0]], "pcalg"), "amat.cpdag"),
         (([[0, 1.5], [0, 0]], "ggm", ["a", "b"]), r"M\['a', 'b'\] = 1.5"),
-        (([[0, np.nan], [0, 0]], "ggm"), "nan"),
+        (([[0, np.nan], [0, 0]], "ggm"), "nan.*fill it with 0"),
+        (([[0, -1], [1, 0]], "ggm"), "would fit 'causal-learn'"),
+        ((np.zeros((2, 2)), "ggm", {0: "a", 1: "b"}), "in order"),
         (([[1, 0], [0, 0]], "ggm"), "diagonal"),
         (([[0, 1]], "ggm"), "square"),
         (([[0, "x"], [0, 0]], "ggm"), "only numbers"),

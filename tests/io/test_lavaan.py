@@ -1,5 +1,8 @@
+import numpy as np
+import pandas as pd
 import pytest
 from sklearn.datasets import load_diabetes
+from sklearn.linear_model import LinearRegression
 
 from skmag import AncestralGraphCovariance
 from skmag.graph import PAG, MixedGraph, is_markov_equivalent
@@ -17,12 +20,32 @@ G = MixedGraph.from_string
         ("y ~ a + # it's\n  b\n  + c ! ~ d\nz +\n w ~ y", "a -> y; b -> y; c -> y -> z; y -> w"),
         ("y ~ NA*a + start(-.5)*b + p*c + 0.0*d + (0.3)?e", "a -> y; b -> y; c -> y; d; e -> y"),
         ("y ~ label('p')*a + start(1)*a + \"q\"*start(2)*b", "a -> y <- b"),
-        ("m ~ a*x; y ~ b*m\nab := a *\n b\nz ~ y; t := (a\n+ b)", "x -> m -> y -> z"),
+        # As lavaanify() of lavaan 0.6.14 reads them.
+        ("y \u02dc a; y \u02dc\u02dc b", "a -> y <-> b"),
+        ("y ~ l*0*a + 0*m*b + 0*NA*c + NA*0*d", "{a b c d} -> y"),
+        ("y ~ a + 0*a + 0*b + b + l*c + 0*c + 0*d + NA*d; y ~~ e + 0*e", "{a b c d e y}"),
+        ("y ~ NA*a + 0*a", "a -> y"),
+        ("y ~ label('y~a')*a + 'no~such'*b", "a -> y <- b"),
         ("é.1 ~ x_2", "x_2 -> é.1"),
     ],
 )
 def test_as_written(text, expected):
     assert parse_graph(text, sem_covariances=False) == G(expected)
+
+
+def test_definitions_point_to_path_effects():
+    text = "m ~ a*x; y ~ b*m\nab := a *\n b\nz ~ y; t := (a\n+ b)"
+    with pytest.warns(UserWarning, match="'ab', 't'.*path_effects"):
+        assert parse_graph(text) == G("x -> m -> y -> z")
+
+
+def test_the_remedy_for_an_interaction_gives_least_squares():
+    with pytest.raises(ValueError, match=r"X\['xw'\] = X\['x'\] \* X\['w'\]"):
+        parse_graph("y ~ x + w + x:w")
+    X = pd.DataFrame(np.random.default_rng(0).normal(1, size=(50, 3)), columns=list("yxw"))
+    X["xw"] = X["x"] * X["w"]
+    model = AncestralGraphCovariance(parse_graph("y ~ x + w + xw", sem_covariances=True)).fit(X)
+    assert model.coef_[0, 1:] == pytest.approx(LinearRegression().fit(X.iloc[:, 1:], X.y).coef_)
 
 
 # The covariances that lavaan 0.6.14 adds in sem().
@@ -72,6 +95,14 @@ def test_as_sem_reads_it(text, added):
         ("y ~~ p*y; z ~~ p*z", "repeated label 'p'"),
         ("y ~ equal('z~a')*a", r"equal\(\)"),
         ("y ~ c(p, q)*a", r"c\(\)"),
+        ('c ~ label("u~v")*d', "'u~v' names another parameter.*equality"),
+        ('c ~ "u ~ v"*d', "equality"),
+        ('c ~ label("u~~u")*d', "equality"),
+        ('c ~~ label("u~1")*d', "equality"),
+        ("y ~ 0*a + start(1)*a", "fixes a at its start value"),
+        ("y ~ x + I(x^2)", "as a column"),
+        ("y ~ log(x)", "as a column"),
+        ("level: 1", "each on its own"),
         ("y ~~ a; a ~~ 0*y", "both free and fixed"),
         ("y ~ y", "itself"),
         ("y ~ wind speed", "found 'speed'"),

@@ -38,6 +38,18 @@ def test_each_edge(written, expected):
         tetrad("a;b;c;z", "a --> b dd nl", "b <-> c [b <-> c pl]:0.8;[no edge]:2.0E-1; pd"),
         "GRAPH NODES: \n\na;b;c;z\ngraph  edges:\n\na --> b\n\n\nb <-> c",
         "Graph Nodes: a;b;c;z\nGraph Edges: 1. a --> b\n2. b <-> c",
+        "Instance of Some.Class: " + tetrad("a;b;c;z", "a --> b", "b <-> c"),
+        "Out[3]: " + repr(tetrad("a;b;c;z", "a --> b", "b <-> c")),
+        '[1] "Java-Object{Graph Nodes:\\na;b;c;z\\n\\nGraph Edges:\\n1. a --> b\\n2. b <-> c\\n}"',
+        # As Tetrad 7.6.8 prints a graph after resampling.
+        tetrad(
+            "a;b;c;z",
+            "a --> b [a --> b pd pl]:0.4000;[a <-- b pd pl]:0.3000;[no edge]:0.3000;[edge]:0.7000",
+            "b <-> c [b <-> c]:0.9000;[b <-- c pd nl]:0.1000;[edge]:1.0000",
+            "a ... z [no edge]:0.9000;[a --> z]:0.1000;[edge]:0.1000",
+            "z ... c [no edge]:0,6000;[z o-> c]:0,4000;[edge]:0,4000",
+            "b ... z",
+        ),
         "FGES\n------\nalpha: 0.05\n" + tetrad("a;b;c;z", "a --> b", "b <-> c"),
         tetrad("a;b;c;z", "a --> b", "b <-> c")
         + "\nGraph Attributes:\nBIC: -1.5\n\nGraph Node Attributes:\nScore: [a: 1.0;b: 2.0]\n"
@@ -72,6 +84,7 @@ def test_figure_1_with_its_marks_reads_as_figure_2():
         (tetrad("a;b;c", "a --> b c"), "line 5.*'b c'"),
         (tetrad("a;b;c", "a --> b --> c"), "line 5"),
         (tetrad("a;b", "a --> b", "a => b"), "line 6.*not an edge"),
+        (tetrad("a;b", "a ... c [no edge]:1.0"), "line 5.*'c'"),
         (tetrad("a;b", "a --> a"), "line 5.*itself"),
         (tetrad("a;b;(a)"), "line 2.*twice"),
         (tetrad("a;b", "a o-> b", "b o-> a"), "line 6.*one edge a pair"),
@@ -112,6 +125,28 @@ def test_a_chordless_cycle_needs_the_keyword():
     with pytest.raises(ValueError, match="No DAG"):
         parse_graph(text, undirected="orient")
     assert parse_graph(text, undirected="keep") == G("a -- b -- c -- d -- a")
+
+
+@pytest.mark.parametrize(
+    ("edges", "change", "expected"),
+    [
+        ("a --> b,b --- c,d --> c", "are new: b -> c <- d", "a -> b -> c <- d"),
+        ("a --- b,b --> c,c --> d,d --> b", "d -> b became b -> d", "a -> b -> {c d}; c -> d"),
+        ("a --> b,b <-> c,c --- d", "b <-> c became b -> c", "a -> b -> c -> d"),
+    ],
+)
+def test_the_remedy_for_a_conflict_of_pc_gives_a_dag(edges, change, expected):
+    text = tetrad("a;b;c;d", *edges.split(","))
+    with pytest.raises(ValueError, match="undirected='repair'") as error:
+        parse_graph(text, undirected="orient")
+    assert "'keep'" not in str(error.value)
+    with pytest.warns(UserWarning, match=change):
+        assert parse_graph(text, undirected="repair") == G(expected)
+
+
+def test_repair_is_silent_where_nothing_is_wrong():
+    assert parse_graph("a -> b -- c", undirected="repair") == G("a -> b -> c")
+    assert parse_graph("a -> b <-> c", undirected="repair") == G("a -> b <-> c")
 
 
 def test_what_is_no_cpdag_is_not_oriented():
