@@ -3,20 +3,23 @@
 Dask is imported only here, and only once the user has passed one of its collections.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
+from itertools import repeat
 from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 
-from skmag._data._inputs import as_rows, as_weights, frame_labels, is_dask
+from skmag._data._frames import frame_labels
+from skmag._data._inputs import as_rows, as_weights, is_dask, rows_and_precision
 from skmag._data._moments import Moments, moments_of
 from skmag._data._reduce import merge, reduce_rows
 from skmag._utils._types import Array, Labels
 
 T = TypeVar("T")
 
+# Results merged by one task: few tasks, yet little held at once. Dask sums arrays by 4 to 16.
 _FAN_IN = 8
 NO_ROWS = "X has no row with a positive weight. Give it some."
 
@@ -42,13 +45,18 @@ def stand_in(X: Any) -> Any:
 def dask_moments(X: Any, sample_weight: Any, labels: Labels, shrinkage: Any, missing: str) -> Any:
     """Return the moments of a Dask array or frame."""
     summarize = partial(_moments, labels=labels, shrinkage=shrinkage, missing=missing)
-    return map_reduce(X, sample_weight, summarize, merge) or moments_of(np.zeros((0, X.shape[1])))
+    return _reduce(X, sample_weight, summarize, merge) or moments_of(np.zeros((0, X.shape[1])))
 
 
 def _moments(
-    rows: np.ndarray, weights: Array | None, labels: Labels, shrinkage: Any, missing: str
+    rows: np.ndarray,
+    weights: Array | None,
+    eps: Array | None,
+    labels: Labels,
+    shrinkage: Any,
+    missing: str,
 ) -> Moments | None:
-    moments = reduce_rows(rows, weights, labels, shrinkage, missing)
+    moments = reduce_rows(rows, weights, labels, shrinkage, missing, eps)
     if isinstance(moments, Moments):
         return moments
     if moments.n:
@@ -67,15 +75,19 @@ def map_reduce(
     combine: Callable[[T, T], T],
 ) -> T | None:
     """Summarize each partition's rows and weights, and combine the results, in one pass."""
+    return _reduce(X, sample_weight, lambda rows, weights, _: summarize(rows, weights), combine)
+
+
+def _reduce(
+    X: Any, weights: Any, summarize: Callable[..., T | None], combine: Callable[[T, T], T]
+) -> T | None:
     import dask
 
-    blocks = _row_blocks(X)
-    weights = _weight_blocks(sample_weight, X, len(blocks))
     # One task holds the function, so that a fitted model travels once.
     shared = dask.delayed([summarize, frame_labels(X)], traverse=False)
     parts = [
         dask.delayed(_summarize)(shared, number, *pair)
-        for number, pair in enumerate(zip(blocks, weights))
+        for number, pair in enumerate(_weighted_blocks(X, weights))
     ]
     while len(parts) > 1:
         groups = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))
@@ -83,36 +95,75 @@ def map_reduce(
     return parts[0].compute()
 
 
-def _row_blocks(X: Any) -> list[Any]:
-    # Unoptimized, X and weights from one source still share the tasks that read it.
-    if hasattr(X, "columns"):
-        return X.to_delayed(optimize_graph=False)
-    return X.rechunk({1: -1}).to_delayed(optimize_graph=False).ravel().tolist()
-
-
-def _weight_blocks(weights: Any, X: Any, count: int) -> list[Any]:
+def _weighted_blocks(X: Any, weights: Any) -> Iterable[tuple[Any, Any]]:
+    """Return each block of whole rows with its weights, both delayed."""
+    is_frame = hasattr(X, "columns")
     if weights is None or isinstance(weights, Real):
-        return [weights] * count
-    lengths: Any = [np.nan] if hasattr(X, "columns") else X.chunks[0]
+        # Dask's optimizer sees to it that only the chosen columns of a file are read.
+        return zip(X.to_delayed() if is_frame else _array_blocks(X), repeat(weights))
     if not is_dask(weights):
-        if np.isnan(lengths).any():
+        if is_frame or np.isnan(X.shape[0]):
             raise ValueError(
                 "sample_weight is in memory, but the lengths of the partitions of X are unknown. "
                 "Pass weights that are partitioned as X is, such as a column of the same frame."
             )
-        checked: Any = as_weights(weights, sum(lengths), allow_zero=True)
-        return np.split(checked, np.cumsum(lengths)[:-1])
+        checked: Any = as_weights(weights, X.shape[0], allow_zero=True)
+        return zip(_array_blocks(X), np.split(checked, np.cumsum(X.chunks[0])[:-1]))
     if weights.ndim != 1:
         raise ValueError("sample_weight must have one dimension. Give one weight a row.")
-    if hasattr(weights, "rechunk") and weights.shape[0] == sum(lengths):
-        weights = weights.rechunk((lengths,))
-    blocks = list(weights.to_delayed(optimize_graph=False))
-    if len(blocks) != count:
-        raise ValueError(
-            f"sample_weight has {len(blocks)} partition(s), but X has {count}. Give one weight a "
-            "row, partitioned as X is."
+    if not is_frame:
+        array = weights if hasattr(weights, "rechunk") else weights.to_dask_array()
+        return _rechunked_pairs(_array_blocks(X), array, X.chunks[0])
+    if hasattr(weights, "rechunk"):
+        if np.isnan(weights.shape[0]) or weights.npartitions == X.npartitions:
+            return _rechunked_pairs(X.to_delayed(), weights)
+    elif weights.npartitions == X.npartitions:
+        # As one expression, the two are read together, and their partitions are fused alike.
+        options = {"meta": (None, object), "align_dataframes": False, "enforce_metadata": False}
+        pairs = X.map_partitions(_pair, weights, **options).to_delayed()
+        return ((pair[0], pair[1]) for pair in pairs)
+    raise ValueError(
+        f"sample_weight has {weights.npartitions} partition(s), but X has {X.npartitions}. Give "
+        "one weight a row, partitioned as X is, such as a column of the same frame."
+    )
+
+
+def _pair(rows: Any, weights: Any) -> tuple[Any, Any]:
+    return rows, weights
+
+
+def _array_blocks(X: Any) -> list[Any]:
+    # Unoptimized, X and weights from one array still share the tasks that read it.
+    return X.rechunk({1: -1}).to_delayed(optimize_graph=False).ravel().tolist()
+
+
+def _rechunked_pairs(
+    blocks: list[Any], weights: Any, lengths: tuple[float, ...] = (np.nan,)
+) -> Iterable[tuple[Any, Any]]:
+    """Cut an array of weights as the rows are cut.
+
+    Dask fuses the files behind an array by how many columns it has, so rows and weights from one
+    table may be cut differently. Lengths that are unknown take a pass of their own to count.
+    """
+    import dask.array
+
+    pieces = weights.to_delayed(optimize_graph=False).tolist()
+    own = weights.chunks[0]
+    lengths, own = dask.compute(
+        *(
+            [dask.delayed(len)(part) for part in parts] if np.isnan(known).any() else list(known)
+            for parts, known in ((blocks, lengths), (pieces, own))
         )
-    return blocks
+    )
+    if sum(own) != sum(lengths):
+        raise ValueError(
+            f"sample_weight has {sum(own)} weights, but X has {sum(lengths)} rows. "
+            "Give one weight a row."
+        )
+    sized = [dask.array.from_delayed(part, (n,), weights.dtype) for part, n in zip(pieces, own)]
+    cut = dask.array.concatenate(sized).rechunk((tuple(n for n in lengths if n) or (0,),))
+    filled = [block for block, n in zip(blocks, lengths) if n] or blocks[:1]
+    return zip(filled, cut.to_delayed(optimize_graph=False).tolist())
 
 
 def _summarize(shared: list[Any], number: int, block: Any, weights: Any) -> Any:
@@ -120,12 +171,12 @@ def _summarize(shared: list[Any], number: int, block: Any, weights: Any) -> Any:
     if not block.shape[0] and not (np.ndim(weights) and len(weights)):
         return None
     try:
-        rows, labels = as_rows(block)
+        rows, labels, eps = rows_and_precision(block)
         if labels != columns:
             raise ValueError(
                 "Its columns differ from those of the frame. Correct the frame's meta."
             )
-        return summarize(rows, as_weights(weights, len(rows), allow_zero=True))
+        return summarize(rows, as_weights(weights, len(rows), True, block), eps)
     except ValueError as error:
         raise ValueError(f"In partition {number}: {error}") from None
 

@@ -1,40 +1,24 @@
 """The user's arrays and frames, checked and converted without a needless copy."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
+from skmag._data._alignment import by_row
+from skmag._data._frames import (
+    NUMERIC_KINDS,
+    as_numbers,
+    distinct_labels,
+    frame_labels,
+    frame_values,
+)
 from skmag._utils._checks import invalid_parameter
 from skmag._utils._dense import chunks
-from skmag._utils._labels import plain_label, show_columns, show_labels
-from skmag._utils._types import Array, Labels, Node
-
-_NUMERIC_KINDS = "fiub"
-
-
-def frame_labels(X: Any) -> Labels:
-    """Return the column labels of a frame, or None for anything else."""
-    columns = getattr(X, "column_names", None) if hasattr(type(X), "column_names") else None
-    columns = getattr(X, "columns", None) if columns is None else columns
-    if columns is None:
-        return None
-    return distinct_labels(columns.tolist() if hasattr(columns, "tolist") else columns)
-
-
-def distinct_labels(names: Iterable[Any]) -> tuple[Node, ...]:
-    """Return names as plain labels, and refuse any that occurs twice."""
-    labels = tuple(map(plain_label, names))
-    if len(set(labels)) < len(labels):
-        repeated = [label for label, count in Counter(labels).items() if count > 1]
-        raise ValueError(
-            f"More than one column is named {show_labels(repeated)}. "
-            "Give each column its own name, or drop the duplicates."
-        )
-    return labels
+from skmag._utils._labels import show_columns, show_labels
+from skmag._utils._types import Array, Labels
 
 
 def is_dask(X: Any) -> bool:
@@ -42,75 +26,59 @@ def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith(("dask.array", "dask.dataframe", "dask_expr"))
 
 
-def as_rows(X: Any) -> tuple[np.ndarray, Labels]:
+def as_rows(X: Any, allow_empty: bool = False) -> tuple[np.ndarray, Labels]:
     """Return a real array of shape (n, p), which may hold NaN, and its column labels if any."""
+    return rows_and_precision(X, allow_empty)[:2]
+
+
+def rows_and_precision(
+    X: Any, allow_empty: bool = False
+) -> tuple[np.ndarray, Labels, Array | None]:
+    """Do as `as_rows` does, and add each column's precision where the array's dtype hides it."""
     if type(X) in (np.ndarray, np.memmap) and X.ndim == 2 and X.size:
-        if X.dtype.kind in _NUMERIC_KINDS:
-            return np.asarray(X), None
-    elif isinstance(X, np.ma.MaskedArray):
-        return as_rows(np.ma.filled(X.astype(np.float64), np.nan))
+        if X.dtype.kind in NUMERIC_KINDS:
+            return np.asarray(X), None, None
+    elif isinstance(X, np.ma.MaskedArray) and X.dtype.names is None:
+        filled = np.ma.filled(X if X.dtype.kind == "f" else X.astype(np.float64), np.nan)
+        return rows_and_precision(filled, allow_empty)
     elif is_dask(X):
         raise ValueError(
             "Only the fit, partial_fit, score, aic and bic of AncestralGraphCovariance take Dask "
-            "input. Call this on each partition with map_blocks or map_partitions, or on "
+            "input. Call this on each partition, as in X.map_partitions(model.score_samples) or "
+            "X.rechunk({1: -1}).map_blocks(model.score_samples, drop_axis=1, dtype=float), or on "
             "X.compute() if that fits in memory."
         )
     elif isinstance(X, Mapping) and "covariance" in X:
         raise ValueError(
             "This holds a covariance matrix with its sample size and names. Use "
             "AncestralGraphCovariance(graph, feature_names=data.feature_names)"
-            ".fit_covariance(data.covariance, data.n_samples)."
+            ".fit_covariance(data.covariance, data.n_samples, location=data.get('location'))."
         )
     elif hasattr(type(X), "collect"):
         raise ValueError(f"A {type(X).__name__} holds no rows yet. Pass X.collect().")
-    labels = frame_labels(X)
-    if labels is not None and hasattr(X, "dtypes"):
-        X = _frame_values(X, labels)
-    elif isinstance(X, np.ndarray | list | tuple):
-        values = np.asarray(X)
-        if values.ndim == 2 and values.dtype.kind in "OSUMm":
-            cells = np.asarray(X, dtype=object) if values.dtype.kind in "SU" else values
-            _refuse_text([j for j, column in enumerate(cells.T) if _holds_text(column)], None)
-    rows = check_array(X, dtype=[np.float64, np.float32], ensure_all_finite=False, input_name="X")
-    return rows, labels
-
-
-def _frame_values(frame: Any, labels: Labels) -> np.ndarray:
-    if not hasattr(frame, "iloc"):
-        numeric = [dtype.is_numeric() or str(dtype) == "Boolean" for dtype in frame.dtypes]
-        _refuse_text(np.flatnonzero(np.logical_not(numeric)), labels)
-        return frame.to_numpy()
-    dtypes = frame.dtypes.tolist()
-    _refuse_text(
-        [
-            j
-            for j, dtype in enumerate(dtypes)
-            if dtype.kind not in _NUMERIC_KINDS
-            and (str(dtype) != "object" or _holds_text(frame.iloc[:, j].dropna().to_numpy()))
-        ],
-        labels,
+    labels, eps = frame_labels(X), None
+    if labels is not None:
+        X, eps = frame_values(X, labels)
+    elif isinstance(X, np.ndarray | list | tuple) and (values := np.asarray(X)).ndim == 2:
+        # NumPy would turn the numbers beside a text into text as well.
+        X = as_numbers(np.asarray(X, dtype=object) if values.dtype.kind in "SU" else values, None)
+    rows = check_array(
+        X,
+        dtype=[np.float64, np.float32],
+        ensure_all_finite=False,
+        ensure_min_samples=int(not allow_empty),
+        input_name="X",
     )
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in dtypes):
-        return frame.to_numpy()
-    return frame.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan)
+    return rows, labels, eps
 
 
-def _holds_text(column: np.ndarray) -> bool:
-    return column.dtype.kind in "Mm" or any(
-        isinstance(cell, str | bytes) or hasattr(cell, "isoformat") for cell in column
-    )
+def as_weights(
+    sample_weight: Any, n_rows: int, allow_zero: bool = False, X: Any = None
+) -> Array | None:
+    """Return one non-negative count a row, or None. `allow_zero` lets them all be zero.
 
-
-def _refuse_text(columns: Sequence[int] | np.ndarray, labels: Labels) -> None:
-    if len(columns):
-        raise ValueError(
-            f"Found text, categories or dates in {show_columns(columns, labels)}, where the model "
-            "needs real numbers. Convert such columns to numbers, or drop them."
-        )
-
-
-def as_weights(sample_weight: Any, n_rows: int, allow_zero: bool = False) -> Array | None:
-    """Return one non-negative count a row, or None. `allow_zero` lets them all be zero."""
+    A series is matched by its index with `X`, the rows as the user gave them.
+    """
     if sample_weight is None:
         return None
     if is_dask(sample_weight):
@@ -122,6 +90,7 @@ def as_weights(sample_weight: Any, n_rows: int, allow_zero: bool = False) -> Arr
         )
     if isinstance(sample_weight, Real):
         sample_weight = np.full(n_rows, sample_weight)
+    sample_weight = by_row(sample_weight, X, "sample_weight")
     weights = check_array(
         sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas
 
+from skmag._data._rounding import Rounding, coarser
 from skmag._solvers._kernel import kernel
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array
@@ -33,6 +34,8 @@ class Moments:
     # For shrinkage="cv": the rows are dealt in turn to these folds, and there were so many.
     folds: tuple[Moments, ...] = ()
     n_dealt: int = 0
+    rounding: Rounding | None = None
+    squared_weights: float = 0.0  # their sum, over the rows that came with weights
 
     @property
     def mean(self) -> Array:
@@ -61,7 +64,11 @@ class Moments:
             )
             higher = mine * a[0] + theirs * b[0], mine * a[1] + theirs * b[1]
         offset, has_mean = self.offset + theirs * shift, self.has_mean and other.has_mean
-        merged = Moments(n, self.origin, offset, covariance, higher, has_mean)
+        merged = replace(
+            Moments(n, self.origin, offset, covariance, higher, has_mean),
+            rounding=coarser(self.rounding, other.rounding),
+            squared_weights=self.squared_weights + other.squared_weights,
+        )
         if not (self.folds and other.folds):
             return merged
         # The deal goes on where it stopped, so the folds do not depend on batches or partitions.
@@ -116,7 +123,8 @@ def moments_of(X: np.ndarray, weights: Array | None = None) -> Moments:
                     blas.dsyr(n * share / total, mean, a=covariance.T, overwrite_a=True)
                 n += count
     kernel().symmetrize(covariance)
-    return Moments(total, origin, offset, covariance)
+    squared = 0.0 if weights is None else blas.ddot(weights, weights)
+    return Moments(total, origin, offset, covariance, squared_weights=squared)
 
 
 def with_higher(moments: Moments, X: np.ndarray, weights: Array | None) -> Moments:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmag._data._moments import Moments
+from skmag._data._rounding import Rounding
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array, Indices, Mask
 
@@ -29,6 +30,7 @@ class PatternMoments:
     n: float  # the total weight, without rows that are all NaN
     filled: Moments | None = None  # for Ledoit-Wolf: of the rows with means for their NaN
     has_mean: bool = True  # as in Moments
+    rounding: Rounding | None = None
 
     def offset(self) -> Array:
         """Return the mean of each column's observed values, less `origin`."""

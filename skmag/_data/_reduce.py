@@ -8,6 +8,7 @@ import numpy as np
 from skmag._data._inputs import refuse_non_finite, refuse_overflow
 from skmag._data._moments import Moments, moments_of, with_folds, with_higher
 from skmag._data._pattern_moments import PatternMoments, as_pattern_moments, pattern_moments_of
+from skmag._data._rounding import coarser, rounding_of
 from skmag._data._shrinkage import is_cv, is_ledoit_wolf
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array, Labels
@@ -29,9 +30,24 @@ def finite_moments(
 
 
 def reduce_rows(
+    rows: np.ndarray,
+    weights: Array | None,
+    labels: Labels,
+    shrinkage: Any,
+    missing: str,
+    eps: Array | None = None,
+) -> AnyMoments:
+    """Return the moments of the rows, by pattern only if `missing` lets some have NaN.
+
+    `eps` is the precision of each column, if the dtype of the rows does not tell it.
+    """
+    moments, rounding = _reduced(rows, weights, labels, shrinkage, missing), rounding_of(rows, eps)
+    return moments if rounding is None else replace(moments, rounding=rounding)
+
+
+def _reduced(
     rows: np.ndarray, weights: Array | None, labels: Labels, shrinkage: Any, missing: str
 ) -> AnyMoments:
-    """Return the moments of the rows, by pattern only if `missing` lets some have NaN."""
     if missing != "em" or not any(np.isnan(rows[chunk]).any() for chunk in chunks(rows.shape)):
         return finite_moments(rows, weights, labels, shrinkage)
     refuse_non_finite(rows, labels, allow_nan=True)
@@ -71,4 +87,5 @@ def merge(earlier: AnyMoments, later: AnyMoments) -> AnyMoments:
         if isinstance(earlier, Moments) and isinstance(later, Moments):
             return earlier.merge(later)
         merged = as_pattern_moments(earlier).merge(as_pattern_moments(later))
-    return replace(merged, has_mean=earlier.has_mean and later.has_mean)
+    rounding = coarser(earlier.rounding, later.rounding)
+    return replace(merged, has_mean=earlier.has_mean and later.has_mean, rounding=rounding)

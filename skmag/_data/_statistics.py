@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from skmag._data._dask import NO_ROWS, as_rows_or_dask, dask_moments
-from skmag._data._inputs import as_rows, as_weights, column_labels
-from skmag._data._matrix import given_moments
+from skmag._data._inputs import as_weights, column_labels, is_dask, rows_and_precision
+from skmag._data._matrix import as_matrix, given_moments
 from skmag._data._reduce import AnyMoments, reduce_rows
 from skmag._data._suspicions import warn_of_covariance_as_rows
 from skmag._utils._types import Labels
@@ -34,14 +32,17 @@ def statistics_of(
     `shrinkage` says whether fourth moments will be needed. A batch is only a part of the data, so
     it may weigh nothing.
     """
-    rows, frame = as_rows_or_dask(X)
-    labels = column_labels(feature_names, frame, rows.shape[1])
-    if isinstance(rows, np.ndarray):
+    if not is_dask(X):
+        rows, frame, eps = rows_and_precision(X)
+        labels = column_labels(feature_names, frame, rows.shape[1])
         if not is_batch:
             warn_of_covariance_as_rows(rows)
-        weights = as_weights(sample_weight, len(rows), allow_zero=is_batch)
-        return Statistics(reduce_rows(rows, weights, labels, shrinkage, missing), labels, frame)
-    moments = dask_moments(rows, sample_weight, labels, shrinkage, missing)
+        weights = as_weights(sample_weight, len(rows), is_batch, X)
+        moments = reduce_rows(rows, weights, labels, shrinkage, missing, eps)
+        return Statistics(moments, labels, frame)
+    frame = as_rows_or_dask(X)[1]
+    labels = column_labels(feature_names, frame, X.shape[1])
+    moments = dask_moments(X, sample_weight, labels, shrinkage, missing)
     if not (moments.n or is_batch):
         raise ValueError(NO_ROWS)
     return Statistics(moments, labels, frame)
@@ -51,7 +52,7 @@ def statistics_of_matrix(
     covariance: Any, n_samples: Any, location: Any, feature_names: Any, assume_centered: bool
 ) -> Statistics:
     """Check a covariance matrix, its sample size and its mean."""
-    matrix, frame = as_rows(covariance)
+    matrix, frame = as_matrix(covariance, "the covariance")
     labels = column_labels(feature_names, frame, matrix.shape[1])
     moments = given_moments(matrix, n_samples, location, labels)
     if assume_centered and moments.origin.any():

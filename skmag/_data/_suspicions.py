@@ -1,5 +1,7 @@
 """Warnings for input that can be fitted or scored, but is probably a mistake."""
 
+import math
+
 import numpy as np
 
 from skmag._data._moments import Moments
@@ -29,12 +31,14 @@ def warn_of_impossible_count(moments: AnyMoments, singular: bool, assume_centere
     n, p = moments.n, len(moments.origin)
     if isinstance(moments, Moments) and n == 1 and not moments.covariance.any():
         return  # one row, which reg_covar lets be fitted
+    if isinstance(moments, Moments) and math.isclose(moments.squared_weights, n) and n > 1:
+        return  # weights scaled to their effective size, which may be less than the rank
     if n + 1e-6 < (1 if singular else p) + (not assume_centered):
         warn(
             f"The sample size is {n:.6g}, too small to have given this covariance "
             f"of {p} columns. Tests, standard errors, AIC, BIC and the named shrinkages all rest "
-            "on it. Give n_samples as the number of rows, or sample_weight as counts that sum to "
-            "that number and not to 1."
+            "on it. Give n_samples as the number of rows. Scale weights w that are not counts, "
+            "such as ones that decay, to their effective size, w * w.sum() / (w @ w), and not to 1."
         )
 
 

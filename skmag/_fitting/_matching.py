@@ -5,7 +5,9 @@ from skmag._utils._types import Labels, Node
 from skmag.graph import MixedGraph
 
 RELABEL_REMEDY = "Rename the nodes with graph.relabel, or rename the columns."
+# Beyond these a message is too long to read.
 _MAX_HINTS = 5
+_MAX_LISTED = 20
 
 
 def match_nodes(graph: MixedGraph, labels: Labels, p: int, extra_features: str) -> tuple[Node, ...]:
@@ -54,9 +56,7 @@ def _mismatch(
     if spare and extra_features == "error":
         parts.append(f"Columns with no node: {show_labels(spare)}.")
     if not unknown:
-        parts.append(
-            'Add them to the graph, drop them from the data, or set extra_features="independent".'
-        )
+        parts.append(_extra_columns_remedy(spare, None if by_position else labels))
     elif by_position and all(isinstance(node, int) for node in unknown):
         parts.append(
             f"Integer nodes are column positions, and the data have {p} feature(s), "
@@ -69,8 +69,15 @@ def _mismatch(
         )
     elif labels is None:
         parts.append(
-            "The data have no column names. Pass feature_names=[...], or a data frame; in a "
-            'Pipeline, set_output(transform="pandas") keeps the names.'
+            "The data arrived as an array, with no column names. In a Pipeline, keep the names "
+            'with set_output(transform="pandas"), since a step may move the columns. Elsewhere, '
+            "and inside LDA or QDA, which drop a frame's names, set feature_names=[...] in the "
+            "order of the columns."
+        )
+    elif prefixed := [label for label in spare if str(label).rpartition("__")[2] in unknown]:
+        parts.append(
+            f"A transformer has put its step's name before the columns, as in {prefixed[0]!r}. "
+            "Give it verbose_feature_names_out=False."
         )
     else:
         guesses = ((node, near_match(node, spare)) for node in unknown[:_MAX_HINTS])
@@ -82,3 +89,21 @@ def _mismatch(
             )
         parts.append(RELABEL_REMEDY)
     return " ".join(parts)
+
+
+def _extra_columns_remedy(spare: list[Node], labels: Labels) -> str:
+    """Advise leaving the columns out first, since calling them independent tests another model."""
+    selection = "leave the others out, and number the nodes as the columns that remain"
+    if labels is not None:
+        left_out = set(spare)
+        kept = [label for label in labels if label not in left_out]
+        listed = ", ".join(f'"{x}"' if str(x).isidentifier() else repr(x) for x in kept)
+        shown = f"[{listed}]" if len(kept) <= _MAX_LISTED else "list(graph.nodes)"
+        selection = (
+            f"pass only its columns, as in X[{shown}] (of a covariance, only those rows too)"
+        )
+    return (
+        f"To fit the graph as it is, {selection}. Or add the others to the graph. Setting "
+        'extra_features="independent" claims that they are independent of every column, and the '
+        "deviance then tests that claim too."
+    )

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from skmag._data._inputs import refuse_overflow
 from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
+from skmag._data._rounding import floor_of, noise_of
 from skmag._data._shrinkage import shrinkage_amount
 from skmag._data._statistics import Statistics
 from skmag._fitting._options import FitOptions
@@ -22,14 +25,10 @@ from skmag._solvers import (
     climb_district,
     fit_block,
 )
-from skmag._utils._dense import correlations
+from skmag._utils._dense import MIN_EIGENVALUE, correlations
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels, Mask
 
-# A spread this small beside the mean is the rounding of one number.
-_ROUNDING = 4 * np.finfo(np.float64).eps
-# Below this, a variance or the precision that goes with it leaves the range of a float.
-_MIN_VARIANCE = 1e-280
 SHRINKAGE_REMEDY = 'set shrinkage (such as "oas")'
 
 
@@ -59,7 +58,7 @@ class StandardizedData:
         self.covariance = moments.about(self.location) if assume_centered else moments.covariance
         self.reg_covar, variances = reg_covar, self.covariance.diagonal()
         self.scale = np.sqrt(variances + reg_covar)
-        self._check_scale()
+        self.floor = self._checked_floor()
         correlation = self.standardize(self.covariance)
         correlation.ravel()[:: len(correlation) + 1] = variances / (variances + reg_covar)
         self.shrinkage = shrinkage_amount(
@@ -70,31 +69,34 @@ class StandardizedData:
         if self.is_penalized:
             correlation = (1 - self.shrinkage) * correlation
             np.fill_diagonal(correlation, 1)
-        self.sample = Correlation(correlation, moments.n)
+        self.sample = Correlation(correlation, moments.n, None if self.is_penalized else self.floor)
         self.log_det_of_units = 2 * float(np.add.reduce(np.log(self.scale)))
 
-    def _check_scale(self) -> None:
+    def _checked_floor(self) -> Array | None:
+        """Refuse a constant column, and return the share of noise in each variance."""
         scale = self.scale
         if not scale.max() < np.inf:
             refuse_overflow(scale, self.labels)
         if not self.n_samples:
             raise TooLittleData("No row has a positive weight. Give more rows.")
-        constant = self.is_constant(scale)
-        if constant.any():
+        # What reg_covar adds is exact, however coarse the data.
+        noise = noise_of(None if self.reg_covar else self.moments.rounding, self.location, scale)
+        if (floor := floor_of(noise, scale)) is not None and (constant := floor >= 1).any():
             if self.n_samples == 1 and constant.all():
                 raise TooLittleData(
                     "A covariance cannot be estimated from 1 sample. Give more rows."
                 )
             raise TooLittleData(
                 f"The data are constant in {show_columns(np.flatnonzero(constant), self.labels)}, "
-                "to the precision of a float, so the likelihood has no maximum. Drop such columns "
+                "to the precision that they came in, so the likelihood has no maximum. Drop such columns "
                 "from the data and from any graph that names them, or "
                 f"{'raise' if self.reg_covar else 'set'} reg_covar, which adds to each variance."
             )
+        return floor
 
     def is_constant(self, spreads: Array) -> Mask:
         """Mark the standard deviations that rounding alone could give these columns."""
-        return spreads <= _ROUNDING * np.abs(self.location) + _MIN_VARIANCE**0.5
+        return spreads <= noise_of(self.moments.rounding, self.location, spreads)
 
     def standardize(self, second_moments: Array) -> Array:
         """Return a matrix of shape (p, p) in units of this sample's standard deviations."""
@@ -108,11 +110,22 @@ class StandardizedData:
         """The objective of the model with no constraint. NaN for a singular sample."""
         if not self.is_penalized:
             return self.sample.log_det + len(self.scale)
-        if self.is_constant(np.sqrt(self.covariance.diagonal())).any():
+        spreads = np.sqrt(self.covariance.diagonal())
+        if self.is_constant(spreads).any():
             return math.nan
         own = correlations(self.unshrunk) if self.reg_covar else self.unshrunk
-        log_det = Correlation(own, self.n_samples).log_det
+        floor = floor_of(noise_of(self.moments.rounding, self.location, spreads), spreads)
+        log_det = Correlation(own, self.n_samples, floor).log_det
         return log_det + float(np.log(self.unshrunk.diagonal()).sum()) + len(self.scale)
+
+    def pseudo_inverse(self) -> Array:
+        """Invert a singular sample's correlations, but for the directions that are rounding."""
+        values, vectors = linalg.eigh(self.sample.correlation)
+        kept = values > MIN_EIGENVALUE
+        if self.floor is not None:
+            kept &= linalg.eigvalsh(self.sample.correlation - np.diag(self.floor)) > 0
+        root = vectors[:, kept] / np.sqrt(values[kept])
+        return root @ root.T
 
     def log_density(self, objective: float) -> float:
         """Turn a whole model's objective into the mean log density of a row."""
@@ -153,6 +166,8 @@ class StandardizedData:
             remedy = "Remove edges, add rows"
         else:
             cause = f"{show_columns(collinear, self.labels)} are collinear"
+            if self.sample.floor is not None:
+                cause += ", to the precision that they came in"
             remedy = "Drop one of them, remove edges between them"
         last = "raise shrinkage" if self.shrinkage else SHRINKAGE_REMEDY
         where = self.describe(block)
@@ -170,7 +185,7 @@ def standardize(statistics: Statistics, options: FitOptions) -> StandardizedData
                 "estimate from. Drop such columns from the data and the graph."
             )
         refuse_overflow(moments.sums_of_squares(), labels)
-        moments = moments.filled or moments.mean_filled()
+        moments = replace(moments.filled or moments.mean_filled(), rounding=moments.rounding)
     return StandardizedData(
         moments, labels, options.assume_centered, options.shrinkage, options.reg_covar
     )

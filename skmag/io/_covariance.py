@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from sklearn.utils import Bunch
 
-from skmag._data._inputs import distinct_labels
+from skmag._data._frames import distinct_labels
 from skmag._utils._checks import invalid_parameter, is_count
 from skmag._utils._labels import show_labels
 from skmag._utils._types import Node

@@ -166,3 +166,35 @@ def test_other_input_never_imports_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask", None)
     X = rows(missing=0.1)
     assert AncestralGraphCovariance(missing="em").fit(X).partial_fit(X).score(X) < 0
+
+
+@pytest.fixture(scope="module")
+def parquet(tmp_path_factory):
+    """Eight files of unlike lengths, with many more columns than the graph."""
+    folder = tmp_path_factory.mktemp("parquet")
+    table = frame(rows(400)).assign(w=counts(400), **{f"x{j}": 0.5 for j in range(12)})
+    for i, part in enumerate(np.split(np.arange(400), [10, 60, 100, 180, 200, 290, 330])):
+        table.iloc[part].reset_index(drop=True).to_parquet(folder / f"{i}.parquet")
+    return dd.read_parquet(folder), table
+
+
+@pytest.mark.parametrize("filtered", [False, True])
+def test_rows_and_weights_that_dask_fuses_differently(parquet, filtered):
+    lazy, table = (both[both.a > 0.5] if filtered else both for both in parquet)
+    columns, model = list("abcde"), AncestralGraphCovariance(NAMED, feature_names=list("abcde"))
+    expected = clone(model).fit(table[columns], sample_weight=table.w)
+    for X in lazy[columns], lazy[columns].values:
+        for w in lazy.w, lazy.w.values:
+            assert_same_fit(model.fit(X, sample_weight=w), expected)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_only_the_chosen_columns_of_a_file_are_read(parquet, weighted):
+    from dask.callbacks import Callback
+
+    lazy, seen = parquet[0], set()
+    with Callback(posttask=lambda key, result, *_: seen.update(getattr(result, "columns", ()))):
+        model = AncestralGraphCovariance(NAMED)
+        model.fit(lazy[list("abcde")], sample_weight=lazy.w if weighted else None)
+    assert seen <= set("abcdew")
+    assert model.n_samples_ == (parquet[1].w.sum() if weighted else 400)

@@ -52,7 +52,7 @@ def test_what_require_ancestral_false_still_refuses(graph):
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        (DATA.to_numpy(), r"feature_names=.*set_output\(transform=\"pandas\"\)"),
+        (DATA.to_numpy(), r"set_output\(transform=\"pandas\"\).*feature_names="),
         (DATA.set_axis(list("abcc"), axis=1), "More than one column is named 'c'"),
         (DATA.assign(c="1.5"), "text.* in column 'c'"),
         (DATA.assign(c=pd.Categorical(np.arange(50) % 3)), "categories.* in column 'c'"),

@@ -46,8 +46,9 @@ def test_rows_far_from_a_mean_that_was_never_given(method):
 @pytest.mark.parametrize("convert", [str, PAG.from_string])
 def test_tables_say_which_marks_of_a_pag_were_chosen(convert):
     model = AncestralGraphCovariance(convert("a o-> b <-> c <-o d")).fit(X)
-    for table in parameter_table(model), total_effects(model), bootstrap(model, X, n_resamples=50):
+    for table in parameter_table(model), bootstrap(model, X, n_resamples=50):
         assert "leaves open a o-> b; d o-> c." in table.notes[-1]
+    assert "may differ among the graphs of the class" in total_effects(model).notes[-1]
     assert "leaves open" in str(model.summary())
     assert not parameter_table(AncestralGraphCovariance(G).fit(X)).notes
 
