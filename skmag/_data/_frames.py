@@ -74,7 +74,9 @@ def frame_values(frame: Any, labels: tuple[Node, ...]) -> tuple[Any, Array | Non
         _refuse_text([j for j in filled if not _NUMERIC_TYPE.match(str(types[j]))], labels)
         values = np.full((len(frame), len(labels)), np.nan, _common_type(types), order="F")
         for j in filled:
-            values[:, j] = _from_arrow(columns[j]) if is_arrow else columns[j].cast(float).to_numpy()
+            values[:, j] = (
+                _from_arrow(columns[j]) if is_arrow else columns[j].cast(float).to_numpy()
+            )
     else:
         return frame, None
     eps = {

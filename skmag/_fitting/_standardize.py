@@ -25,6 +25,7 @@ from skmag._solvers import (
     climb_district,
     fit_block,
 )
+from skmag._solvers._kernel import kernel
 from skmag._utils._dense import MIN_EIGENVALUE, correlations
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels, Mask
@@ -88,8 +89,8 @@ class StandardizedData:
                 )
             raise TooLittleData(
                 f"The data are constant in {show_columns(np.flatnonzero(constant), self.labels)}, "
-                "to the precision that they came in, so the likelihood has no maximum. Drop such columns "
-                "from the data and from any graph that names them, or "
+                "to the precision that they came in, so the likelihood has no maximum. Drop "
+                "such columns from the data and from any graph that names them, or "
                 f"{'raise' if self.reg_covar else 'set'} reg_covar, which adds to each variance."
             )
         return floor
@@ -100,10 +101,7 @@ class StandardizedData:
 
     def standardize(self, second_moments: Array) -> Array:
         """Return a matrix of shape (p, p) in units of this sample's standard deviations."""
-        inverse = 1 / self.scale
-        result = inverse[:, None] * inverse
-        result *= second_moments
-        return result
+        return kernel().rescaled(second_moments, 1 / self.scale)
 
     @cached_property
     def saturated_objective(self) -> float:
