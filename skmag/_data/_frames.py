@@ -26,12 +26,11 @@ def frame_labels(X: Any) -> Labels:
     """Return the column labels of a frame, or None for anything else."""
     if isinstance(X, np.ndarray):
         return X.dtype.names if X.ndim == 1 else None
+    names: Any = getattr(X, "columns", None)
     if hasattr(type(X), "column_names"):
-        index = (getattr(getattr(X, "schema", None), "pandas_metadata", None) or {}).get(
-            "index_columns", ()
-        )
-        names = [name for name in X.column_names if name not in index]
-    elif (names := getattr(X, "columns", None)) is None:
+        metadata = getattr(getattr(X, "schema", None), "pandas_metadata", None) or {}
+        names = [name for name in X.column_names if name not in metadata.get("index_columns", ())]
+    if names is None:
         return None
     if hasattr(names, "tolist"):
         return distinct_labels(names.tolist())

@@ -57,7 +57,8 @@ def as_triangle(table: Labelled, size: int) -> Labelled:
     if table.size == size - 1 and counts == list(range(1, size)):
         by_variable = {i + 1: row for i, row in enumerate(rows)}  # it has no diagonal
     elif sum(counts) == size * (size + 1) // 2 and table.size != size:
-        by_variable, cells, remaining = {}, [], iter(rows)
+        cells: list[str] = []
+        by_variable, remaining = {}, iter(rows)
         for i in range(size):
             while len(cells) <= i:
                 row = next(remaining)
@@ -94,8 +95,8 @@ def read_entries(table: Labelled, names: list[Node], delimiter: str) -> Entries:
                     f"{cells[j]!r} is not a number, so the entry for {names[i]!r} and "
                     f"{names[columns[j]]!r} is missing. Give the whole triangle.",
                 )
-        for j, cell in zip(extras, others):
-            beside[j][i] = row.line, cell
+        for place, cell in zip(extras, others):
+            beside[place][i] = row.line, cell
     listed = [(extras[j], cells) for j, cells in beside.items()]
     listed += [(kind, _under(table, kind, row, variables)) for kind, row in table.statistics]
     return Entries(matrix, lines, _statistics(listed, names, decimal), decimal)
