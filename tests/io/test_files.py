@@ -98,8 +98,8 @@ def test_bad_arguments(tmp_path):
         write_graph(tmp_path / "g.txt", GRAPH)
     with pytest.raises(FileNotFoundError, match=r"g\.txt"):
         write_graph(GRAPH, tmp_path / "absent" / "g.txt")
-    with pytest.raises(ValueError, match="written, but not read"):
-        parse_graph("digraph {}", "dot")
+    with pytest.raises(ValueError, match="format must be one of"):
+        parse_graph("digraph {}", "gml")
     with pytest.raises(ValueError, match="use read_graph"):
         parse_graph(tmp_path)
 
