@@ -20,11 +20,13 @@ from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce, stand_in
 from skmag._data._inputs import as_rows, as_weights, is_dask, refuse_non_finite
 from skmag._data._statistics import Statistics
 from skmag._data._suspicions import warn_of_unknown_mean
+from skmag._fitting._columns import column_positions
 from skmag._fitting._estimate import information_criteria
-from skmag._record import Backlog, FitRecord, record_of
+from skmag._record import Backlog, FitRecord, record_of, require_covariance
 from skmag._utils._checks import as_seed, check_count, invalid_parameter
 from skmag._utils._dense import cholesky, chunks, correlations, submatrix
 from skmag._utils._labels import show_labels
+from skmag._utils._memory import check_memory
 from skmag._utils._types import Array, Indices, Labels
 
 
@@ -54,6 +56,7 @@ class FittedGaussian(EmpiricalCovariance):
         Returns
         -------
         ndarray of shape (n_features, n_features)
+            A sparse array after a fit with ``store_covariance=False``.
 
         Examples
         --------
@@ -63,9 +66,11 @@ class FittedGaussian(EmpiricalCovariance):
         array([[1.  , 0.  ],
                [0.  , 0.25]])
         """
-        record_of(self)
+        record = record_of(self)
         if self.precision_ is not None:
             return self.precision_
+        if record.sparse is not None:
+            return record.sparse.sparse_precision()
         precision = self.undirected_precision_.copy()
         arrowed = np.flatnonzero(self.residual_covariance_.diagonal())
         if len(arrowed):
@@ -74,6 +79,39 @@ class FittedGaussian(EmpiricalCovariance):
             whitened = linalg.solve_triangular(omega, to_residuals, lower=True)
             precision += whitened.T @ whitened
         return precision
+
+    def get_covariance(self, columns: Any = None) -> Array:
+        """Return the covariance of some columns, whether or not the whole of it was stored.
+
+        Parameters
+        ----------
+        columns : list of names or positions, or a boolean mask, default=None
+            By default all of them. As in a graph, an integer is a position unless the columns are
+            named by integers.
+
+        Returns
+        -------
+        ndarray of shape (n_columns, n_columns)
+            A new array, in the order of `columns`.
+
+        See Also
+        --------
+        get_precision : The inverse of the whole covariance.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0; 1", store_covariance=False)
+        >>> model.fit([[0, 0], [2, 4]]).get_covariance([1])
+        array([[4.]])
+        """
+        record = record_of(self)
+        positions = column_positions(columns, record.labels, self.n_features_in_)
+        what = f"The covariance of {len(positions):,} columns"
+        check_memory(len(positions) ** 2, what, "Ask for fewer, with get_covariance(columns).")
+        if record.sparse is None:
+            return submatrix(self.covariance_, positions)
+        return record.sparse.covariance(positions)
 
     def mahalanobis(self, X: ArrayLike) -> Array:
         """Return the squared Mahalanobis distance of each row from `location_`.
@@ -98,9 +136,14 @@ class FittedGaussian(EmpiricalCovariance):
 
     def _distances(self, rows: np.ndarray) -> tuple[Array, Array | float]:
         """Return each row's squared distance, and the rest of -2 times its log density."""
+        constant = self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)
+        if self._fitted.sparse is not None:
+            distances = self._fitted.sparse.distances(rows, self.location_)
+            if distances.max() == np.inf:
+                refuse_non_finite(rows, self._fitted.labels)
+            return distances, constant
         precision = self.get_precision()
         distances = np.empty(len(rows))
-        constant = self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)
         with np.errstate(all="ignore"):
             for chunk in chunks(rows.shape):
                 centered = np.subtract(rows[chunk], self.location_, dtype=np.float64, order="C")
@@ -152,6 +195,7 @@ class FittedGaussian(EmpiricalCovariance):
         array([[2.5, 4.4],
                [1.5, 3. ]])
         """
+        require_covariance(self, "impute")
         rows = self._matching_rows(X)
         refuse_non_finite(rows, self._fitted.labels, allow_nan=True)
         result = np.array(rows, dtype=np.float64)
@@ -257,7 +301,7 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance().fit([[-1], [1]]).error_norm([[3]])
         4.0
         """
-        record_of(self)
+        require_covariance(self, "error_norm")
         other, labels = as_rows(comp_cov)
         if other.shape != self.covariance_.shape:
             raise invalid_parameter(
@@ -286,12 +330,14 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).sample(3, random_state=0).shape
         (3, 2)
         """
-        record_of(self)
+        record = record_of(self)
         check_count("n_samples", n_samples)
+        rng = np.random.default_rng(as_seed(random_state))
+        if record.sparse is not None:
+            return self.location_ + record.sparse.draw(n_samples, rng)
         scale = np.sqrt(self.covariance_.diagonal())
         shape = correlations(self.covariance_)
         method: Any = "cholesky" if self._fitted.log_det < np.inf else "eigh"
-        rng = np.random.default_rng(as_seed(random_state))
         draws = rng.multivariate_normal(np.zeros(len(scale)), shape, n_samples, method=method)
         return self.location_ + draws * scale
 

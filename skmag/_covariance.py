@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -10,17 +11,33 @@ from numpy.typing import ArrayLike
 from skmag._analysis._sandwich import sandwich_of
 from skmag._base import FittedGraph
 from skmag._data._dask import as_rows_or_dask
-from skmag._data._moments import Moments
-from skmag._data._reduce import AnyMoments, merge
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._reduce import AnyMoments
 from skmag._data._shrinkage import is_ledoit_wolf
+from skmag._data._sparse_moments import merge_batch
 from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._fitting._fit import fit_graph
 from skmag._fitting._options import FitOptions, checked_options
+from skmag._fitting._sparse import sparse_statistics
 from skmag._fitting._standardize import TooLittleData
-from skmag._record import Backlog, FitRecord, record_of
+from skmag._record import Backlog, FitRecord, record_of, require_covariance
+from skmag._solvers._assemble import Matrices, Parameters
 from skmag._utils._checks import warn
 from skmag._utils._types import Array
+
+_PRIVATE_FIT = "_fitted", "_parameter_entries"
+
+
+def _on_demand() -> Any:
+    """Return an attribute that a fit leaves out, and that is made and kept at its first use."""
+
+    def make(model: Any) -> Array:
+        require_covariance(model, str(attribute.attrname))
+        return model._parameter_entries.dense(str(attribute.attrname).rstrip("_"))
+
+    attribute = cached_property(make)
+    return attribute
 
 
 class AncestralGraphCovariance(FittedGraph):
@@ -44,6 +61,11 @@ class AncestralGraphCovariance(FittedGraph):
         Take the mean to be zero instead of estimating it.
     store_precision : bool, default=True
         Keep `precision_`. Otherwise it is computed whenever it is needed.
+    store_covariance : bool, default=True
+        If False, never form a matrix of shape (n_features, n_features), so that memory grows with
+        the edges. The model then has no `covariance_`, its other matrices are SciPy sparse arrays,
+        and `deviance_` and `p_value_` are NaN. `precision_` is None if a district has over 500
+        nodes. Scoring, sampling and `get_covariance` work; what needs the whole matrix raises.
     solver : {"auto", "icf"}, default="auto"
         ``"auto"`` chooses for each block, accelerates and restarts. ``"icf"`` is the plain IPF and
         ICF of Drton and Richardson (2004), from one diagonal start.
@@ -147,6 +169,10 @@ class AncestralGraphCovariance(FittedGraph):
     # The pickles of earlier releases lack the parameters that came later.
     reg_covar = 0.0
     standard_errors = "expected"
+    store_covariance = True
+
+    covariance_ = _on_demand()
+    coef_, residual_covariance_, undirected_precision_ = _on_demand(), _on_demand(), _on_demand()
 
     def __init__(
         self,
@@ -156,6 +182,7 @@ class AncestralGraphCovariance(FittedGraph):
         extra_features: str = "error",
         assume_centered: bool = False,
         store_precision: bool = True,
+        store_covariance: bool = True,
         solver: str = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-6,
@@ -172,6 +199,7 @@ class AncestralGraphCovariance(FittedGraph):
         self.extra_features = extra_features
         self.assume_centered = assume_centered
         self.store_precision = store_precision
+        self.store_covariance = store_covariance
         self.solver = solver
         self.n_init = n_init
         self.tol = tol
@@ -258,8 +286,8 @@ class AncestralGraphCovariance(FittedGraph):
             labels = self._labels()
             batch = self._reduce(rows, sample_weight, labels, is_batch=True)
             frame = labels if hasattr(self, "feature_names_in_") else None
-            statistics = Statistics(merge(earlier, batch.moments), labels, frame)
-        complete = isinstance(statistics.moments, Moments)
+            statistics = Statistics(merge_batch(earlier, batch.moments), labels, frame)
+        complete = not isinstance(statistics.moments, PatternMoments)
         if not complete and statistics.moments.n and is_ledoit_wolf(self.shrinkage):
             raise ValueError(
                 'partial_fit cannot choose shrinkage="ledoit-wolf" for rows with NaN, since that '
@@ -296,7 +324,7 @@ class AncestralGraphCovariance(FittedGraph):
             warn(
                 f"The batch is kept, but the model is not fitted until more come. {backlog.reason}"
             )
-            for name in [name for name in vars(self) if name.endswith("_") or name == "_fitted"]:
+            for name in [name for name in vars(self) if name.endswith("_") or name in _PRIVATE_FIT]:
                 delattr(self, name)
         self._backlog = backlog
 
@@ -342,6 +370,8 @@ class AncestralGraphCovariance(FittedGraph):
             )
 
     def _reduce(self, X: Any, weights: Any, names: Any, is_batch: bool = False) -> Statistics:
+        if not self.store_covariance:
+            return sparse_statistics(X, weights, names, self, is_batch)
         return statistics_of(X, weights, names, self.shrinkage, self.missing, is_batch=is_batch)
 
     def _fit_statistics(self, statistics: Statistics, options: FitOptions) -> Self:
@@ -356,11 +386,21 @@ class AncestralGraphCovariance(FittedGraph):
 
         self._fitted, self._backlog = record, None
         self.graph_, self.location_ = estimate.graph, estimate.location
-        self.covariance_, self.precision_, self.coef_ = matrices[:3]
-        self.residual_covariance_, self.undirected_precision_ = matrices[3:]
+        self._store_matrices(matrices)
         self.log_likelihood_, self.deviance_ = estimate.log_likelihood, estimate.deviance
         self.df_, self.p_value_ = estimate.df, estimate.p_value
         self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
         self.local_maxima_ = {k: estimate.log_likelihood - v for k, v in estimate.maxima.items()}
         self.shrinkage_ = estimate.shrinkage
         return self._store_shape(statistics)
+
+    def _store_matrices(self, matrices: Matrices) -> None:
+        """Keep B, Omega and Lambda as their entries, which take far less room than the matrices."""
+        covariance, self.precision_, self._parameter_entries = matrices
+        for name in ("covariance", *Parameters._fields):
+            vars(self).pop(f"{name}_", None)
+        if covariance is not None:
+            self.covariance_ = covariance
+        else:
+            for name, entries in matrices.parameters._asdict().items():
+                setattr(self, f"{name}_", entries.sparse())

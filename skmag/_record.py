@@ -13,6 +13,7 @@ from skmag._data._pattern_moments import PatternMoments
 from skmag._data._statistics import Statistics
 from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._options import FitOptions
+from skmag._solvers._sparse_gaussian import SparseGaussian
 from skmag._utils._types import Array, Labels, Node
 from skmag.graph import MixedGraph
 from skmag.graph._text import Edge
@@ -53,6 +54,9 @@ class FitRecord:
     reg_covar: float = 0.0
     options: FitOptions | None = None  # None in the pickles of 0.1.0
     sandwich: Sandwich | None = None  # only with robust errors, and at a maximum
+    # Only with store_covariance=False. `moments` are then SparseMoments, and `sample_covariance` is
+    # None. `fitted_model` refuses such a model, so what reads a fit through it need not care.
+    sparse: SparseGaussian | None = None
 
     @property
     def n_samples(self) -> float:
@@ -67,7 +71,7 @@ class FitRecord:
     def of(cls, estimate: GraphEstimate, data: Statistics, options: FitOptions) -> Self:
         """Keep the facts that the estimate holds under the same names, and those of its input."""
         facts = {name: x for name, x in vars(estimate).items() if name in cls.__dataclass_fields__}
-        facts["incomplete"] = None if isinstance(data.moments, Moments) else data.moments
+        facts["incomplete"] = data.moments if isinstance(data.moments, PatternMoments) else None
         return cls(
             labels=data.labels, assume_centered=options.assume_centered, options=options, **facts
         )
@@ -115,6 +119,20 @@ def record_of(model: Any) -> FitRecord:
     return model._fitted
 
 
+class NoCovariance(ValueError, AttributeError):
+    """Methods promise a ValueError, and `hasattr(model, "covariance_")` needs an AttributeError."""
+
+
+def require_covariance(model: Any, what: str) -> None:
+    """Refuse a fit with store_covariance=False, since `what` needs the dense matrix."""
+    if record_of(model).sparse is not None:
+        raise NoCovariance(
+            f"{what} needs the whole covariance matrix, but this model was fitted with "
+            "store_covariance=False. Fit it with store_covariance=True, or take a part of the "
+            "matrix with get_covariance(columns)."
+        )
+
+
 def fitted_model(holder: Any) -> GraphModel:
     """Return the fitted model that `holder` is, or holds as its best estimator or last step."""
     if isinstance(holder, Pipeline):
@@ -124,6 +142,7 @@ def fitted_model(holder: Any) -> GraphModel:
     if hasattr(holder, "best_estimator_"):
         return fitted_model(holder.best_estimator_)
     if hasattr(holder, "_fitted") and hasattr(holder, "df_"):
+        require_covariance(holder, "Every summary, plot and function of skmag.inference")
         return holder
     if hasattr(holder, "fit"):
         (record_of if hasattr(holder, "_backlog") else check_is_fitted)(holder)

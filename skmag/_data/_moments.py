@@ -41,6 +41,10 @@ class Moments:
     def mean(self) -> Array:
         return self.origin + self.offset
 
+    @property
+    def variances(self) -> Array:
+        return self.covariance.diagonal()
+
     def about(self, location: Array) -> Array:
         """Return the mean of (x - location)(x - location)'."""
         shift = (self.origin - location) + self.offset

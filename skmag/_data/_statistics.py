@@ -7,6 +7,7 @@ from skmag._data._inputs import as_weights, column_labels, is_dask, rows_and_pre
 from skmag._data._matrix import as_matrix, given_moments
 from skmag._data._reduce import AnyMoments, reduce_rows
 from skmag._data._suspicions import warn_of_covariance_as_rows
+from skmag._utils._memory import check_dense_fit
 from skmag._utils._types import Labels
 
 
@@ -35,6 +36,7 @@ def statistics_of(
     if not is_dask(X):
         rows, frame, eps = rows_and_precision(X)
         labels = column_labels(feature_names, frame, rows.shape[1])
+        check_dense_fit(rows.shape[1])
         if not is_batch:
             warn_of_covariance_as_rows(rows)
         weights = as_weights(sample_weight, len(rows), is_batch, X)
@@ -42,6 +44,7 @@ def statistics_of(
         return Statistics(moments, labels, frame)
     frame = as_rows_or_dask(X)[1]
     labels = column_labels(feature_names, frame, X.shape[1])
+    check_dense_fit(X.shape[1])
     moments = dask_moments(X, sample_weight, labels, shrinkage, missing)
     if not (moments.n or is_batch):
         raise ValueError(NO_ROWS)

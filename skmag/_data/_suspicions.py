@@ -47,7 +47,7 @@ def warn_of_unknown_mean(rows: np.ndarray, moments: Moments, labels: Labels) -> 
     seen = np.isfinite(rows)
     counts = np.maximum(seen.sum(axis=0), 1)
     means = rows.sum(axis=0, where=seen, dtype=np.float64) / counts
-    far = np.abs(means) > (0.5 + 5 / np.sqrt(counts)) * np.sqrt(moments.covariance.diagonal())
+    far = np.abs(means) > (0.5 + 5 / np.sqrt(counts)) * np.sqrt(moments.variances)
     if far.any():
         warn(
             "The model came from a covariance matrix with no location, so it takes the mean to be "

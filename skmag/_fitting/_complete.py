@@ -11,7 +11,10 @@ from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData
 from skmag._solvers import Block, BlockFit, Matrices, Settings
-from skmag._utils._dense import MIN_EIGENVALUE, inverse_and_log_det
+from skmag._solvers._assemble import Entries, Parameters
+from skmag._solvers._kernel import kernel
+from skmag._utils._dense import MIN_EIGENVALUE
+from skmag._utils._types import Array
 
 
 def fit_complete(data: StandardizedData, plan: Plan | None, settings: Settings) -> GraphEstimate:
@@ -22,22 +25,38 @@ def fit_complete(data: StandardizedData, plan: Plan | None, settings: Settings) 
     pairs = list(zip(plan.blocks, fits))
     objective = sum(data.objective(block, fit) for block, fit in pairs)
     matrices = partial(plan.assemble, fits, data.scale)
-    estimate = _in_units(data, matrices, objective, sum(fit.log_det for fit in fits))
+    estimate = estimate_in_units(data, matrices, objective, sum(fit.log_det for fit in fits))
     estimate.n_iter = max(fit.n_iter for fit in fits)
-    for block, fit in pairs:
-        if len(fit.maxima) > 1:
-            objectives = np.array([data.objective(block, other) for other in fit.maxima])
-            district = frozenset(plan.nodes[column] for column in block.nodes)
-            estimate.maxima[district] = data.n_samples / 2 * (objectives - objectives[0])
-    if unconverged := [pair for pair in pairs if not pair[1].stop_criterion < settings.tol]:
-        estimate.converged = False
-        estimate.warnings.append(ConvergenceWarning(_unconverged(unconverged, data, settings)))
+    notable = [
+        (block, fit, np.array([data.objective(block, other) for other in fit.maxima]))
+        for block, fit in pairs
+        if len(fit.maxima) > 1 or not fit.stop_criterion < settings.tol
+    ]
+    note_outcomes(estimate, notable, data, plan, settings)
     return estimate
 
 
-def _in_units(
+def note_outcomes(
+    estimate: GraphEstimate,
+    blocks: list[tuple[Block, BlockFit, Array]],
+    data: StandardizedData,
+    plan: Plan,
+    settings: Settings,
+) -> None:
+    """Record some blocks' maxima, given the objective at each, and warn of the unconverged."""
+    for block, _, objectives in blocks:
+        if len(objectives) > 1:
+            district = frozenset(plan.nodes[column] for column in block.nodes)
+            estimate.maxima[district] = data.n_samples / 2 * (objectives - objectives[0])
+    if unconverged := [(x, fit) for x, fit, _ in blocks if not fit.stop_criterion < settings.tol]:
+        estimate.converged = False
+        estimate.warnings.append(ConvergenceWarning(_unconverged(unconverged, data, settings)))
+
+
+def estimate_in_units(
     data: StandardizedData, matrices: Callable[[bool], Matrices], objective: float, log_det: float
 ) -> GraphEstimate:
+    """Return the estimate that has this objective and log determinant on the standardized data."""
     return GraphEstimate(
         matrices=matrices,
         location=data.location,
@@ -72,29 +91,40 @@ def _unconverged(
 
 def fit_unconstrained(data: StandardizedData) -> GraphEstimate:
     """Return the sample covariance itself, which may be singular."""
-    covariance = (1 - data.shrinkage) * data.covariance
-    np.fill_diagonal(covariance, data.covariance.diagonal() + data.reg_covar)
-    if data.sample.factor is None:
-        inverse = linalg.pinvh(data.sample.correlation, atol=MIN_EIGENVALUE)
+    sample, factor, scale = data.covariance, data.sample.factor, data.scale
+    shrinkage, reg_covar, p = data.shrinkage, data.reg_covar, len(scale)
+    objective, log_det = data.sample.log_det + p, data.sample.log_det
+    if factor is None:
+        pseudo_inverse = linalg.pinvh(data.sample.correlation, atol=MIN_EIGENVALUE)
         # New rows fall outside the sample's span, where the density is zero.
-        inverse, objective, log_det = (inverse + inverse.T) / 2, np.nan, np.inf
-    else:
-        inverse, log_det = inverse_and_log_det(data.sample.correlation)
-        trace = np.vdot(inverse, data.unshrunk) if data.is_penalized else len(inverse)
-        objective = log_det + float(trace)
-    precision = data.standardize(inverse)
+        log_det = np.inf
+    elif data.is_penalized:
+        objective = log_det + float(np.vdot(_inverse_from(factor), data.unshrunk))
 
     def matrices(with_precision: bool) -> Matrices:
-        coef, omega = np.zeros(precision.shape), np.zeros(precision.shape)
-        stored = precision.copy() if with_precision else None
-        return Matrices(covariance, stored, coef, omega, precision)
+        precision = pseudo_inverse.copy() if factor is None else _inverse_from(factor)
+        precision /= scale
+        precision /= scale[:, None]
+        kernel().symmetrize(precision)
+        covariance = (1 - shrinkage) * sample
+        np.fill_diagonal(covariance, sample.diagonal() + reg_covar)
+        nothing = Entries(p, np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
+        parameters = Parameters(nothing, nothing, precision)
+        return Matrices(covariance, precision if with_precision else None, parameters)
 
-    estimate = _in_units(data, matrices, objective, log_det)
+    estimate = estimate_in_units(data, matrices, objective, log_det)
     if data.sample.factor is None:
         message = (
-            f"The covariance of {data.n_samples:g} samples in {len(inverse)} columns is singular, "
+            f"The covariance of {data.n_samples:g} samples in {p} columns is singular, "
             "so there is no likelihood and precision_ is a pseudo-inverse. Give a sparse graph, "
             f"drop collinear columns, or {SHRINKAGE_REMEDY}."
         )
         estimate.warnings.append(UserWarning(message))
     return estimate
+
+
+def _inverse_from(factor: Array) -> Array:
+    """Invert a matrix from its lower Cholesky factor."""
+    inverse = linalg.lapack.dpotri(factor.T)[0].T
+    kernel().symmetrize(inverse)
+    return inverse

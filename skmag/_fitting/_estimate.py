@@ -11,6 +11,7 @@ from scipy import special
 from skmag._data._moments import Moments
 from skmag._fitting._plan import Plan
 from skmag._solvers import Matrices
+from skmag._solvers._sparse_gaussian import SparseGaussian
 from skmag._utils._types import Array, Node
 from skmag.graph import MixedGraph
 from skmag.graph._text import Edge
@@ -38,6 +39,7 @@ class GraphEstimate:
     warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
     n_untested: int = 0  # missing edges between columns that no row observes together
     identified: bool = True  # False if an edge joins such columns
+    sparse: SparseGaussian | None = None  # only with store_covariance=False
     # `fit_graph` adds what follows from the graph alone.
     graph: MixedGraph = field(init=False)  # with a node for every column
     nodes: tuple[Node, ...] = field(init=False)  # the node of each column

@@ -12,6 +12,7 @@ from skmag._fitting._estimate import GraphEstimate, count_parameters
 from skmag._fitting._incomplete import fit_incomplete
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
+from skmag._fitting._sparse import fit_sparse_graph, fit_wide
 from skmag._fitting._standardize import standardize
 from skmag.graph import PAG
 from skmag.graph._circles import several_classes
@@ -29,17 +30,8 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     if graph is not None:
         graph = as_graph(graph)
         mixed = as_mixed_graph(graph)
-        # Other names may be equal and yet print differently, as 0.0 and 0 do.
-        cacheable = {*map(type, mixed.nodes), *map(type, labels or ())} <= {str, int}
-        make_plan = cached_plan if cacheable else Plan
-        plan = make_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
-    if is_cv(options.shrinkage):
-        options = options._replace(shrinkage=cv_shrinkage(statistics, plan, options))
-    data = standardize(statistics, options)
-    if isinstance(moments, Moments):
-        estimate = fit_complete(data, plan, options.settings)
-    else:
-        estimate = fit_incomplete(moments, data, plan, options.settings)
+        plan = cached_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
+    estimate = _fit_plan(statistics, plan, options)
     if plan is None:
         estimate.graph = CompleteGraph(labels or range(p))
         estimate.nodes = estimate.graph.nodes
@@ -52,3 +44,16 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     estimate.n_parameters, n_missing_edges = count_parameters(plan, p, options.assume_centered)
     estimate.df = n_missing_edges - estimate.n_untested
     return estimate
+
+
+def _fit_plan(statistics: Statistics, plan: Plan | None, options: FitOptions) -> GraphEstimate:
+    if plan is not None and not options.store_covariance:
+        return fit_sparse_graph(statistics, plan, options)
+    if is_cv(options.shrinkage):
+        options = options._replace(shrinkage=cv_shrinkage(statistics, plan, options))
+    if plan is not None and (estimate := fit_wide(statistics, plan, options)):
+        return estimate
+    data = standardize(statistics, options)
+    if isinstance(statistics.moments, Moments):
+        return fit_complete(data, plan, options.settings)
+    return fit_incomplete(statistics.moments, data, plan, options.settings)

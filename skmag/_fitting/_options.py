@@ -14,7 +14,7 @@ _CHOICES = {
     "missing": ("error", "em"),
     "standard_errors": ("expected", "robust"),
 }
-_FLAGS = ("assume_centered", "store_precision", "require_ancestral")
+_FLAGS = ("assume_centered", "store_precision", "store_covariance", "require_ancestral")
 
 
 class FitOptions(NamedTuple):
@@ -29,6 +29,7 @@ class FitOptions(NamedTuple):
     shrinkage: float | str | None = None
     settings: Settings = Settings()
     reg_covar: float = 0.0
+    store_covariance: bool = True
 
 
 def checked_options(model: Any) -> FitOptions:
@@ -62,10 +63,32 @@ def checked_options(model: Any) -> FitOptions:
             f'standard_errors="robust" cannot go with {name}, which biases the estimates and '
             "leaves no valid standard error. Leave out one of the two."
         )
+    if not model.store_covariance:
+        _check_sparse_options(model)
     n_init = None if automatic else int(model.n_init)
     max_iter = min(int(model.max_iter), 2**31 - 1)  # the kernel counts in a C int
     settings = Settings(plain, n_init, float(model.tol), max_iter, as_seed(model.random_state))
     flags = bool(model.require_ancestral), bool(model.assume_centered)
     return FitOptions(
-        model.extra_features, *flags, model.shrinkage, settings, float(model.reg_covar)
+        model.extra_features,
+        *flags,
+        model.shrinkage,
+        settings,
+        float(model.reg_covar),
+        bool(model.store_covariance),
     )
+
+
+def _check_sparse_options(model: Any) -> None:
+    """Refuse the parameters that cannot do without the dense covariance."""
+    for refused, what, remedy in (
+        (model.graph is None, "graph=None", "Give a sparse graph"),
+        (model.missing == "em", 'missing="em"', "Drop or fill in the rows with NaN"),
+        (model.standard_errors == "robust", 'standard_errors="robust"', "Leave it out"),
+        (isinstance(model.shrinkage, str), f"shrinkage={model.shrinkage!r}", "Give a number"),
+    ):
+        if refused:
+            raise ValueError(
+                f"{what} needs the whole covariance matrix, which store_covariance=False never "
+                f"forms. {remedy}, or set store_covariance=True."
+            )

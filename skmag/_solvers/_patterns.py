@@ -90,7 +90,7 @@ def factor_pattern(rows: Indices, columns: Indices, max_entries: float) -> Facto
     size = int(rows.max()) + 1
     if len(rows) - size > max_entries:
         return None
-    position = _minimum_degree(size, rows, columns)
+    position = minimum_degree(size, rows, columns)
     ends = position[rows], position[columns]
     earlier, later = np.minimum(*ends), np.maximum(*ends)
     given = sparse.csr_array((np.ones(len(rows)), (earlier, later)))
@@ -113,7 +113,7 @@ def factor_pattern(rows: Indices, columns: Indices, max_entries: float) -> Facto
     return FactorPattern(position, np.array(start, np.intp), np.array(below, np.intp), slots)
 
 
-def _minimum_degree(size: int, rows: Indices, columns: Indices) -> Indices:
+def minimum_degree(size: int, rows: Indices, columns: Indices) -> Indices:
     """Return each node's place in an order of elimination that makes few new entries."""
     # Hubs would make the ordering quadratic, and belong last. The bound is that of Amestoy, Davis
     # and Duff's AMD.

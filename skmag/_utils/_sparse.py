@@ -1,5 +1,6 @@
-"""Sparse matrices, through SciPy."""
+"""Sparse matrices, through SciPy, and stacks of many small dense ones."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ SYMMETRIC_LU: dict[str, Any] = {
     "options": {"SymmetricMode": True},
 }
 _CACHE_ENTRIES = 2**16  # half a megabyte, which a second-level cache holds
+# Far above the eigenvalue at which a matrix counts as singular, so that none slips through.
+DOUBTFUL_EIGENVALUE = 1e-8
 
 
 def sparse_matrix(size: int, rows: Indices, columns: Indices, values: Array) -> sparse.csr_array:
@@ -39,8 +42,18 @@ def inner_products(vectors: Array, sets: Indices) -> Array:
     """For each row of `sets`, return the matrix of inner products of those rows of `vectors`."""
     count, width = sets.shape
     products = np.empty((count, width, width))
-    step = max(_CACHE_ENTRIES // (width * vectors.shape[1]), 1)
-    for first in range(0, count, step):
-        some = vectors[sets[first : first + step]]
-        np.matmul(some, some.transpose(0, 2, 1), out=products[first : first + step])
+    for slab in slabs(count, width * vectors.shape[1]):
+        some = vectors[sets[slab]]
+        np.matmul(some, some.transpose(0, 2, 1), out=products[slab])
     return products
+
+
+def slabs(count: int, entries_each: int, least: int = 1) -> Iterator[slice]:
+    """Split some arrays of one size into runs that fit the cache, of at least `least` arrays."""
+    length = max(_CACHE_ENTRIES // entries_each, least)
+    return (slice(first, first + length) for first in range(0, count, length))
+
+
+def doubtful(correlations: Array) -> Indices:
+    """List the matrices of a stack that are near enough to singular to need a closer look."""
+    return np.flatnonzero(np.linalg.eigvalsh(correlations)[:, 0] < DOUBTFUL_EIGENVALUE)

@@ -1,0 +1,206 @@
+"""A large undirected block, from the sample's entries on its edges alone.
+
+The objective is trace(K S) - log det K, and its gradient is S - inv(K) on the edges. A sparse
+Cholesky factor of K gives both, so no step needs a dense matrix.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skmag._solvers._blocks import Block
+from skmag._solvers._kernel import kernel
+from skmag._solvers._patterns import SignedSets, clique_cover, pack
+from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
+from skmag._solvers._undirected_newton import evaluate, fit_newton
+from skmag._utils._dense import OBJECTIVE_ROUNDING
+from skmag._utils._sparse import doubtful, slabs
+from skmag._utils._types import Array, Indices
+
+# The length, in the Hessian's metric, of the difference that stands for a product with it. This is
+# the product's relative error too. A shorter one would drown in rounding on a nearly singular K.
+_DIFFERENCE = 1e-4
+# Each linear solve cuts its residual by this or, near the end, by the root of the gradient, which
+# makes the convergence superlinear (Nocedal and Wright 2006, section 7.1).
+_MAX_FORCING = 0.3
+# Blurred 128 by 128 images need under 200 products in a solve. After more, a new Hessian helps.
+_MAX_PRODUCTS = 500
+# The line search halves a step down to 1e-9, until it gains a tenth of what its slope promises.
+_STEP_LENGTHS = 0.5 ** np.arange(30)
+_SUFFICIENT_GAIN = 0.1
+# With no maximum, the precision doubles at each step. Each time it has grown by this factor, a
+# dense solver looks at so many nodes around its peak, which takes a few milliseconds.
+_SUSPECT_GROWTH = 30
+_SURROUNDINGS = 60
+NO_INVERSE = np.empty((0, 0))
+
+
+def fit_large_undirected(
+    block: Block, targets: Array, n_samples: float, settings: Settings
+) -> BlockFit:
+    """Match `targets`, the correlations at the block's parameters. The fit holds no inverse."""
+    if block.perfect_sequence is None:
+        return _Newton(block, targets, n_samples).run(settings)
+    # The cliques' inverses less the separators'.
+    parameters, log_det = np.zeros(len(targets)), 0.0
+    for slots, signs in _cliques(block, targets, n_samples, block.perfect_sequence):
+        np.add.at(parameters, slots, signs[:, None, None] * np.linalg.inv(targets[slots]))
+        log_det += float(signs @ np.linalg.slogdet(targets[slots])[1])
+    parameters[len(block.nodes) :] /= 2
+    return BlockFit(parameters, NO_INVERSE, log_det + len(block.nodes), log_det)
+
+
+def _cliques(
+    block: Block, targets: Array, n_samples: float, sets: SignedSets
+) -> Iterator[tuple[Indices, Array]]:
+    """Yield some complete sets of one size at a time: the parameter of each entry, and their signs.
+
+    Raises NoMaximum if the sample is singular on one.
+    """
+    variables, rows, columns, _ = block.layout
+    keys = rows * len(variables) + columns
+    by_key, sizes = keys.argsort(), np.diff(sets.first)
+    for size in np.unique(sizes):
+        alike = np.flatnonzero(sizes == size)
+        for slab in slabs(len(alike), size * size):
+            members = sets.members[sets.first[alike[slab], None] + np.arange(size)]
+            a, b = members[:, :, None], members[:, None, :]
+            wanted = np.maximum(a, b) * len(variables) + np.minimum(a, b)
+            slots = by_key[np.searchsorted(keys, wanted, sorter=by_key)]
+            for k in doubtful(targets[slots]):
+                check_regular(block, variables[members[k]], targets[slots[k]], n_samples)
+            yield slots, sets.signs[alike[slab]]
+
+
+def check_regular(block: Block, columns: Indices, sample: Array, n_samples: float) -> None:
+    """Raise NoMaximum if `sample`, the correlation of these columns, is singular."""
+    try:
+        correlation = Correlation(sample, n_samples)
+        if correlation.factor is None:
+            correlation.root(block.nodes, np.arange(len(sample)))
+    except NoMaximum as failure:
+        raise NoMaximum(block.nodes, tuple(columns[list(failure.collinear)].tolist())) from None
+
+
+class _Newton:
+    """Newton's method, with conjugate gradients for its steps. A sweep is one factorization.
+
+    The inverse Hessian of a complete block maps F to K F K. The preconditioner sums that over
+    cliques that cover the edges, with K the inverse of the sample on each. Unlike K F K cut down to
+    the edges, it moves an edge together with its ends' diagonal, as strong correlations require.
+    """
+
+    def __init__(self, block: Block, targets: Array, n_samples: float) -> None:
+        _, self.rows, self.columns, _ = block.layout
+        self.block, self.targets, self.size = block, targets, len(block.nodes)
+        self.matrix = kernel().SparseMatrix(self.rows, self.columns, block.factor_pattern)
+        self.multiplicity = np.where(self.rows == self.columns, 1.0, 2.0)
+        first, members = pack(clique_cover(block.adjacent))
+        weights = 1 / np.minimum.reduceat(np.bincount(members)[members], first[:-1])
+        cover = _cliques(block, targets, n_samples, SignedSets(first, members, weights))
+        self.cliques = [
+            (slots, w[:, None, None], np.linalg.inv(targets[slots])) for slots, w in cover
+        ]
+        self.n_sweeps = 0
+        self.length = 1.0  # of the last step of conjugate gradients, which foretells the next
+
+    def gather(self, parts: Iterator[Array]) -> Array:
+        """Add up a matrix for each clique, with its weight."""
+        total = np.zeros(len(self.targets))
+        for (slots, weights, _), part in zip(self.cliques, parts):
+            np.add.at(total, slots.ravel(), (weights * part).ravel())
+        return total / self.multiplicity
+
+    def precondition(self, slopes: Array) -> Array:
+        F = slopes / self.multiplicity
+        return self.gather(K @ F[slots] @ K for slots, _, K in self.cliques)
+
+    def evaluate(self, x: Array) -> tuple[BlockFit, Array] | None:
+        """Return the fit at x and the objective's slopes, or None if K is not positive definite."""
+        self.n_sweeps += 1
+        log_det, fitted = self.matrix.select(x)
+        if fitted is None:
+            return None
+        gap = self.targets - fitted
+        gradient = float(np.max(np.abs(gap) * np.sqrt(x[self.rows] * x[self.columns])))
+        objective = float(np.sum(self.multiplicity * self.targets * x)) - log_det
+        return BlockFit(x, NO_INVERSE, objective, -log_det, 1, gradient), self.multiplicity * gap
+
+    def run(self, settings: Settings) -> BlockFit:
+        start = self.gather(K for _, _, K in self.cliques)
+        state = self.evaluate(start * self.size / np.sum(self.multiplicity * self.targets * start))
+        if state is None:
+            raise NoMaximum(self.block.nodes)
+        (fit, slopes), suspect = state, _SUSPECT_GROWTH * start[: self.size]
+        while fit.stop_criterion >= settings.tol and self.n_sweeps < settings.max_iter:
+            limit = min(_MAX_PRODUCTS, settings.max_iter - self.n_sweeps)
+            state = self.line_search(fit, slopes, self.step(fit, slopes, limit))
+            if state is not None:
+                fit, slopes = state
+            growth = fit.parameters[: self.size] / suspect
+            if state is None or growth.max() > 1:
+                _check_surroundings(self.block, self.targets, int(growth.argmax()))
+                suspect *= _SUSPECT_GROWTH
+            if state is None:
+                break
+        return fit._replace(n_iter=min(self.n_sweeps, settings.max_iter))
+
+    def step(self, fit: BlockFit, slopes: Array, limit: int) -> Array:
+        """Solve Newton's equations as closely as the gradient warrants."""
+        step, residual = np.zeros(len(slopes)), -slopes
+        direction = self.precondition(residual)
+        norm = residual.dot(direction)
+        enough = norm * min(_MAX_FORCING**2, fit.stop_criterion)
+        for _ in range(limit):
+            if not norm > enough:
+                break
+            spacing = _DIFFERENCE * np.sqrt(self.length / norm)
+            near = self.evaluate(fit.parameters + spacing * direction)
+            if near is None:
+                self.length *= _DIFFERENCE
+                continue
+            product = (near[1] - slopes) / spacing
+            if not direction.dot(product) > 0:
+                break
+            self.length = norm / direction.dot(product)
+            step += self.length * direction
+            residual -= self.length * product
+            preconditioned = self.precondition(residual)
+            norm, earlier = residual.dot(preconditioned), norm
+            direction = preconditioned + norm / earlier * direction
+        return step
+
+    def line_search(
+        self, fit: BlockFit, slopes: Array, step: Array
+    ) -> tuple[BlockFit, Array] | None:
+        promise = -step.dot(slopes)
+        rounding = OBJECTIVE_ROUNDING * np.abs(fit.parameters).sum()
+        for length in _STEP_LENGTHS:
+            state = self.evaluate(fit.parameters + length * step)
+            if state is None:
+                continue
+            if length * promise < 10 * rounding:
+                # The gain is lost in the objective's rounding, so the gradient must show it.
+                return state if state[0].stop_criterion < fit.stop_criterion else None
+            if state[0].objective < fit.objective - _SUFFICIENT_GAIN * length * promise:
+                return state
+        return None
+
+
+def _check_surroundings(block: Block, targets: Array, centre: int) -> None:
+    """Raise NoMaximum if the nodes near one have none, since then the whole block has none."""
+    near = [centre]
+    for node in near:
+        near += [other for other in block.adjacent[node][:_SURROUNDINGS] if other not in near]
+        if len(near) >= _SURROUNDINGS:
+            break
+    _, rows, columns, _ = block.layout
+    nodes = sorted(near[:_SURROUNDINGS])
+    inside = np.flatnonzero(np.isin(rows, nodes) & np.isin(columns, nodes))
+    edges = zip(rows[inside[len(nodes) :]].tolist(), columns[inside[len(nodes) :]].tolist())
+    part = Block(tuple(nodes), symmetric_edges=tuple(edges), undirected=True)
+    start = evaluate(part, targets[inside], part.diagonal_start)
+    try:
+        fit_newton(part, targets[inside], start, Settings(max_iter=1), bounded=False)
+    except NoMaximum:
+        raise NoMaximum(block.nodes) from None
