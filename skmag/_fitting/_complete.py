@@ -83,6 +83,8 @@ def _unconverged(
     else:
         stop = f"it stalled after {fit.n_iter} sweeps, and"
         remedy = f"Its columns may be nearly collinear: drop one, raise tol, or {SHRINKAGE_REMEDY}"
+    if block.has_bow and not settings.plain and settings.max_iter >= Settings().max_iter:
+        remedy = "A bow's instrument may be too weak in these data. Add one, or remove the bow"
     return (
         f"The fit did not converge in {data.describe(block)}{others}: {stop} {measure} is "
         f"{fit.stop_criterion:.3g}, above tol={settings.tol:g}. {remedy}."

@@ -121,7 +121,7 @@ def structural_fault(g: MixedGraph) -> str | None:
     return None
 
 
-def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | None:
+def ancestral_fault(g: MixedGraph) -> str | None:
     """Describe one reason why a graph is not ancestral, with a remedy; None if it is."""
     fault = structural_fault(g)
     if fault is not None:
@@ -134,8 +134,6 @@ def ancestral_fault(g: MixedGraph, *, bow_free_suffices: bool = False) -> str | 
             "the one that you believe is absent, or fit the graph as drawn with "
             "require_ancestral=False."
         )
-    if bow_free_suffices:
-        return None
     married = [i for i, spouses in enumerate(adjacency.spouses) if spouses]
     below = descendants_among(
         adjacency, [[i] for i in married], [adjacency.spouses[i] for i in married]

@@ -1,7 +1,7 @@
 import pytest
 
 from skmag.graph import PAG, MixedGraph, _reachability, is_ancestral, is_maximal, to_maximal
-from skmag.graph._ancestral import ancestral_fault, check_ancestral
+from skmag.graph._ancestral import check_ancestral
 from tests.graph import brute_force as brute
 
 graph = MixedGraph.from_string
@@ -73,11 +73,6 @@ def test_the_smallest_graph_that_is_not_maximal():
 def test_the_error_shows_why_a_graph_is_not_ancestral(function, text, shown):
     with pytest.raises(ValueError, match=shown):
         function(graph(text))
-
-
-def test_bow_free_suffices():
-    assert ancestral_fault(graph("a -> b -> c; a <-> c"), bow_free_suffices=True) is None
-    assert "bow" in ancestral_fault(graph("a -> b; a <-> b"), bow_free_suffices=True)
 
 
 @pytest.mark.parametrize("other", [PAG.from_string("a -> b"), None])
