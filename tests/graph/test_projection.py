@@ -5,7 +5,7 @@ import pytest
 
 from skmag import AncestralGraphCovariance
 from skmag.graph import MixedGraph, latent_projection, mag_to_pag
-from skmag.graph._projection import confounded_arrows
+from skmag.graph._hidden_nodes import confounded_arrows
 from tests.graph import brute_force as brute
 
 graph = MixedGraph.from_string
