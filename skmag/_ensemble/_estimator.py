@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmag._base import FittedGaussian
-from skmag._covariance import AncestralGraphCovariance
+from skmag._covariance import options_shared_with
 from skmag._data._inputs import as_rows, as_weights
 from skmag._data._statistics import statistics_of
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._ensemble._members import GivenGraphs, LearnedGraphs, as_graph_list
 from skmag._ensemble._rows import Rows, shrunk
-from skmag._ensemble._weights import TEMPERATURE, Graphs, score_fold, shrinkage_grid, weigh
-from skmag._fitting._options import FitOptions, checked_options
+from skmag._ensemble._weights import TEMPERATURE, Graphs, Verdict, score_fold, shrinkage_grid, weigh
+from skmag._fitting._options import FitOptions
 from skmag._fitting._standardize import standardize
 from skmag._record import FitRecord
 from skmag._utils._checks import check_count, check_n_jobs, invalid_parameter, warn
@@ -36,8 +36,8 @@ class AncestralGraphEnsemble(FittedGaussian):
     the complete graph are fitted to the correlation matrix of all the rows, at seven amounts of
     shrinkage. Ten-fold cross-validation weights the penalties and the amounts.
 
-    This is not a maximum-likelihood estimate. It is shrunk, and it is widened by a factor of up to
-    2 where held-out rows lie farther out than the fits expect. It is positive definite for any
+    This is not a maximum-likelihood estimate. It is shrunk, and it is widened where held-out rows
+    lie farther out than the fits expect, or have heavy tails. It is positive definite for any
     number of rows, and depends neither on the units nor on the order of the columns.
 
     Parameters
@@ -169,10 +169,10 @@ class AncestralGraphEnsemble(FittedGaussian):
             values, counts, data.location, data.scale, options.assume_centered, options.reg_covar
         )
         with one_thread():
-            graphs, weights, multipliers = self._weighted_graphs(rows, labels, options)
-            covariance = _average(graphs, rows, weights * multipliers)
+            graphs, verdict = self._weighted_graphs(rows, labels, options)
+            covariance = _average(graphs, rows, verdict)
             precision, log_det = inverse_and_log_det(covariance)
-        members = _members(graphs, weights.sum(axis=1), p)
+        members = _members(graphs, verdict.weights.sum(axis=1), p)
 
         self._fitted = FitRecord(
             nodes=labels or tuple(range(p)),
@@ -188,7 +188,7 @@ class AncestralGraphEnsemble(FittedGaussian):
         self.covariance_ = covariance * np.outer(data.scale, data.scale)
         self.precision_ = data.standardize(precision)
         self.graphs_, self.weights_, self.edge_frequencies_ = members
-        self.shrinkage_ = float(weights.sum(axis=0) @ shrinkage_grid(rows.n))
+        self.shrinkage_ = float(verdict.weights.sum(axis=0) @ shrinkage_grid(rows.n))
         return self._store_shape(statistics)
 
     def _checked_options(self) -> FitOptions:
@@ -200,8 +200,8 @@ class AncestralGraphEnsemble(FittedGaussian):
 
     def _weighted_graphs(
         self, rows: Rows, labels: Labels, options: FitOptions
-    ) -> tuple[Graphs, Array, Array]:
-        """Return the graphs, and the weight and multiplier of each group at each shrinkage."""
+    ) -> tuple[Graphs, Verdict]:
+        """Return the graphs for all the rows, and what cross-validation says of such graphs."""
         p, seed = len(rows.ridge), options.settings.seed
         graphs: Graphs
         if self.graphs is None:
@@ -222,13 +222,7 @@ class AncestralGraphEnsemble(FittedGaussian):
             description="Folds",
             verbose=bool(self.verbose),
         )
-        return graphs, *weigh(folds, p, temperature)
-
-
-def options_shared_with(model: Any) -> FitOptions:
-    """Check those of an estimator's parameters that AncestralGraphCovariance has too."""
-    main, own = AncestralGraphCovariance(), model.get_params(deep=False)
-    return checked_options(main.set_params(**{k: own[k] for k in main.get_params() if k in own}))
+        return graphs, weigh(folds, p, temperature)
 
 
 def _learned_in_fold(columns: Indices, seed: int, training: Rows, fold: int) -> Graphs:
@@ -239,9 +233,9 @@ def _given_in_fold(graphs: GivenGraphs, training: Rows, fold: int) -> Graphs:
     return graphs
 
 
-def _average(graphs: Graphs, rows: Rows, factors: Array) -> Array:
-    """Fit the groups to all the rows at each shrinkage, and sum the fits times their factors."""
-    correlation = rows.standardized()[2]
+def _average(graphs: Graphs, rows: Rows, verdict: Verdict) -> Array:
+    """Fit the groups to all the rows at each shrinkage, and return the widened average."""
+    correlation, factors = rows.standardized()[2], verdict.weights * verdict.multipliers
     total, warnings = np.zeros(correlation.shape), {}
     for matrix, column in zip(shrunk(correlation, rows.n, shrinkage_grid(rows.n)), factors.T):
         for group in np.flatnonzero(column).tolist():
@@ -250,6 +244,10 @@ def _average(graphs: Graphs, rows: Rows, factors: Array) -> Array:
             warnings.update({(group, type(warning)): warning for warning in found})
     for warning in warnings.values():
         warn(warning)
+    if verdict.tail_allowance:
+        # A new row may be wild in one column alone. Those that others predict well get less room.
+        residual_spreads = inverse_and_log_det(total)[0].diagonal() ** -0.5
+        total += np.diag(verdict.tail_allowance * residual_spreads)
     return (total + total.T) / 2
 
 

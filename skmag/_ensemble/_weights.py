@@ -15,7 +15,7 @@ from skmag._utils._types import Array
 
 Graphs: TypeAlias = LearnedGraphs | GivenGraphs
 
-# These did best on 32 real tables with 1.2 and 4 rows a column, on a broad plateau.
+# The constants down to the blank line did best on 32 real tables with 1.2 and 4 rows a column.
 # The odds of the shrinkages run geometrically from this over n, to the next.
 _MIN_ODDS_TIMES_N = 0.15
 _MAX_ODDS = 9.0
@@ -23,11 +23,12 @@ _N_SHRINKAGES = 7
 # Held-out rows are scored by Student's t, so that one wild row does not decide the weights.
 _DEGREES_OF_FREEDOM = 10
 # The held-out log-likelihood is noisy, and is divided by this before it becomes a weight.
-TEMPERATURE = 6.0
-# A covariance is multiplied by its held-out mean squared distance over p, up to a limit and to a
-# power below 1. The full factor overshoots, since the final fit sees the rows that surprised it.
-_MAX_SURPRISE = 3.0
-_SURPRISE_POWER = 0.6
+TEMPERATURE = 5.0
+# A covariance is multiplied by the root of its held-out mean squared distance over p, up to this.
+# Without the root it would overshoot, since the final fit sees the rows that lay far out.
+_MAX_SCALE = 3.0
+# Over the root of n, this is the most that heavy tails add to a standardized variance.
+_TAIL_ALLOWANCE = 0.75
 
 # With less shrinkage than this, rounding could leave collinear columns singular.
 _MIN_ODDS = 1e-7
@@ -43,6 +44,14 @@ class HeldOut(NamedTuple):
     log_det: Array  # of the covariance, times the rows' total count
     distances: Array  # squared, on a last axis of rows
     counts: Array
+
+
+class Verdict(NamedTuple):
+    """What the held-out rows say. Both arrays have the shape (n_groups, n_shrinkages)."""
+
+    weights: Array
+    multipliers: Array
+    tail_allowance: float  # zero unless the held-out distances have heavy tails
 
 
 def shrinkage_grid(n: float) -> Array:
@@ -69,27 +78,27 @@ def score_fold(fold: int, rows: Rows, graphs_of: Callable[[Rows, int], Graphs]) 
     return HeldOut(log_det * held_out.n, distances, held_out.counts)
 
 
-def weigh(folds: list[HeldOut], p: int, group_temperature: float) -> tuple[Array, Array]:
-    """Return the weights and the multipliers, both of shape (n_groups, n_shrinkages)."""
+def weigh(folds: list[HeldOut], p: int, group_temperature: float) -> Verdict:
+    """Turn the held-out distances of all the folds into weights and widenings."""
     distances = np.concatenate([fold.distances for fold in folds], axis=2)
     counts = np.concatenate([fold.counts for fold in folds])
-    surprise = distances @ counts / (p * counts.sum())
-    log_det = sum(fold.log_det for fold in folds)
-    tempered = (_t_log_likelihood(distances, counts, p, surprise) - log_det / 2) / TEMPERATURE
+    n, nu = counts.sum(), _DEGREES_OF_FREEDOM
+    # Every row may lie at the location, if reg_covar supplies all the variance.
+    distances += np.finfo(np.float64).eps
+    t_scale = gaussian_scale = distances @ counts / (n * p)
+    for _ in range(_SCALE_STEPS):
+        t_scale = (nu + p) * (distances / (nu + distances / t_scale[..., None])) @ counts / (n * p)
+    deviance = sum(fold.log_det for fold in folds) + n * p * np.log(t_scale)
+    deviance += (nu + p) * np.log1p(distances / (nu * t_scale[..., None])) @ counts
+
+    tempered = -deviance / (2 * TEMPERATURE)
     of_groups = special.logsumexp(tempered, axis=1, keepdims=True) * TEMPERATURE
     weights = special.softmax(of_groups / group_temperature) * special.softmax(tempered, axis=1)
     weights[weights < _MIN_WEIGHT * weights.max()] = 0
-    return weights / weights.sum(), np.clip(surprise, 1, _MAX_SURPRISE) ** _SURPRISE_POWER
+    weights /= weights.sum()
 
-
-def _t_log_likelihood(distances: Array, counts: Array, p: int, start: Array) -> Array:
-    """Return the part of the log-likelihood that depends on the distances, at its best scale."""
-    nu, n = _DEGREES_OF_FREEDOM, counts.sum()
-    # Every row may lie at the location, if reg_covar supplies all the variance.
-    floor = np.finfo(np.float64).eps
-    scale = start + floor
-    for _ in range(_SCALE_STEPS):
-        scale = (nu + p) * (distances / (nu + distances / scale[..., None])) @ counts / (n * p)
-        scale += floor
-    tails = np.log1p(distances / (nu * scale[..., None])) @ counts
-    return -(n * p * np.log(scale) + (nu + p) * tails) / 2
+    # Gaussian rows alone would set the two scales about this far apart.
+    expected = np.log1p(2 / (nu + p))
+    tails = np.clip(np.vdot(weights, np.log(gaussian_scale / t_scale)) - expected, 0, 1)
+    multipliers = np.sqrt(np.clip(gaussian_scale, 1, _MAX_SCALE))
+    return Verdict(weights, multipliers, float(_TAIL_ALLOWANCE * tails / np.sqrt(max(n, 1))))
