@@ -2,6 +2,8 @@
 
 from skmag import _legacy  # noqa: F401
 from skmag._covariance import AncestralGraphCovariance
+from skmag._ensemble import AncestralGraphEnsemble
+from skmag._envelope import AncestralGraphEnvelope
 from skmag._show_versions import show_versions
 from skmag._version import __version__
 from skmag.graph import PAG, MixedGraph
@@ -10,6 +12,8 @@ from skmag.search import AncestralGraphSearch
 __all__ = [
     "PAG",
     "AncestralGraphCovariance",
+    "AncestralGraphEnsemble",
+    "AncestralGraphEnvelope",
     "AncestralGraphSearch",
     "MixedGraph",
     "__version__",

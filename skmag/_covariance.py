@@ -404,3 +404,9 @@ class AncestralGraphCovariance(FittedGraph):
         else:
             for name, entries in matrices.parameters._asdict().items():
                 setattr(self, f"{name}_", entries.sparse())
+
+
+def options_shared_with(model: Any) -> FitOptions:
+    """Check those of another estimator's parameters that AncestralGraphCovariance has too."""
+    names, own = AncestralGraphCovariance().get_params(), model.get_params(deep=False)
+    return checked_options(AncestralGraphCovariance(**{k: own[k] for k in names if k in own}))

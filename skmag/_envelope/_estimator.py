@@ -45,8 +45,9 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         on with ``shrinkage="oas"``.
     support_fraction : float in (0, 1] or None, default=None
         The share of the rows in the subset. The rest may be outliers without doing harm. By
-        default the subset has (n + d + 1) / 2 rows, where d is one more than the most edges at any
-        node. With no graph d is the number of columns, as in ``MinCovDet``.
+        default the subset has (n + d + 1) / 2 rows, where d is one more than the most neighbours,
+        parents and spouses of any node. With no graph d is the number of columns, as in
+        ``MinCovDet``. With `shrinkage` or `reg_covar`, d is at most n / 2.
     contamination : float in (0, 0.5], default=0.1
         The share of the training rows that `predict` calls outliers. It does not change the fit.
     shrinkage : float in [0, 1], "cv", "ledoit-wolf", "oas" or None, default=None
@@ -220,12 +221,15 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
     def _subset_size(self, n: float, p: int) -> float:
         if self.support_fraction is not None:
             return min(math.ceil(round(self.support_fraction * n, 9)), n)
+        width: float = p
         if self.graph is not None:
             edges = as_mixed_graph(self.graph).edges
-            p = 1 + max(Counter(end for a, _, b in edges for end in (a, b)).values(), default=0)
-        # A graph that could not be fitted to half the rows is fitted by virtue of a penalty.
-        is_penalized = self.shrinkage or self.reg_covar or p >= n
-        return min(math.ceil((n + (min(p, n / 2) if is_penalized else p) + 1) / 2), n)
+            ends = [b for _, _, b in edges] + [a for a, kind, _ in edges if kind != "->"]
+            width = 1 + max(Counter(ends).values(), default=0)
+        if self.shrinkage or self.reg_covar or width >= n:
+            # A penalty lets any subset be fitted, so a quarter of the rows can be left out.
+            width = min(width, n / 2)
+        return min(math.ceil((n + width + 1) / 2), n)
 
     def _subset_fits(self, trimming: Trimming) -> tuple[SubsetFit, SubsetFit]:
         """Return the fit to the best subset, and the fit after reweighting."""

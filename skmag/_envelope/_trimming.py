@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -114,22 +115,29 @@ class Trimming:
         spread = np.where(median > 0, median, self.counts @ sizes / self.counts.sum())
         return centered / np.hypot(spread / special.ndtri(0.75), self.options.reg_covar**0.5)
 
-    def reweight(self, fit: SubsetFit, shrinkage: Any) -> SubsetFit:
-        """Take back the rows that are not outliers, and refit, until no more come back.
+    def reweight(self, raw: SubsetFit, shrinkage: Any) -> SubsetFit:
+        """Refit to the rows that the last fit does not reject, until they stay the same.
 
         A fit to few rows finds the others farther out than they are, so that one round, as in
         MinCovDet, leaves out many sound rows.
         """
-        p, coverage = self.rows.shape[1], fit.counts.sum() / self.counts.sum()
-        for _ in range(_MAX_STEPS):
-            # The mean distance of a fit's own rows is p, unless it is shrunk.
-            scale = consistency_factor(p, coverage) * np.average(fit.distances, weights=fit.counts)
-            within = fit.distances <= scale / p * special.chdtri(p, 1 - COVERAGE)
-            counts = np.where(within, self.counts, fit.counts if coverage < COVERAGE else 0)
-            if counts.sum() <= fit.counts.sum() and coverage == COVERAGE:
-                break
-            fit, coverage = self.fit(counts, fit.estimate.shrinkage), COVERAGE
+        accepted = self._accepted(raw, raw.counts.sum() / self.counts.sum())
+        fit = self.fit(np.maximum(accepted, raw.counts), raw.estimate.shrinkage)
+        # If dropping rows leaves no maximum, the fit that kept them stands.
+        with suppress(TooLittleData):
+            for _ in range(_MAX_STEPS):
+                accepted = self._accepted(fit, COVERAGE)
+                if np.array_equal(accepted, fit.counts):
+                    break
+                fit = self.fit(accepted, raw.estimate.shrinkage)
         return self.fit(fit.counts, shrinkage) if isinstance(shrinkage, str) else fit
+
+    def _accepted(self, fit: SubsetFit, coverage: float) -> Array:
+        """Return the counts of the rows that are no outliers, given a fit to a central share."""
+        p = self.rows.shape[1]
+        # The mean distance of a fit's own rows is p, unless a penalty has lowered it.
+        scale = consistency_factor(p, coverage) * np.average(fit.distances, weights=fit.counts) / p
+        return self.counts * (fit.distances <= scale * special.chdtri(p, 1 - COVERAGE))
 
 
 def squared_distances(rows: Array, location: Array | float, precision: Array) -> Array:
@@ -138,7 +146,7 @@ def squared_distances(rows: Array, location: Array | float, precision: Array) ->
 
 
 def nearest(distances: Array, counts: Array, size: float) -> Array:
-    """Return the counts of the nearest rows, `size` in all. Rows tied for the last place share it."""
+    """Return the counts of the nearest rows, `size` in all. Ties share the last place."""
     order = np.argsort(distances)
     last = distances[order[np.searchsorted(np.cumsum(counts[order])[:-1], size)]]
     inside, tied = distances < last * (1 - _TIE), np.abs(distances - last) <= last * _TIE
