@@ -54,7 +54,7 @@ def _predictors_log_likelihood(
     if rows is None or rows.observed[:, columns].all():
         # The likelihood splits, so the model's own estimate of these columns is their maximum.
         log_det = factor_log_det(cholesky(submatrix(fit.gram, fit.p + columns)))
-        constant = np.log(2 * np.pi * np.e * fit.scale[columns] ** 2).sum()
+        constant = np.log(2 * math.pi * math.e * fit.scale[columns] ** 2).sum()
         return -fit.n / 2 * (log_det + constant)
     # The model has filled in these columns from their children, which the baseline may not use.
     listed = zip(edges.source.tolist(), (KINDS[kind] for kind in edges.kind), edges.target.tolist())

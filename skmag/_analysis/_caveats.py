@@ -7,6 +7,7 @@ import numpy as np
 from skmag._record import FitRecord, GraphModel, record_of
 from skmag._utils._dense import correlations
 from skmag._utils._types import Array
+from skmag.graph._circles import several_classes
 from skmag.graph._complete import CompleteGraph
 from skmag.graph._identification import bows
 from skmag.graph._text import show_edges
@@ -96,6 +97,8 @@ def graph_notes(model: GraphModel) -> list[str]:
     edges = record_of(model).open_edges
     if not edges:
         return search_notes(model)
+    if doubt := several_classes(model.graph_, edges):
+        return [*search_notes(model), doubt]
     return [
         *search_notes(model),
         f"This is one graph of a class that leaves open {show_edges(edges, _MAX_EDGES)}. The "

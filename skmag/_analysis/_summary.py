@@ -92,7 +92,7 @@ def _samples(model: GraphModel) -> str:
     text, rows = f"{record.n_samples:,.10g} samples", record.incomplete
     if rows is None:
         return text
-    incomplete = ~rows.observed.all(axis=1)[rows.pattern]
+    incomplete = ~rows.observed[rows.pattern].all(axis=1)
     return f"{text}, {rows.ones**2 @ incomplete:,.10g} of them incomplete"
 
 

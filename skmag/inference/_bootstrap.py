@@ -114,11 +114,13 @@ def bootstrap(
     fit, rows = StandardizedModel(model), model._matching_rows(X)
     weights = as_weights(sample_weight, len(rows))
     check_training_rows(rows, weights, fit.record.statistics, fit.record.assume_centered, "model")
+    read: Callable[[GraphModel], _Draw | str]
     if statistic is None:
         fixed = fixed_by_standardizing(fit) & standardized
         read = partial(_read_parameters, fit.parameters, standardized, fixed)
         notes = standardized_notes(fit) if standardized else []
-        table = Table(fit.describe(fit.parameters) | {"estimate": read(model)[0]}, notes=notes)
+        estimates, _ = _read_parameters(fit.parameters, standardized, fixed, model)
+        table = Table(fit.describe(fit.parameters) | {"estimate": estimates}, notes=notes)
     else:
         table = _as_estimates(statistic(model))
         read = partial(_read_statistic, statistic, table)
