@@ -67,6 +67,12 @@ def test_a_released_call_still_binds(path, released):
         assert by_name[parameter][1] is not None, f"the new {parameter} needs a default"
 
 
+def test_the_reference_lists_every_public_name():
+    listed = (FOLDER.parents[2] / "docs" / "api.md").read_text().split()
+    names = {name for module in MODULES for name in importlib.import_module(module).__all__}
+    assert names - set(listed) == {"__version__"}
+
+
 if __name__ == "__main__":
     from skmag import __version__
 
