@@ -49,14 +49,17 @@ def component(adjacent: Sequence[int], start: int, within: int = -1) -> int:
     return reached
 
 
-def ancestry(parents: Sequence[int], hint: Sequence[int]) -> tuple[list[int], list[int]]:
+def ancestry(
+    parents: Sequence[int], hint: Sequence[int], known: Sequence[int] | None = None
+) -> tuple[list[int], list[int]]:
     """Return each node's proper ancestors, and a topological order that a cycle cuts short.
 
-    `hint` lists all nodes. The nearer it is to such an order, the fewer passes this takes.
+    `hint` lists the nodes to order. The nearer it is to such an order, the fewer passes this takes.
+    It may leave out nodes whose ancestors are `known`, if it leaves out those ancestors too.
     """
-    ancestors = [0] * len(parents)
+    ancestors = [0] * len(parents) if known is None else list(known)
     order: list[int] = []
-    unplaced = -1
+    unplaced = -1 if known is None else sum(1 << v for v in hint)
     while hint:
         waiting = []
         for v in hint:

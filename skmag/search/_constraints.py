@@ -1,254 +1,62 @@
-"""The user's constraints, laid over the columns and checked against each other."""
+"""The constraints on a search, in the form that it checks at every move."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from typing import Any
+from __future__ import annotations
 
-import networkx as nx
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from skmag._fitting._matching import RELABEL_REMEDY
-from skmag._fitting._plan import Plan
-from skmag._utils._checks import invalid_parameter
-from skmag._utils._labels import plain_label, show_labels
-from skmag._utils._types import Labels, Node
-from skmag.graph import PAG, MixedGraph, to_maximal
-from skmag.graph._ancestral import ancestral_fault
-from skmag.graph._bit_sets import MEMBERS, ancestry
-from skmag.graph._convert import as_graph, as_mixed_graph, open_edges
-from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text, show_edges
-from skmag.search._masks import Edge as Numbered
-from skmag.search._masks import Masks, adjacent
-from skmag.search._orientation import oriented
-from skmag.search._rules import Rules
-
-_EDGE_FORMS = "text such as 'a -> b; b <-> c', a graph, or a list of edges such as ('a', '->', 'b')"
+from skmag.graph._bit_sets import component
+from skmag.search._bit_graph import BitEdge, BitGraph, skeleton
 
 
+@dataclass(frozen=True)
 class Constraints:
-    """The `rules` and the `start` of a search, whose node v is ``nodes[v]``."""
+    """What a graph must obey. `required` is itself a MAG that obeys them."""
 
-    def __init__(self, search: Any, nodes: Sequence[Node], labels: Labels) -> None:
-        self.nodes, self.labels, self.undirected = nodes, labels, bool(search.undirected)
-        self._number = {node: v for v, node in enumerate(nodes)}
-        for name in ("tiers", "max_district_size") if self.undirected else ():
-            if getattr(search, name) is not None:
-                raise ValueError(
-                    f"{name} means nothing with undirected=True, as no edge has an arrowhead. "
-                    "Leave out one of the two."
-                )
-        self._tier = self._tiers(search.tiers)
-        self._forbidden = self._forbidden_edges(search.forbidden_edges)
-        required = self._graph("required_edges", *self._read("required_edges", search))
-        completed = to_maximal(required)
-        later = self._later_nodes()
-        forbidden = Masks.from_graph(self._forbidden, nodes)
-        self.rules = Rules(
-            self.undirected,
-            Masks.from_graph(completed, nodes),
-            Masks(tuple(a | b for a, b in zip(forbidden.parents, later)), forbidden.links),
-            later,
-            None if search.max_degree is None else int(search.max_degree),
-            None if search.max_district_size is None else int(search.max_district_size),
-        )
-        self.start = self._checked("required_edges", required)
-        if search.initial_graph is not None:
-            self.start = self._initial(search.initial_graph, required)
+    undirected: bool
+    required: BitGraph
+    forbidden: BitGraph  # with the directed edges that would run against the tiers
+    later: tuple[int, ...]  # for each node, the nodes of later tiers
+    max_degree: int | None
+    max_district_size: int | None
 
-    def _initial(self, given: Any, required: MixedGraph) -> Masks:
-        """Return the user's start. Of a PAG's graphs, look for one that obeys the rules."""
-        try:
-            initial, circled = as_mixed_graph(given), open_edges(given)
-        except ValueError as fault:
-            raise ValueError(f"In initial_graph: {fault}") from None
-        column = self._columns("initial_graph", initial.nodes)
-        joined = adjacent(*self.rules.required)
+    @cached_property
+    def names_edges(self) -> bool:
+        return any(map(any, (*self.required, *self.forbidden)))
 
-        def allows(edge: Edge) -> bool:
-            u, v = (self._number[column[node]] for node in edge[::2])
-            numbered = Numbered(u, v, edge[1] == "->")
-            taken = joined[v] >> u & 1
-            return self.rules.requires(numbered) if taken else not self.rules.forbids(numbered)
+    def requires(self, edge: BitEdge) -> bool:
+        return bool(self.required[not edge.directed][edge.target] >> edge.source & 1)
 
-        try:
-            return self._with_required(initial, required)
-        except ValueError as fault:
-            if not circled:
-                raise
-            with suppress(ValueError):
-                other = oriented(initial, circled, allows, self.undirected)
-                return self._with_required(other, required)
-            raise ValueError(
-                f"{fault} This is of one way to settle the circles in initial_graph. To choose "
-                "another, give a graph with none, such as the graph_ of an earlier search."
-            ) from None
+    def forbids(self, edge: BitEdge) -> bool:
+        return bool(self.forbidden[not edge.directed][edge.target] >> edge.source & 1)
 
-    def _with_required(self, initial: MixedGraph, required: MixedGraph) -> Masks:
-        initial = self._graph("initial_graph", initial.nodes, initial.edges)
-        start = self._checked("initial_graph", initial)
-        if not required.edges:
-            return start
-        name = "initial_graph with required_edges"
-        return self._checked(name, self._graph(name, self.nodes, [*initial.edges, *required.edges]))
+    def allow(self, graph: BitGraph, ancestors: Sequence[int]) -> bool:
+        """Tell whether a graph obeys all the constraints."""
+        if self.names_edges:
+            for masks, required, forbidden in zip(graph, self.required, self.forbidden):
+                if any(r & ~m or f & m for m, r, f in zip(masks, required, forbidden)):
+                    return False
+            if any(above & later for above, later in zip(ancestors, self.later)):
+                return False
+        return self.crowded_node(*graph) is None and not self.large_district(graph.spouses)
 
-    def _columns(self, name: str, named: Iterable[Node]) -> dict[Node, Node]:
-        """Return the search's node for each that the user may have meant, by name or position."""
-        try:
-            plan = Plan(MixedGraph(named), self.labels, len(self.nodes), "independent", True)
-        except ValueError as fault:
-            reason = str(fault).replace(RELABEL_REMEDY, "Use the names of the columns.")
-            raise ValueError(f"In {name}: {reason}") from None
-        return dict(zip(plan.nodes, self.labels or plan.nodes))
+    def crowded_node(self, parents: Sequence[int], spouses: Sequence[int]) -> int | None:
+        """Return a node with too many edges, if there is one."""
+        if self.max_degree is not None:
+            for v, adjacent in enumerate(skeleton(parents, spouses)):
+                if adjacent.bit_count() > self.max_degree:
+                    return v
+        return None
 
-    def _read(self, name: str, search: Any) -> tuple[Sequence[Node], Sequence[Edge]]:
-        return _read_edges(name, getattr(search, name), "--" if self.undirected else "->")
-
-    def _graph(self, name: str, nodes: Iterable[Node], edges: Iterable[Edge]) -> MixedGraph:
-        """Return an ancestral graph of the kind that is searched, on all the columns."""
-        column, edges = self._columns(name, nodes), list(edges)
-        kinds = ("--",) if self.undirected else ("->", "<->")
-        if strange := [edge for edge in edges if edge[1] not in kinds]:
-            raise ValueError(
-                f"{name} has {show_edges(strange)}, but with undirected={self.undirected} the "
-                f"graphs have only {' and '.join(kinds)}. Give each edge such a kind."
-            )
-        graph = MixedGraph._from_edges(self.nodes, ((column[a], k, column[b]) for a, k, b in edges))
-        fault = ancestral_fault(graph)
-        if fault is not None:
-            fault = fault.replace(", or fit the graph as drawn with require_ancestral=False", "")
-            raise ValueError(f"No ancestral graph contains {name}: {fault}")
-        return graph
-
-    def _forbidden_edges(self, given: Any) -> MixedGraph:
-        """Spell out the circles, each of which stands for both marks."""
-        name = "forbidden_edges"
-        nodes, edges = _read_edges(name, given, "--" if self.undirected else "->")
-        column, spelled = self._columns(name, nodes), []
-        for edge in edges:
-            a, kind, b = column[edge[0]], edge[1], column[edge[2]]
-            if self.undirected and kind in ("--", "o-o"):
-                spelled.append((a, "--", b))
-            elif self.undirected or kind == "--":
-                raise ValueError(
-                    f"{name} has {show_edges([edge])}, a kind of edge that no graph has with "
-                    f"undirected={self.undirected}. To forbid every edge between the two, write "
-                    f"{format_path(edge[::2], 'o-o')}."
-                )
-            else:
-                spelled += [(a, "->", b)] * (kind != "<->")
-                spelled += [(a, "<->", b)] * (kind in ("<->", "o->", "o-o"))
-                spelled += [(b, "->", a)] * (kind == "o-o")
-        return MixedGraph._from_edges(self.nodes, spelled)
-
-    def _tiers(self, tiers: Any) -> dict[Node, int]:
-        if tiers is None:
-            return {}
-        if not _is_list(tiers) or not all(map(_is_collection, tiers)):
-            raise invalid_parameter("tiers", tiers, "a list of lists of nodes, the earliest first")
-        try:
-            listed = [(plain_label(node), i) for i, tier in enumerate(tiers) for node in tier]
-        except ValueError as fault:
-            raise ValueError(f"In tiers: {fault}") from None
-        column = self._columns("tiers", (node for node, _ in listed))
-        tier_of: dict[Node, int] = {}
-        for node, i in listed:
-            if (first := tier_of.setdefault(column[node], i)) != i:
-                raise ValueError(f"{node!r} is in both tiers[{first}] and tiers[{i}]. Keep one.")
-        return tier_of
-
-    def _later_nodes(self) -> tuple[int, ...]:
-        after: dict[int | None, int] = {None: 0}
-        mask = 0
-        for node, tier in sorted(self._tier.items(), key=lambda item: -item[1]):
-            after.setdefault(tier, mask)
-            mask |= 1 << self._number[node]
-        return tuple(after[self._tier.get(node)] for node in self.nodes)
-
-    def _checked(self, name: str, graph: MixedGraph) -> Masks:
-        """Return the graph made maximal, or say which rule that breaks.
-
-        Every MAG that contains a graph contains its completion, so no other choice would do.
-        """
-        completed = to_maximal(graph)
-        masks, rules = Masks.from_graph(completed, self.nodes), self.rules
-        own = set(graph.edges)
-        if added := [edge for edge in completed.edges if edge not in own]:
-            name = f"{name}, with the {show_edges(added)} that a maximal graph must then have,"
-        allowed = masks.without(Masks.from_graph(self._forbidden, self.nodes))
-        if clashes := labelled_edges(masks.without(allowed), self.nodes, self.undirected):
-            raise ValueError(
-                f"{name} and forbidden_edges both hold {show_edges(clashes)}. Change one of them."
-            )
-        ancestors = ancestry(masks.parents, range(len(self.nodes)))[0]
-        for node, above, later in zip(self.nodes, ancestors, rules.later):
-            if above & later:
-                source = self.nodes[MEMBERS[above & later][0]]
-                path = format_path(nx.shortest_path(graph.directed, source, node), "->")
-                raise ValueError(
-                    f"{name} has {path}, which leads from tiers[{self._tier[source]}] back to "
-                    f"tiers[{self._tier[node]}]. Remove such an edge, or change the tiers."
-                )
-        if (v := rules.crowded_node(*masks)) is not None:
-            edges = [edge for edge in completed.edges if self.nodes[v] in edge[::2]]
-            raise ValueError(
-                f"{name} gives {self.nodes[v]!r} the edges {show_edges(edges)}, which are more "
-                f"than max_degree={rules.max_degree}. Remove some, or raise the limit."
-            )
-        if district := rules.large_district(masks.links):
-            raise ValueError(
-                f"{name} puts {show_labels(self.nodes[v] for v in MEMBERS[district])} in one "
-                f"district, which are more than max_district_size={rules.max_district_size}. "
-                "Remove a bidirected edge, or raise the limit."
-            )
-        return masks
-
-
-def labelled_edges(graph: Masks, nodes: Sequence[Node], undirected: bool) -> list[Edge]:
-    """Return a graph's edges under the user's names."""
-    link = "--" if undirected else "<->"
-    return [(nodes[a], "->" if arrow else link, nodes[b]) for a, b, arrow in graph.edges()]
-
-
-def _is_collection(value: Any) -> bool:
-    """Tell a collection that can be read again at the next fit."""
-    sized = isinstance(value, Iterable) and hasattr(value, "__len__")
-    return sized and not isinstance(value, str | bytes)
-
-
-def _is_list(value: Any) -> bool:
-    return _is_collection(value) and not isinstance(value, set | frozenset | dict)
-
-
-def _read_edges(name: str, given: Any, pair_kind: str) -> tuple[Sequence[Node], Sequence[Edge]]:
-    """Return the nodes and edges that a parameter names. They need not make a graph."""
-    if given is None:
-        return (), ()
-    if not (isinstance(given, str | MixedGraph | PAG) or _is_collection(given)):
-        raise invalid_parameter(name, given, _EDGE_FORMS)
-    try:
-        if isinstance(given, str):
-            return _read_text(given)
-        if isinstance(given, MixedGraph | PAG | nx.Graph):
-            graph = as_graph(given)
-            return graph.nodes, graph.edges
-        edges: list[Edge] = []
-        for item in given:
-            edges += _read_text(item)[1] if isinstance(item, str) else [_read_edge(item, pair_kind)]
-    except ValueError as fault:
-        raise ValueError(f"In {name}: {fault}") from None
-    return [node for edge in edges for node in edge[::2]], edges
-
-
-def _read_text(text: str) -> tuple[Sequence[Node], Sequence[Edge]]:
-    nodes, edges = parse_text(text, circles=True)
-    if nodes and not edges:
-        raise ValueError(f"{text!r} is no edge. Give {_EDGE_FORMS}.")
-    return nodes, edges
-
-
-def _read_edge(edge: Any, pair_kind: str) -> Edge:
-    parts = tuple(edge) if _is_list(edge) else ()
-    if len(parts) == 2:
-        parts = parts[0], pair_kind, parts[1]
-    if len(parts) != 3 or not isinstance(parts[1], str) or parts[1] not in SPELLINGS:
-        raise ValueError(f"{edge!r} is no edge. Give {_EDGE_FORMS}.")
-    return PAG(edges=[parts]).edges[0]
+    def large_district(self, spouses: Sequence[int]) -> int:
+        """Return the nodes of a district that is too large, or the empty set."""
+        if self.max_district_size is not None:
+            seen = 0
+            for v, mask in enumerate(spouses):
+                if mask & ~seen:
+                    district = component(spouses, 1 << v)
+                    if district.bit_count() > self.max_district_size:
+                        return district
+                    seen |= district
+        return 0

@@ -1,6 +1,6 @@
 """The estimator that learns its graph."""
 
-import warnings
+import math
 from dataclasses import replace
 from typing import Any, Self
 
@@ -16,15 +16,15 @@ from skmag._fitting._options import checked_options
 from skmag._fitting._standardize import SHRINKAGE_REMEDY
 from skmag._record import record_of
 from skmag._table import Table
-from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count
+from skmag._utils._checks import as_seed, check_count, check_n_jobs, warn
 from skmag._utils._parallel import map_in_batches, one_thread
 from skmag.graph import PAG, mag_to_pag
-from skmag.graph._convert import open_edges
 from skmag.search._frequencies import frequency_table, search_resample
-from skmag.search._rounds import Schedule
-from skmag.search._task import Task, checked_schedule
+from skmag.search._orientation import unsettled_edges
+from skmag.search._problem import SearchProblem, checked_schedule
+from skmag.search._schedule import Schedule
 
-_TO_BEST_ESTIMATOR = "feature_names", "assume_centered", "shrinkage"
+_TO_BEST_ESTIMATOR = "feature_names", "assume_centered", "shrinkage", "missing"
 _FROM_BEST_ESTIMATOR = (
     "_fitted",
     "graph_",
@@ -39,7 +39,7 @@ _FROM_BEST_ESTIMATOR = (
 
 
 class AncestralGraphSearch(FittedGraph):
-    """Covariance under the maximal ancestral graph of best BIC that a search can find.
+    """Covariance under the maximal ancestral graph that scores best in a search.
 
     The graphs have directed and bidirected edges, and so allow for hidden common causes. Data
     single out a class of equivalent graphs at most: read `pag_` for what they say of directions.
@@ -47,9 +47,11 @@ class AncestralGraphSearch(FittedGraph):
 
     Parameters
     ----------
-    penalty : float, default=1.0
-        The criterion is ``-2 * log-likelihood + penalty * log(n) * parameters``. Higher is sparser.
-        To read a structure from more than about 20 variables, 1.5 makes far fewer mistakes.
+    penalty : float or "auto", default="auto"
+        For a number, the criterion is ``-2 * log-likelihood + penalty * log(n) * parameters``, so
+        1 gives BIC and higher is sparser. "auto" makes fewer mistakes: a parameter costs
+        ``log(n) + 1.25 * log(n_features)``, and small terms favour classes that claim fewer
+        directions and hidden causes. Equivalent graphs score the same under either.
     undirected : bool, default=False
         Search undirected graphs instead.
     initial_graph : MixedGraph, str, PAG or networkx graph, default=None
@@ -87,6 +89,9 @@ class AncestralGraphSearch(FittedGraph):
     random_state : int, RandomState, Generator or None, default=0
     verbose : bool, default=True
         Show progress on stderr, if the work takes more than a couple of seconds.
+    missing : {"error", "em"}, default="error"
+        "em" takes NaN for values that are missing at random. The criterion then has the likelihood
+        of the observed entries, and n is still the number of rows.
 
     Attributes
     ----------
@@ -99,6 +104,8 @@ class AncestralGraphSearch(FittedGraph):
     path_ : Table
         A row for each graph that was the best so far: the `move` that reached it, its `criterion`
         and `n_edges`, and the edges `removed` and `added` since the row before, as text.
+    penalty_ : float
+        What a parameter cost, as a multiple of ``log(n)``.
     timed_out_ : bool
         Whether `max_time` stopped the search.
     location_ : ndarray of shape (n_features,)
@@ -108,6 +115,22 @@ class AncestralGraphSearch(FittedGraph):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Only after a fit to a frame whose column names are all strings.
+
+    See Also
+    --------
+    AncestralGraphCovariance : Fits a graph that is given.
+    skmag.graph.edge_scores : Compares `pag_` with a known graph.
+
+    References
+    ----------
+    Andrews, Ramsey, Sanchez-Romero, Camchong and Kummerfeld (2023). Fast scalable and accurate
+    discovery of DAGs using the best order score search and grow-shrink trees. NeurIPS.
+
+    Wienöbst, Henckel and Weichwald (2025). Embracing discrete search: a reasonable approach to
+    causal structure learning.
+
+    Friedman (1997). Learning belief networks in the presence of missing values and hidden
+    variables. ICML.
 
     Examples
     --------
@@ -124,7 +147,7 @@ class AncestralGraphSearch(FittedGraph):
     def __init__(
         self,
         *,
-        penalty: float = 1.0,
+        penalty: float | str = "auto",
         undirected: bool = False,
         initial_graph: Any = None,
         required_edges: Any = None,
@@ -140,6 +163,7 @@ class AncestralGraphSearch(FittedGraph):
         n_jobs: int | None = None,
         random_state: Any = 0,
         verbose: bool = True,
+        missing: str = "error",
     ) -> None:
         self.penalty = penalty
         self.undirected = undirected
@@ -157,6 +181,13 @@ class AncestralGraphSearch(FittedGraph):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.missing = missing
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A search that was fitted by version 0.1.0 has a number for its penalty, and no `penalty_`.
+        if "_parameters" in state and "penalty_" not in state:
+            state = state | {"penalty_": float(state["_parameters"]["penalty"])}
+        super().__setstate__(state)
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Search for a graph of rows of data, and fit it.
@@ -179,7 +210,9 @@ class AncestralGraphSearch(FittedGraph):
         1 -> 0
         """
         schedule = checked_schedule(self)
-        statistics = statistics_of(X, sample_weight, self.feature_names, self.shrinkage)
+        statistics = statistics_of(
+            X, sample_weight, self.feature_names, self.shrinkage, self.missing
+        )
         return self._search(statistics, schedule)
 
     def fit_covariance(
@@ -214,34 +247,34 @@ class AncestralGraphSearch(FittedGraph):
 
     def _search(self, statistics: Statistics, schedule: Schedule) -> Self:
         """Search, and store nothing until all that can fail or warn is done."""
-        task = Task(self, statistics)
-        if task.singular:
-            warnings.warn(
-                f"The covariance of {task.problem.n_samples:g} samples in {len(task.nodes)} "
+        problem = SearchProblem(self, statistics)
+        if problem.singular:
+            warn(
+                f"The covariance of {problem.data.n_samples:g} samples in {len(problem.nodes)} "
                 "columns is singular. The search leaves out the graphs that would fit it exactly, "
                 "and BIC favours those that nearly do, so the result is not to be trusted. "
-                f"{task.singular_remedy()}, or {SHRINKAGE_REMEDY}.",
-                stacklevel=3,
+                f"{problem.singular_remedy()}, or {SHRINKAGE_REMEDY}.",
             )
-        task.run(schedule, self.n_jobs, bool(self.verbose))
+        problem.run(schedule, self.n_jobs, bool(self.verbose))
         shared = {name: getattr(self, name) for name in _TO_BEST_ESTIMATOR}
-        best = AncestralGraphCovariance(task.graph, random_state=schedule.seed, **shared)
+        best = AncestralGraphCovariance(problem.graph, random_state=schedule.seed, **shared)
         best._fit_statistics(statistics, checked_options(best))
-        pag, path = mag_to_pag(best.graph_), task.path_table()
+        pag, path = mag_to_pag(best.graph_), problem.path_table()
         # So that the summary and the tables give the caveats of a search.
-        circled = () if self.undirected else open_edges(pag)
+        circled = () if self.undirected else unsettled_edges(best.graph_, problem.knowledge.allows)
         best._fitted = replace(best._fitted, open_edges=circled, searched=True)
-        if task.timed_out:
-            warnings.warn(
+        if problem.timed_out:
+            warn(
                 f"The search stopped at max_time={self.max_time:g} seconds, and returns the best "
                 "graph so far. Raise max_time to let it finish.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         self.best_estimator_, self.pag_, self.path_ = best, pag, path
-        self.timed_out_ = task.timed_out
+        self.timed_out_ = problem.timed_out
+        automatic = problem.penalty.edge / math.log(problem.data.n_samples)
+        self.penalty_ = automatic if isinstance(self.penalty, str) else float(self.penalty)
         self._parameters = self.get_params() | {"random_state": schedule.seed}
-        self._singular = task.singular
+        self._singular = problem.singular
         for name in _FROM_BEST_ESTIMATOR:
             if hasattr(best, name):
                 setattr(self, name, getattr(best, name))
@@ -293,8 +326,7 @@ class AncestralGraphSearch(FittedGraph):
         Shares of 5 bootstrap resamples.
         """
         check_n_jobs(self.n_jobs)
-        if not is_count(n_resamples):
-            raise invalid_parameter("n_resamples", n_resamples, "a positive integer")
+        check_count("n_resamples", n_resamples)
         rows = self._matching_rows(X)
         weights = as_weights(sample_weight, len(rows))
         search = type(self)(**self._parameters | {"feature_names": self._fitted.labels})

@@ -1,6 +1,5 @@
 """How often each edge comes back when the search is repeated on resampled data."""
 
-import warnings
 from collections import Counter
 from typing import Any
 
@@ -11,9 +10,10 @@ from skmag._data._resample import resample
 from skmag._data._statistics import statistics_of
 from skmag._fitting._standardize import SHRINKAGE_REMEDY
 from skmag._table import Table
+from skmag._utils._checks import warn
 from skmag._utils._types import Array, Node
 from skmag.graph import PAG, mag_to_pag
-from skmag.search._task import Task, checked_schedule
+from skmag.search._problem import SearchProblem, checked_schedule
 
 _MIRRORED = {"->": "<-", "o->": "<-o", "--o": "o--"}
 _KINDS = "->", "<-", "<->", "o->", "<-o", "o-o"
@@ -27,14 +27,17 @@ def search_resample(
     weights = np.ones(len(rows)) if weights is None else weights
     rows, counts = resample(rows, weights, np.random.default_rng([seed, number]))
     try:
-        task = Task(search, statistics_of(rows, counts, search.feature_names, search.shrinkage))
-        if task.singular and not singular:
+        options = search.feature_names, search.shrinkage, search.missing
+        problem = SearchProblem(search, statistics_of(rows, counts, *options))
+        if problem.singular and not singular:
             return f"Its distinct rows have a singular covariance. For so few, {SHRINKAGE_REMEDY}."
-        task.run(schedule)
+        problem.run(schedule)
     except ValueError as fault:
         return str(fault)
-    graph = task.graph
-    return PAG(graph.nodes, graph.edges) if search.undirected else mag_to_pag(graph), task.timed_out
+    graph = problem.graph
+    return PAG(graph.nodes, graph.edges) if search.undirected else mag_to_pag(
+        graph
+    ), problem.timed_out
 
 
 def frequency_table(
@@ -51,7 +54,7 @@ def frequency_table(
     if late := sum(timed_out for _, timed_out in searched):
         notes.append(f"max_time ended {late} of the searches early.")
     for note in notes[1:]:
-        warnings.warn(note, stacklevel=3)
+        warn(note)
     notes += [SHRUNK_STRUCTURE] * shrunk
 
     column = {node: i for i, node in enumerate(found.nodes)}

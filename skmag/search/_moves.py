@@ -1,10 +1,12 @@
 """The graphs that the search visits, and the moves between them.
 
 A move edits the graph and repairs it, by adding edges, to an ancestral graph that can still give
-the old fit. It then drops the edges that no longer pay, and makes the rest maximal. Where a changed
-mark keeps the equivalence class, nothing is added or dropped. Elsewhere one move does what would
-take several single-edge steps over worse graphs.
+the old fit. It then drops the edges that no longer earn their penalty, and makes the rest maximal.
+Where a changed mark keeps the equivalence class, nothing is added or dropped. Elsewhere one move
+does what would take several single-edge steps over worse graphs.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
@@ -14,339 +16,304 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmag._utils._types import Array
-from skmag.graph._bit_sets import MEMBERS, ancestry, component
-from skmag.search._budget import Budget
-from skmag.search._masks import (
-    Edge,
-    Masks,
+from skmag.graph._bit_sets import MEMBERS, ancestry, component, inducing_pairs
+from skmag.search._bit_graph import (
+    BitEdge,
+    BitGraph,
     add_edge,
-    adjacent,
     drop_edge,
     inherit,
     make_ancestral,
-    make_maximal,
+    skeleton,
 )
-from skmag.search._scores import Scored, Scorer
+from skmag.search._schedule import Budget
+from skmag.search._scores import BlockScorer, Key, ScoredBlock
 
-ADD, DROP, REVERSE, TO_LINK, TO_ARROW = "add", "drop", "reverse", "to <->", "to ->"
+ADD, DROP, REVERSE, TO_BIDIRECTED, TO_DIRECTED = "add", "drop", "reverse", "to <->", "to ->"
 REWIRE = "rewire"
 
-# The shares of the moves that add a promising edge, add random ones, and drop one. The others
-# change a mark.
-_SHARES = 0.15, 0.1, 0.1
-_UNDIRECTED_SHARES = 0.5, 0.125, 0.375
-# Forecasts can be wrong about an edge that barely pays, so some moves prune at a part of the price.
-_SHARE_LENIENT, _LENIENT = 0.25, 0.4
-# Constraints can bar every path of small steps to a better graph, so under them this share of the
-# moves redraws all the edges among a few nodes.
-_SHARE_REWIRING, _REWIRED_NODES = 0.15, 4
-# An edge is a candidate if its forecast gain is at least this share of its price.
-_PROMISING = 0.4
-# A move is given up before its last fit if its forecast misses by this much.
-_FORECAST_MARGIN = 1.0
-# Dropping an edge is not tried if this share of its forecast loss is too much.
-_MIN_SHARE_OF_LOSS = 0.7
-_MAX_REMEMBERED_NODES = 2**18
+# A node's moves add its best few edges whose score statistic is at least this share of the penalty.
+_MAX_ADDITIONS, _MIN_SCORE = 3, 0.4
+# Wald's statistic can overstate a loss, so a move is given up unfitted only if it misses its limit
+# with this share of its estimated losses.
+_MIN_SHARE_OF_LOSS = 0.8
+_REWIRED_NODES = 4
 
 
 class Move(NamedTuple):
     kind: str
-    edges: tuple[Edge, ...]
-    strictness: float = 1.0  # of the pruning that follows
+    edges: tuple[BitEdge, ...]
+    pruning: float = 1.0  # edges that earn less than this share of their penalty are dropped
 
 
-class State:
-    """A maximal ancestral graph that obeys the rules, with the fitted block of each node."""
+class ScoredGraph(NamedTuple):
+    """A maximal ancestral graph that obeys the constraints. The lists have an entry for each node.
 
-    def __init__(
-        self,
-        graph: Masks,
-        ancestors: list[int],
-        order: list[int],
-        blocks: list[Scored],
-        cost: float,
-    ) -> None:
-        self.graph, self.ancestors, self.order = graph, ancestors, order
-        self.blocks, self.cost = blocks, cost
-        self.candidates: dict[int, list[Edge]] = {}
+    `cost` is the sum over the blocks and the marks, and differs from the criterion by a constant.
+    """
 
-
-class _Draft(NamedTuple):
-    """An ancestral graph on its way to a state."""
-
-    forecast: float
-    parents: list[int]
-    links: list[int]
+    graph: BitGraph
+    adjacent: list[int]
+    ancestors: list[int]
     order: list[int]
+    blocks: list[ScoredBlock]
+    marks: list[tuple[int, float]]
+    cost: float
 
 
-_IMPOSSIBLE = _Draft(math.inf, [], [], [])
+class Neighborhood:
+    """Lists and makes moves. Only what a move changes is computed again."""
 
+    def __init__(self, scorer: BlockScorer, budget: Budget) -> None:
+        self.scorer, self.budget = scorer, budget
+        self.constraints, self.penalty = scorer.constraints, scorer.penalty
+        self.n_nodes = p = len(scorer.S)
+        self._symmetric = self.constraints.max_district_size != 1
+        self._required = skeleton(*self.constraints.required)
+        self._counted: set[Key] = set()
+        self._additions: dict[tuple[Key, int], list[BitEdge]] = {}
+        # What each move added to the cost, which holds until a block at its ends changes.
+        self._rises: dict[tuple[Move, Key, Key], float] = {}
+        blocks = [scorer(((v, 0, 0),)) for v in range(p)]
+        cost = sum(block.cost for block in blocks)
+        self.empty = ScoredGraph(
+            BitGraph.of(p), [0] * p, [0] * p, list(range(p)), blocks, [(0, 0.0)] * p, cost
+        )
 
-class Walker:
-    """Makes moves. It remembers where each led, since a walk keeps coming back."""
+    def scored(self, graph: BitGraph) -> ScoredGraph | None:
+        """Score an ancestral graph, made maximal. None if it breaks a constraint or has no fit."""
+        return self._scored(self.empty, list(graph.parents), list(graph.spouses))
 
-    def __init__(self, scorer: Scorer, budget: Budget) -> None:
-        self.scorer, self.rules, self.budget = scorer, scorer.rules, budget
-        self.n_nodes = len(scorer.S)
-        self._with_links = self.rules.max_district_size != 1
-        self._rewires = self.rules.names_edges or self.rules.max_degree is not None
-        self._required = adjacent(*self.rules.required)
-        self._states: dict[Masks, State | None] = {}
-        self._outcomes: dict[tuple[State, Move], State | _Draft | None] = {}
-        self._innovations = np.empty_like(scorer.S)
-        self._innovation_blocks: list[Scored | None] = [None] * self.n_nodes
-
-    def state(self, graph: Masks, near: State | None = None) -> State | None:
-        """Score a maximal ancestral graph. None if it breaks a rule or has no fit."""
-        ancestors, order = ancestry(graph.parents, near.order if near else range(self.n_nodes))
-        return self._state(graph, ancestors, order, near)
-
-    def edit(self, state: State, drop: Iterable[Edge], add: Iterable[Edge]) -> State | None:
+    def edit(
+        self,
+        current: ScoredGraph,
+        drop: Iterable[BitEdge],
+        add: Iterable[BitEdge],
+        pruning: float = 1.0,
+    ) -> ScoredGraph | None:
         """Change any edges, then repair and prune as a move does."""
-        parents, links = map(list, state.graph)
+        parents, spouses = map(list, current.graph)
         for edge in drop:
-            drop_edge(parents, links, *edge)
+            drop_edge(parents, spouses, *edge)
         for edge in add:
-            add_edge(parents, links, *edge)
-        draft = self._draft(state, parents, links)
-        return self._finish(state, draft) if draft.forecast < math.inf else None
+            add_edge(parents, spouses, *edge)
+        return self._repaired(current, parents, spouses, pruning)[1]
 
-    def prune(self, state: State) -> State | None:
-        """Drop the edges that do not pay, from every block."""
-        pruned = (self.scorer.prune(block)[1] for block in dict.fromkeys(state.blocks))
-        return self.edit(state, [edge for edges in pruned for edge in edges], ())
+    def moves(self, current: ScoredGraph, v: int) -> list[Move]:
+        """List the moves that add, drop or change an edge with an arrowhead at v."""
+        moves = [Move(ADD, (edge,)) for edge in self.additions(current, v)[:_MAX_ADDITIONS]]
+        for u in MEMBERS[current.graph.parents[v] & ~self._required[v]]:
+            edges = (BitEdge(u, v, True),)
+            moves += Move(DROP, edges), Move(REVERSE, edges)
+            moves += [Move(TO_BIDIRECTED, edges)] * self._symmetric
+        for u in MEMBERS[current.graph.spouses[v] & ~self._required[v]]:
+            edges = (BitEdge(u, v, False),)
+            moves += [Move(DROP, edges)]
+            moves += [Move(TO_DIRECTED, edges)] * (not self.constraints.undirected)
+        return moves
 
-    def propose(self, state: State, rng: Random, limit: float) -> Move | None:
-        """Draw a move at a random node. None if it has no such move, or none below `limit`."""
-        v, draw = int(rng.random() * self.n_nodes), rng.random()
-        strictness = _LENIENT if rng.random() < _SHARE_LENIENT else 1.0
-        if self._rewires and rng.random() < _SHARE_REWIRING:
-            return Move(REWIRE, self._redrawn_edges(state, v, rng), strictness)
-        promising, random, dropping = _UNDIRECTED_SHARES if self.rules.undirected else _SHARES
-        if draw < promising:
-            candidates = self.candidates(state, v)
-            rank = int(-1.5 * math.log(1 - rng.random()))
-            if not candidates:
-                return None
-            return Move(ADD, (candidates[rank % len(candidates)],), strictness)
-        if draw < promising + random:
-            edges = self._random_edges(state, v, rng)
-            return Move(ADD, edges, strictness) if edges else None
-        parents, links = MEMBERS[state.graph.parents[v]], MEMBERS[state.graph.links[v]]
-        if not (parents or links):
-            return None
-        pick = int(rng.random() * (2 * len(parents) + len(links)))
-        if pick < 2 * len(parents):
-            edge = Edge(parents[pick // 2], v, True)
-            kind = TO_LINK if pick % 2 and self._with_links else REVERSE
-        else:
-            edge, kind = Edge(links[pick - 2 * len(parents)], v, False), TO_ARROW
-        if self.rules.requires(edge):
-            return None
-        if draw >= promising + random + dropping:
-            return Move(kind, (edge,), strictness)
-        least_loss = _MIN_SHARE_OF_LOSS * self._loss(state.blocks[v], edge)
-        hopeful = state.cost + least_loss - self.scorer.price < limit
-        return Move(DROP, (edge,), strictness) if hopeful else None
+    def additions(self, current: ScoredGraph, v: int) -> list[BitEdge]:
+        """List the new edges into v that its residual asks for, best first."""
+        block, directed = current.blocks[v], not self.constraints.undirected
+        edges = self._additions.get((block.key, v))
+        if edges is None:
+            self.budget.work += 50 + block.work / 4 + self.n_nodes / 4
+            gains = self.scorer.gains(block, v)
+            sources = np.flatnonzero(gains > _MIN_SCORE * self.penalty.edge)
+            # Rounded, so that the last bits do not break ties.
+            ranks = np.argsort(-np.log(gains[sources]).round(4), kind="stable")
+            edges = self._additions[block.key, v] = []
+            for u in sources[ranks].tolist():
+                kinds = [BitEdge(u, v, directed)] + [BitEdge(u, v, False)] * self._symmetric
+                edges += [edge for edge in kinds if not self.constraints.forbids(edge)][:1]
+        taken, ancestors = current.adjacent[v] | 1 << v, current.ancestors
+        return [e for e in edges if not (taken >> e.source | ancestors[e.source] >> v) & 1]
 
-    def _random_edges(self, state: State, v: int, rng: Random) -> tuple[Edge, ...]:
-        """Add two edges at a node, which may pay together though neither does alone."""
-        edges = []
-        for _ in range(2):
-            u, kind = int(rng.random() * self.n_nodes), int(rng.random() * 3)
-            edge = Edge(u, v, True) if kind else Edge(v, u, True)
-            if self.rules.undirected or (kind == 2 and self._with_links):
-                edge = Edge(u, v, False)
-            if self._can_add(state, edge):
-                edges.append(edge)
-        return tuple(edges)
-
-    def _redrawn_edges(self, state: State, v: int, rng: Random) -> tuple[Edge, ...]:
-        """Draw allowed edges among some nodes near v, with arrows that follow a random order."""
-        joined, nodes, near = adjacent(*state.graph), [v], 0
-        others = (1 << self.n_nodes) - 1
+    def rewiring(self, current: ScoredGraph, v: int, rng: Random) -> Move:
+        """Redraw the edges among some nodes near v, with arrows that follow a random order."""
+        nodes, near, others = [v], 0, (1 << self.n_nodes) - 1
         for _ in range(min(_REWIRED_NODES, self.n_nodes) - 1):
             others ^= 1 << nodes[-1]
-            near |= joined[nodes[-1]]
+            near |= current.adjacent[nodes[-1]]
             nodes.append(rng.choice(MEMBERS[near & others or others]))
         rng.shuffle(nodes)
-        kinds = [True] * (not self.rules.undirected) + [False] * self._with_links
+        kinds = [True] * (not self.constraints.undirected) + [False] * self._symmetric
         edges = []
         for a, b in combinations(nodes, 2):
-            allowed = [edge for arrow in kinds if not self.rules.forbids(edge := Edge(a, b, arrow))]
+            allowed = [
+                e for kind in kinds if not self.constraints.forbids(e := BitEdge(a, b, kind))
+            ]
             if allowed and not self._required[a] >> b & 1 and rng.random() < 0.8:
                 edges.append(rng.choice(allowed))
-        return tuple(edges)
+        return Move(REWIRE, tuple(edges))
 
-    def follow(self, state: State, move: Move, limit: float) -> State | None:
-        """Return the state that a move leads to, if its cost is below `limit`."""
-        try:
-            outcome = self._outcomes[state, move]
-        except KeyError:
-            if len(self._outcomes) * self.n_nodes > _MAX_REMEMBERED_NODES:
-                self._outcomes.clear()
-                self._states.clear()
-            outcome = self._outcomes[state, move] = self._begin(state, move)
-        if isinstance(outcome, _Draft):
-            if not outcome.forecast < limit + _FORECAST_MARGIN:
-                return None
-            outcome = self._outcomes[state, move] = self._finish(state, outcome)
-        return outcome if outcome is not None and outcome.cost < limit else None
-
-    def candidates(self, state: State, v: int) -> list[Edge]:
-        """List the promising new edges with an arrowhead or a link at a node, best first."""
-        if v not in state.candidates:
-            scorer, block = self.scorer, state.blocks[v]
-            self.budget.work += 40 + block.work / 4
-            forecasts = [(scorer.gains(block, v), not self.rules.undirected)]
-            if self._with_links and not self.rules.undirected:
-                self.budget.work += self.n_nodes * (0.5 + self.n_nodes / 2000)
-                innovations = self._innovations_of(state)
-                correlations = innovations @ (scorer.S @ innovations[v])
-                forecasts.append((scorer.n * correlations**2, False))
-            ranked = sorted(
-                (-round(math.log(gains[u]), 4), Edge(u, v, arrow))
-                for gains, arrow in forecasts
-                for u in np.flatnonzero(gains > _PROMISING * scorer.price).tolist()
-            )
-            state.candidates[v] = [edge for _, edge in ranked if self._can_add(state, edge)]
-        return state.candidates[v]
-
-    def _innovations_of(self, state: State) -> Array:
-        """Return a row for each node, renewing those that differ from the last state's."""
-        for v, block in enumerate(state.blocks):
-            if self._innovation_blocks[v] is not block:
-                self._innovation_blocks[v] = block
-                self._innovations[v] = self.scorer.innovations(block)[block.nodes.index(v)]
-        return self._innovations
-
-    def _can_add(self, state: State, edge: Edge) -> bool:
-        u, v, arrow = edge
-        (parents, links), ancestors = state.graph, state.ancestors
-        taken = (parents[v] if arrow else ancestors[v]) | links[v] | 1 << v
-        return not (taken >> u & 1 or ancestors[u] >> v & 1 or self.rules.forbids(edge))
-
-    def _loss(self, block: Scored, edge: Edge) -> float:
-        losses = self.scorer.losses(block)
-        return losses[edge if edge in losses else Edge(edge.target, edge.source, False)]
-
-    def _begin(self, state: State, move: Move) -> _Draft:
-        parents, links = map(list, state.graph)
+    def follow(self, current: ScoredGraph, move: Move, limit: float) -> ScoredGraph | None:
+        """Return the graph that a move leads to, if its cost is below `limit`."""
+        self.budget.work += 5
         if move.kind == REWIRE:
             nodes = {v for edge in move.edges for v in edge[:2]}
-            outside = ~sum(1 << v for v in nodes)
-            for v in nodes:
-                parents[v] &= outside | self._required[v]
-                links[v] &= outside | self._required[v]
-        for a, b, arrow in move.edges:
-            if move.kind in (ADD, REWIRE):
-                add_edge(parents, links, a, b, arrow)
-                continue
-            drop_edge(parents, links, a, b, arrow)
-            if move.kind == DROP:
-                continue
-            if arrow and any(state.ancestors[u] >> a & 1 for u in MEMBERS[parents[b]]):
-                return _IMPOSSIBLE
-            inherit(parents, links, a, b)
-            if move.kind == REVERSE:
-                inherit(parents, links, b, a)
-                a, b = b, a
-            add_edge(parents, links, a, b, move.kind != TO_LINK)
-        return self._draft(state, parents, links, move.strictness)
-
-    def _draft(
-        self, state: State, parents: list[int], links: list[int], strictness: float = 1.0
-    ) -> _Draft:
-        """Make a graph ancestral, fit the blocks that differ from the state's, and prune them."""
-        self.budget.work += 10 + self.n_nodes
-        ancestors, order = ancestry(parents, state.order)
-        if len(order) < self.n_nodes:
-            return _IMPOSSIBLE
-        make_ancestral(parents, links, ancestors, order)
-        blocks, forecast = self._changed_blocks(parents, links, state)
-        for block in blocks:
-            cost, dropped = self.scorer.prune(block, strictness)
-            forecast += cost
-            for edge in dropped:
-                drop_edge(parents, links, *edge)
-        return _Draft(forecast, parents, links, order)
-
-    def _finish(self, state: State, draft: _Draft) -> State | None:
-        _, parents, links, order = draft
-        self.budget.work += 10 + self.n_nodes
-        if not self._trim(parents, links):
+            pairs = [(a, b) for a in nodes for b in nodes if not self._required[a] >> b & 1]
+            drop = (BitEdge(a, b, directed) for a, b in pairs for directed in (True, False))
+            moved = self.edit(current, drop, move.edges, move.pruning)
+            return moved if moved is not None and moved.cost < limit else None
+        a, b, directed = edge = move.edges[0]
+        key = move, current.blocks[a].key, current.blocks[b].key
+        if not current.cost + self._rises.get(key, -math.inf) < limit:
             return None
-        ancestors, order = ancestry(parents, order)
-        make_maximal(parents, links, ancestors, order)
-        return self._state(Masks(tuple(parents), tuple(links)), ancestors, order, state)
+        parents, spouses = map(list, current.graph)
+        (add_edge if move.kind == ADD else drop_edge)(parents, spouses, *edge)
+        if move.kind == DROP:
+            # What the marks save is not known yet. It is seldom more than an edge's penalty.
+            rise = _MIN_SHARE_OF_LOSS * self.loss(current.blocks[b], edge) - 2 * self.penalty.edge
+            if current.cost + rise > limit:
+                return None
+        elif move.kind != ADD:
+            if directed and any(current.ancestors[u] >> a & 1 for u in MEMBERS[parents[b]]):
+                return None
+            inherit(parents, spouses, a, b)
+            if move.kind == REVERSE:
+                inherit(parents, spouses, b, a)
+                a, b = b, a
+            add_edge(parents, spouses, a, b, move.kind != TO_BIDIRECTED)
+        # An edge that does not earn its own penalty may do so by the marks that it frees.
+        kept = (a, b) if move.kind == ADD else ()
+        cost, moved = self._repaired(current, parents, spouses, move.pruning, limit, kept)
+        self._rises[key] = cost - current.cost
+        return moved if cost < limit else None
 
-    def _trim(self, parents: list[int], links: list[int]) -> bool:
+    def loss(self, block: ScoredBlock, edge: BitEdge) -> float:
+        """Estimate the deviance that dropping an edge of a block would add."""
+        losses = self.scorer.losses(block)
+        return losses[edge if edge in losses else BitEdge(edge.target, edge.source, False)]
+
+    def _repaired(
+        self,
+        current: ScoredGraph,
+        parents: list[int],
+        spouses: list[int],
+        pruning: float,
+        limit: float = math.inf,
+        kept: tuple[int, ...] = (),
+    ) -> tuple[float, ScoredGraph | None]:
+        """Make a graph ancestral and prune it, but for the edge between the nodes `kept`.
+
+        Returns its cost and the graph, or an estimate of the cost alone if that misses `limit`.
+        """
+        ancestors, order = self._ancestry(current, parents)
+        if len(order) < self.n_nodes:
+            return math.inf, None
+        make_ancestral(parents, spouses, ancestors, order)
+        draft = self._refitted(current, parents, spouses, ancestors, order)
+        estimate = draft.cost
+        for block in dict.fromkeys(
+            b for b, old in zip(draft.blocks, current.blocks) if b is not old
+        ):
+            for edge, loss, forbidden in self.scorer.weak_edges(block):
+                u, v, _ = edge
+                if forbidden or (loss < pruning * self.penalty.edge and {u, v} != set(kept)):
+                    estimate += _MIN_SHARE_OF_LOSS * loss - self.penalty.edge
+                    drop_edge(parents, spouses, *edge)
+                    draft.adjacent[u] ^= 1 << v
+                    draft.adjacent[v] ^= 1 << u
+        estimate = self._marked(draft._replace(cost=estimate), current, parents, spouses).cost
+        if not estimate < limit:
+            return estimate, None
+        moved = self._scored(current, parents, spouses) if self._trim(parents, spouses) else None
+        return (math.inf if moved is None else moved.cost), moved
+
+    def _scored(
+        self, near: ScoredGraph, parents: list[int], spouses: list[int]
+    ) -> ScoredGraph | None:
+        ancestors, order = self._ancestry(near, parents)
+        # An inducing path has a node with two spouses.
+        if any(mask & (mask - 1) for mask in spouses):
+            self.budget.work += self.n_nodes / 2
+            for a, b in list(inducing_pairs(parents, spouses, ancestors, order)):
+                add_edge(parents, spouses, a, b, False)
+        if not self.constraints.allow(BitGraph(tuple(parents), tuple(spouses)), ancestors):
+            return None
+        draft = self._refitted(near, parents, spouses, ancestors, order)
+        return self._marked(draft, near, parents, spouses) if draft.cost < math.inf else None
+
+    def _ancestry(self, near: ScoredGraph, parents: list[int]) -> tuple[list[int], list[int]]:
+        """Return the ancestors and a topological order. Only those below a change are new."""
+        changed = sum(1 << v for v, old in enumerate(near.graph.parents) if parents[v] != old)
+        above, below = list[int](), list[int]()
+        for v in near.order:
+            (below if near.ancestors[v] & changed or changed >> v & 1 else above).append(v)
+        self.budget.work += 25 + 0.6 * self.n_nodes + 2 * len(below)
+        ancestors, order = ancestry(parents, below, near.ancestors)
+        return ancestors, above + order
+
+    def _refitted(
+        self,
+        near: ScoredGraph,
+        parents: list[int],
+        spouses: list[int],
+        ancestors: list[int],
+        order: list[int],
+    ) -> ScoredGraph:
+        """Fit the blocks that a nearby graph lacks. The marks are still that graph's."""
+        adjacent, blocks, cost, stale = near.adjacent.copy(), near.blocks.copy(), near.cost, 0
+        old_parents, old_spouses = near.graph
+        for v, block in enumerate(near.blocks):
+            if parents[v] != old_parents[v] or spouses[v] != old_spouses[v]:
+                heads = parents[v] | spouses[v]
+                for u in MEMBERS[heads ^ (old_parents[v] | old_spouses[v])]:
+                    if (heads >> u | parents[u] >> v) & 1 != adjacent[v] >> u & 1:
+                        adjacent[u] ^= 1 << v
+                        adjacent[v] ^= 1 << u
+                if not stale >> v & 1:
+                    cost -= block.cost
+                    stale |= sum(1 << u for u in block.nodes)
+        while stale:
+            nodes = component(spouses, stale & -stale)
+            stale &= ~nodes
+            block = self._block(nodes, parents, spouses)
+            cost += block.cost
+            for v in block.nodes:
+                blocks[v] = block
+        graph = BitGraph(tuple(parents), tuple(spouses))
+        return ScoredGraph(graph, adjacent, ancestors, order, blocks, near.marks, cost)
+
+    def _marked(
+        self, draft: ScoredGraph, near: ScoredGraph, parents: list[int], spouses: list[int]
+    ) -> ScoredGraph:
+        """Renew the marks, which can differ only in the blocks that changed and below them."""
+        if not self.penalty.tail:
+            return draft
+        stale = sum(1 << v for v, block in enumerate(near.blocks) if draft.blocks[v] is not block)
+        nodes = [v for v in draft.order if draft.ancestors[v] & stale or stale >> v & 1]
+        marks = self.penalty.of_marks(nodes, parents, spouses, draft.adjacent, near.marks)
+        rise = sum(marks[v][1] - near.marks[v][1] for v in nodes)
+        return draft._replace(marks=marks, cost=draft.cost + rise)
+
+    def _trim(self, parents: list[int], spouses: list[int]) -> bool:
         """Drop the weakest edges of crowded nodes and large districts. False if that fails."""
         while True:
-            if (v := self.rules.crowded_node(parents, links)) is not None:
-                edges = [Edge(u, v, True) for u in MEMBERS[parents[v]]]
-                edges += [Edge(u, v, False) for u in MEMBERS[links[v]]]
-                edges += [Edge(v, u, True) for u, mask in enumerate(parents) if mask >> v & 1]
-            elif district := self.rules.large_district(links):
-                edges = [Edge(u, v, False) for v in MEMBERS[district] for u in MEMBERS[links[v]]]
+            if (v := self.constraints.crowded_node(parents, spouses)) is not None:
+                edges = [BitEdge(u, v, True) for u in MEMBERS[parents[v]]]
+                edges += [BitEdge(u, v, False) for u in MEMBERS[spouses[v]]]
+                edges += [BitEdge(v, u, True) for u, mask in enumerate(parents) if mask >> v & 1]
+            elif nodes := MEMBERS[self.constraints.large_district(spouses)]:
+                edges = [BitEdge(u, v, False) for v in nodes for u in MEMBERS[spouses[v]]]
             else:
                 return True
             self.budget.work += self.n_nodes
-            losses, blocks = [], {}
+            losses = []
             for edge in edges:
-                nodes = component(links, 1 << edge.target)
-                if nodes not in blocks:
-                    blocks[nodes] = self._block(nodes, parents, links)
-                if blocks[nodes].cost == math.inf:
+                block = self._block(component(spouses, 1 << edge.target), parents, spouses)
+                if block.cost == math.inf:
                     return False
-                if not self.rules.requires(edge):
-                    losses.append((round(self._loss(blocks[nodes], edge), 3), edge))
-            drop_edge(parents, links, *min(losses)[1])
+                if not self.constraints.requires(edge):
+                    losses.append((round(self.loss(block, edge), 3), edge))
+            drop_edge(parents, spouses, *min(losses)[1])
 
-    def _state(
-        self, graph: Masks, ancestors: list[int], order: list[int], near: State | None
-    ) -> State | None:
-        if graph in self._states:
-            return self._states[graph]
-        state = None
-        if self.rules.allow_edges(graph, ancestors) and self.rules.allow_sizes(graph):
-            changed, cost = self._changed_blocks(*graph, near)
-            blocks = near.blocks.copy() if near else changed[:1] * self.n_nodes
-            for block in changed:
-                cost += block.cost
-                for v in block.nodes:
-                    blocks[v] = block
-            if cost < math.inf:
-                state = State(graph, ancestors, order, blocks, cost)
-        self._states[graph] = state
-        return state
-
-    def _changed_blocks(
-        self, parents: Sequence[int], links: Sequence[int], near: State | None
-    ) -> tuple[list[Scored], float]:
-        """Fit the blocks that a nearby state lacks. Return them, and the cost of the others."""
-        changed, cost = (1 << self.n_nodes) - 1, 0.0
-        if near is not None:
-            changed, cost = 0, near.cost
-            old_parents, old_links = near.graph
-            for v, block in enumerate(near.blocks):
-                if (parents[v] != old_parents[v] or links[v] != old_links[v]) and not (
-                    changed >> v & 1
-                ):
-                    cost -= block.cost
-                    for u in block.nodes:
-                        changed |= 1 << u
-        blocks = []
-        while changed:
-            nodes = component(links, changed & -changed)
-            changed &= ~nodes
-            blocks.append(self._block(nodes, parents, links))
-        return blocks, cost
-
-    def _block(self, nodes: int, parents: Sequence[int], links: Sequence[int]) -> Scored:
-        block = self.scorer(tuple([(v, parents[v], links[v]) for v in MEMBERS[nodes]]))
-        # Counted even if it was cached, so that no result depends on who shares a cache.
-        self.budget.work += block.work
+    def _block(self, nodes: int, parents: Sequence[int], spouses: Sequence[int]) -> ScoredBlock:
+        key = tuple([(v, parents[v], spouses[v]) for v in MEMBERS[nodes]])
+        block = self.scorer(key)
+        # Counted even if the scorer had it, so that no result depends on who shares a cache.
+        if key not in self._counted:
+            self._counted.add(key)
+            self.budget.work += block.work
         return block

@@ -1,8 +1,10 @@
-"""The criterion, block by block: quick fits, and forecasts of what an edge more or less would do.
+"""The criterion, block by block: quick fits, and estimates of what an edge more or less would do.
 
-A *cost* is n times a block's objective plus the price of its edges. A graph's is the sum over its
-blocks, and differs from the BIC by a constant. Forecasts only choose moves: fits decide them.
+A block's *cost* is n times its objective, plus the penalty of its edges. Score statistics and Wald
+statistics only choose moves: fits decide them.
 """
+
+from __future__ import annotations
 
 import math
 from itertools import islice
@@ -15,25 +17,28 @@ from skmag._solvers import Block, Correlation, NoMaximum, Settings, fit_block
 from skmag._solvers._kernel import kernel
 from skmag._utils._types import Array, Indices
 from skmag.graph._bit_sets import MEMBERS
-from skmag.search._masks import Edge
-from skmag.search._rules import Rules
+from skmag.search._bit_graph import BitEdge
+from skmag.search._constraints import Constraints
+from skmag.search._penalty import Penalty
 
-# A block is named by (node, parents, links) for each of its nodes, in their order.
+# A block is named by (node, parents, spouses) for each of its nodes, in their order.
 Key = tuple[tuple[int, int, int], ...]
 
-# A district that is still climbing after this many sweeps fits badly, and counts as it stands.
+# A block that is still climbing after this many sweeps fits badly, and counts as it stands.
 _MAX_SWEEPS = 40
 _MAX_UNDIRECTED_SWEEPS = 250
 # In a singular sample, a block is allowed only if none of its variables is this well determined by
 # the others. That is far from the estimator's own limit, so the final fit exists.
 MIN_VARIANCE = 1e-7
-# Beyond this many parameters, a block's forecasts treat each one alone.
+# Beyond this many parameters, inverting a block's information takes longer than many fits, and its
+# statistics treat each parameter alone.
 _MAX_JOINT = 1000
+# Each of the two caches holds 64 MB. An entry's Python objects weigh as much as 200 floats.
 _MAX_CACHED_FLOATS = 2**23
 _FLOATS_OF_OVERHEAD = 200
 
 
-class _Curvature(NamedTuple):
+class _Information(NamedTuple):
     """Each parameter's score is the product of two linear functions of the data."""
 
     left: Array  # the covariances of the first function with all of them
@@ -48,57 +53,57 @@ class _Curvature(NamedTuple):
         return np.einsum("ij,ij->j", self.covariance @ shared, shared)
 
 
-class Scored:
-    """A fitted block. Its parameters lie as in `Layout`; its forecasts are made when asked for."""
+class ScoredBlock:
+    """A fitted block, whose parameters lie as in `ParameterLayout`."""
 
     variables: Indices
     rows: Indices
     columns: Indices
-    n_arrows: int
+    n_coefficients: int
     parameters: Array
     inverse: Array
 
-    def __init__(self, nodes: tuple[int, ...]) -> None:
-        self.nodes, self.cost, self.work = nodes, math.inf, 0.0
-        self.weak_edges: list[tuple[Edge, float, bool]] | None = None
-        self.losses: dict[Edge, float] | None = None
-        self.gains: dict[int, Array] = {}
-        self.innovations: Array | None = None
+    def __init__(self, key: Key) -> None:
+        self.key, self.nodes = key, tuple([v for v, _, _ in key])
+        self.cost, self.work = math.inf, 0.0
+        self.weak_edges: list[tuple[BitEdge, float, bool]] | None = None
+        self.losses: dict[BitEdge, float] | None = None
 
-    def edge(self, parameter: int) -> Edge:
+    def edge(self, parameter: int) -> BitEdge:
         row, column = self.rows[parameter], self.columns[parameter]
         source, target = self.variables.item(column), self.variables.item(row)
-        return Edge(source, target, parameter < self.n_arrows)
+        return BitEdge(source, target, parameter < self.n_coefficients)
 
 
-class Scorer:
+class BlockScorer:
     """Fits districts and remembers them. No answer depends on what was asked before it."""
 
-    def __init__(self, sample: Correlation, price: float, rules: Rules) -> None:
-        self.sample, self.price, self.rules = sample, price, rules
+    def __init__(self, sample: Correlation, penalty: Penalty, constraints: Constraints) -> None:
+        self.sample, self.penalty, self.constraints = sample, penalty, constraints
         self.S, self.n = sample.correlation, sample.n_samples
         # Costs closer than this count as equal. The fits are good to a small part of it.
         self.resolution = max(1e-3, 1e-11 * self.n)
         self._tol = math.sqrt(self.resolution / 100 / self.n)
-        self._cache: dict[Key, Scored] = {}
-        self._curvatures: dict[Scored, _Curvature] = {}
-        self._floats = self._curvature_floats = 0
+        self._cache: dict[Key, ScoredBlock] = {}
+        self._informations: dict[ScoredBlock, _Information] = {}
+        self._floats = self._information_floats = 0
 
-    def __reduce__(self) -> tuple[type, tuple[Correlation, float, Rules]]:
-        return type(self), (self.sample, self.price, self.rules)
+    def __reduce__(self) -> tuple[type, tuple[Correlation, Penalty, Constraints]]:
+        # A worker starts with empty caches.
+        return type(self), (self.sample, self.penalty, self.constraints)
 
-    def __call__(self, key: Key) -> Scored:
+    def __call__(self, key: Key) -> ScoredBlock:
         """Return a block's fit. Its cost is infinite if the likelihood has no maximum."""
         block = self._cache.get(key)
         if block is None:
             if self._floats > _MAX_CACHED_FLOATS:
                 self._cache = dict(islice(self._cache.copy().items(), len(self._cache) // 2, None))
                 self._floats //= 2
-            block = Scored(tuple([v for v, _, _ in key]))
-            objective = self._fit(block, key)
+            block = ScoredBlock(key)
+            objective = self._fit(block)
             size, m = len(key), len(block.rows)
             if objective < math.inf:
-                block.cost = self.n * objective + self.price * (m - size)
+                block.cost = self.n * objective + self.penalty.edge * (m - size)
             block.work = self._work(size, len(block.variables), m)
             self._floats += _FLOATS_OF_OVERHEAD + size**2 + 3 * m
             self._cache[key] = block
@@ -106,11 +111,11 @@ class Scorer:
 
     @staticmethod
     def _work(size: int, width: int, m: int) -> float:
-        """Guess the microseconds of a fit and its forecasts, from its shape alone."""
-        return 30 + 3 * m + _forecast_work(m) + size * size * width / 25
+        """Guess the microseconds of a fit and its statistics, from its shape alone."""
+        return 30 + 3 * m + _information_work(m) + size * size * width / 25
 
-    def _fit(self, block: Scored, key: Key) -> float:
-        inside = outside = 0
+    def _fit(self, block: ScoredBlock) -> float:
+        key, inside, outside = block.key, 0, 0
         for v, parents, _ in key:
             inside |= 1 << v
             outside |= parents
@@ -123,7 +128,7 @@ class Scorer:
             (i, position[u]) for i, (v, _, mask) in enumerate(key) for u in MEMBERS[mask] if u < v
         ]
         block.rows, block.columns = map(np.array, zip(*pairs))
-        block.variables, block.n_arrows = np.array(variables), m
+        block.variables, block.n_coefficients = np.array(variables), m
         upper, failed = lapack.dpotrf(self._part(block))
         if failed or (self.sample.factor is None and not _is_clearly_regular(upper)):
             return math.inf
@@ -142,17 +147,17 @@ class Scorer:
         )
         return objective
 
-    def _part(self, block: Scored) -> Array:
+    def _part(self, block: ScoredBlock) -> Array:
         return self.S.take(block.variables, 0).take(block.variables, 1)
 
-    def _weights(self, block: Scored) -> Array:
+    def _weights(self, block: ScoredBlock) -> Array:
         """Return inv(Omega) (I - B) for the block's nodes, on its variables."""
-        m = block.n_arrows
+        m = block.n_coefficients
         to_residuals = np.eye(len(block.nodes), len(block.variables))
         to_residuals[block.rows[:m], block.columns[:m]] = -block.parameters[:m]
         return block.inverse @ to_residuals
 
-    def _moments(self, block: Scored) -> tuple[Array, Indices]:
+    def _moments(self, block: ScoredBlock) -> tuple[Array, Indices]:
         """Return the covariance of the functions that make up the scores, and each second one."""
         size, part, weights = len(block.nodes), self._part(block), self._weights(block)
         moments = np.empty((size + len(part),) * 2)
@@ -161,16 +166,16 @@ class Scorer:
         moments[size:, :size] = across.T
         moments[:size, :size] = across @ weights.T
         second = block.columns.copy()
-        second[: block.n_arrows] += size
+        second[: block.n_coefficients] += size
         return moments, second
 
-    def _curvature(self, block: Scored) -> _Curvature:
+    def _information(self, block: ScoredBlock) -> _Information:
         moments, second = self._moments(block)
         left, right = moments.take(block.rows, 0), moments.take(second, 0)
         if len(second) > _MAX_JOINT:
             diagonal = moments.diagonal()
             alone = diagonal[block.rows] * diagonal[second] + moments[block.rows, second] ** 2
-            return _Curvature(left, right, 1 / alone, None)
+            return _Information(left, right, 1 / alone, None)
         crossed = left.take(second, 1)
         information = left.take(block.rows, 1) * right.take(second, 1)
         information += crossed * crossed.T
@@ -178,62 +183,56 @@ class Scorer:
         upper, failed = lapack.dpotrf(information.T)
         root = np.eye(len(second)) if failed else lapack.dtrtri(upper)[0]
         covariance = root @ root.T
-        return _Curvature(left, right, covariance.diagonal(), covariance)
+        return _Information(left, right, covariance.diagonal(), covariance)
 
-    def _kept_curvature(self, block: Scored) -> _Curvature:
-        """Keep the curvatures of recent blocks, which are asked for node after node."""
-        curvature = self._curvatures.get(block)
-        if curvature is None:
-            if self._curvature_floats > _MAX_CACHED_FLOATS:
-                self._curvatures, self._curvature_floats = {}, 0
-            curvature = self._curvatures[block] = self._curvature(block)
-            self._curvature_floats += sum(part.size for part in curvature if part is not None)
-            self._curvature_floats += _FLOATS_OF_OVERHEAD
-        return curvature
+    def _kept_information(self, block: ScoredBlock) -> _Information:
+        """Keep the information of recent blocks, which is asked for node after node."""
+        information = self._informations.get(block)
+        if information is None:
+            if self._information_floats > _MAX_CACHED_FLOATS:
+                self._informations, self._information_floats = {}, 0
+            information = self._informations[block] = self._information(block)
+            self._information_floats += sum(part.size for part in information if part is not None)
+            self._information_floats += _FLOATS_OF_OVERHEAD
+        return information
 
-    def losses(self, block: Scored) -> dict[Edge, float]:
-        """Forecast, by Wald's test, the deviance that dropping each edge would add."""
+    def losses(self, block: ScoredBlock) -> dict[BitEdge, float]:
+        """Estimate, by Wald's statistic, the deviance that dropping each edge would add."""
         if block.losses is None:
-            wald = block.parameters**2 / self._kept_curvature(block).variances
+            wald = block.parameters**2 / self._kept_information(block).variances
             losses = (self.n * np.log1p(wald)).tolist()
             edges = np.flatnonzero(block.rows != block.columns).tolist()
             block.losses = {block.edge(e): losses[e] for e in edges}
         return block.losses
 
-    def prune(self, block: Scored, strictness: float = 1.0) -> tuple[float, list[Edge]]:
-        """List the edges that are forbidden or earn under a share of their price.
+    def weak_edges(self, block: ScoredBlock) -> list[tuple[BitEdge, float, bool]]:
+        """List the edges that are forbidden or do not earn their penalty, in the order to drop.
 
-        Returns them after a forecast of the cost without them.
+        Each comes with the deviance that dropping it would add, and whether it is forbidden.
         """
         if block.weak_edges is None:
             block.weak_edges = self._weak_edges(block)
-        cost, dropped = block.cost, []
-        for edge, loss, forbidden in block.weak_edges:
-            if loss >= strictness * self.price and not forbidden:
-                break
-            cost += loss - self.price
-            dropped.append(edge)
-        return cost, dropped
+        return block.weak_edges
 
-    def _weak_edges(self, block: Scored) -> list[tuple[Edge, float, bool]]:
+    def _weak_edges(self, block: ScoredBlock) -> list[tuple[BitEdge, float, bool]]:
         """Drop one edge after another, while the other estimates follow as in a linear model."""
         dropped = []
         if block.cost < math.inf and len(block.rows) > 1:
-            _, _, variances, covariance = self._curvature(block)
+            _, _, variances, covariance = self._information(block)
             estimates = block.parameters.copy()
             kept = np.where(block.rows == block.columns, np.inf, 0)
             forced = []
-            if self.rules.names_edges:
+            if self.constraints.names_edges:
                 for e in np.flatnonzero(kept == 0).tolist():
-                    if self.rules.requires(block.edge(e)):
+                    if self.constraints.requires(block.edge(e)):
                         kept[e] = np.inf
-                    elif self.rules.forbids(block.edge(e)):
+                    elif self.constraints.forbids(block.edge(e)):
                         forced.append(e)
             while True:
                 wald = estimates * estimates / np.maximum(variances, 1e-100) + kept
                 e = forced[-1] if forced else int(wald.argmin())
                 loss = self.n * math.log1p(wald[e])
-                if not (forced or loss < self.price):
+                if not (forced or loss < self.penalty.edge):
                     break
                 dropped.append((block.edge(e), loss, bool(forced)))
                 del forced[-1:]
@@ -245,51 +244,30 @@ class Scorer:
                     variances = covariance.diagonal()
         return dropped
 
-    def innovations(self, block: Scored) -> Array:
-        """Return each node's residual, less what the others' predict, as weights on all columns.
-
-        Each has unit variance. Where two are correlated, a link between their nodes would gain.
-        """
-        if block.innovations is None:
-            weights = self._weights(block)
-            variances = np.einsum("ij,ij->i", weights @ self._part(block), weights)
-            spread = np.zeros((len(block.nodes), len(self.S)))
-            spread[:, block.variables] = weights / np.sqrt(np.maximum(variances, 1e-100))[:, None]
-            block.innovations = spread
-            self._floats += spread.size
-        return block.innovations
-
-    def gains(self, block: Scored, node: int) -> Array:
-        """Forecast, by the score test, the deviance that an edge from each node would save."""
-        gains = block.gains.get(node)
-        if gains is None:
-            gains = block.gains[node] = self.n * self._squared_scores(block, node)
-            self._floats += gains.size
-        return gains
-
-    def _squared_scores(self, block: Scored, node: int) -> Array:
-        i, m = block.nodes.index(node), block.n_arrows
-        left, right, _, _ = curvature = self._kept_curvature(block)
+    def gains(self, block: ScoredBlock, node: int) -> Array:
+        """Return the score statistic of a new edge from each other node to this one."""
+        i, m = block.nodes.index(node), block.n_coefficients
+        left, right, _, _ = information = self._kept_information(block)
         weights, rows = self._weights(block), self.S.take(block.variables, 0)
         scores = weights @ rows
         second = np.vstack([rows[block.columns[:m]], scores[block.columns[m:]]])
         shared = left[:, i, None] * second + right[:, i, None] * scores[block.rows]
         variance = scores[i, block.variables] @ weights[i]
-        left_over = variance - curvature.explained(shared)
-        return scores[i] ** 2 / np.maximum(left_over, 1e-9 * abs(variance) + 1e-100)
+        left_over = variance - information.explained(shared)
+        return self.n * scores[i] ** 2 / np.maximum(left_over, 1e-9 * abs(variance) + 1e-100)
 
 
-class UndirectedScorer(Scorer):
+class UndirectedBlockScorer(BlockScorer):
     """The same for the components of an undirected graph."""
 
     @staticmethod
     def _work(size: int, width: int, m: int) -> float:
-        return 200 + 8 * m + _forecast_work(m)
+        return 200 + 8 * m + _information_work(m)
 
-    def _fit(self, block: Scored, key: Key) -> float:
-        links = tuple((v, u) for v, _, mask in key for u in MEMBERS[mask] if u < v)
-        component = Block(block.nodes, symmetric_edges=links, undirected=True)
-        block.variables, block.rows, block.columns, block.n_arrows = component.layout
+    def _fit(self, block: ScoredBlock) -> float:
+        edges = tuple((v, u) for v, _, mask in block.key for u in MEMBERS[mask] if u < v)
+        component = Block(block.nodes, symmetric_edges=edges, undirected=True)
+        block.variables, block.rows, block.columns, block.n_coefficients = component.layout
         settings = Settings(tol=self._tol, max_iter=_MAX_UNDIRECTED_SWEEPS)
         try:
             fit = fit_block(component, self.sample, settings)
@@ -302,22 +280,22 @@ class UndirectedScorer(Scorer):
             return math.inf
         return fit.objective
 
-    def _moments(self, block: Scored) -> tuple[Array, Indices]:
+    def _moments(self, block: ScoredBlock) -> tuple[Array, Indices]:
         return block.inverse, block.columns
 
-    def _squared_scores(self, block: Scored, node: int) -> Array:
+    def gains(self, block: ScoredBlock, node: int) -> Array:
         i = block.nodes.index(node)
-        left, right, _, _ = curvature = self._kept_curvature(block)
+        left, right, _, _ = information = self._kept_information(block)
         fitted = block.inverse[i]
         shared = left[:, i, None] * right + right[:, i, None] * left
-        left_over = 1 + fitted**2 - curvature.explained(shared)
+        left_over = 1 + fitted**2 - information.explained(shared)
         misfit = self.S[node, block.variables] - fitted
         squares = self.S[node] ** 2
         squares[block.variables] = misfit**2 / np.maximum(left_over, 1e-9)
-        return squares
+        return self.n * squares
 
 
-def _forecast_work(m: int) -> float:
+def _information_work(m: int) -> float:
     return m * m / 25 + m**3 / 15_000 if m <= _MAX_JOINT else 100 * m
 
 

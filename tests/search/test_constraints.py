@@ -4,12 +4,15 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 
 from skmag import PAG, AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
-from skmag.graph import is_maximal
+from skmag.graph import is_markov_equivalent, is_maximal, mag_to_pag
 from skmag.search import _scores
-from tests.search.exhaustive import constraints_that_it_meets, obeys
+from skmag.search._knowledge import Knowledge
+from skmag.search._orientation import unsettled_edges
+from tests.search.exhaustive import constraints_that_it_meets, mag_classes, obeys
 
 FRAME = pd.DataFrame(
     make_ancestral_data("a -> b <-> c <- d", 1000, random_state=0), columns=list("abcd")
@@ -30,7 +33,9 @@ def test_constraints_against_the_data_are_obeyed(seed):
     start = graph if seed % 3 == 0 else None
     search = AncestralGraphSearch(effort=0.05, initial_graph=start, **constraints).fit(X)
     assert is_maximal(search.graph_) and obeys(search.graph_, **constraints)
-    assert search.bic() < search.path_["criterion"][0] - 1
+    assert search.path_["criterion"][-1] < search.path_["criterion"][0] - 1
+    again = clone(search).set_params(initial_graph=str(search.pag_), effort=1e-3).fit(X)
+    assert again.path_["criterion"][0] == pytest.approx(search.path_["criterion"][-1], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +89,7 @@ def test_limits_at_their_least():
 
 def test_the_search_starts_from_the_initial_graph_and_keeps_an_optimal_one():
     start = MixedGraph.from_string("a -> d; b <-> d; c")
-    search = AncestralGraphSearch(initial_graph=start, effort=0.2).fit(FRAME)
+    search = AncestralGraphSearch(penalty=1, initial_graph=start, effort=0.2).fit(FRAME)
     first = search.path_[0]
     assert MixedGraph.from_string(first["added"] + "; c") == start
     assert first["criterion"] == pytest.approx(AncestralGraphCovariance(start).fit(FRAME).bic())
@@ -110,12 +115,58 @@ def test_the_circles_of_a_start_follow_the_constraints(start, options, expected)
     assert MixedGraph.from_string(search.path_["added"][0]) == MixedGraph.from_string(expected)
 
 
+def test_every_class_gives_a_member_that_obeys_if_it_has_one():
+    rng = np.random.default_rng(0)
+    for seed in range(150):
+        graph = make_ancestral_graph(7, mean_degree=2, bidirected_fraction=0.3, random_state=seed)
+        constraints = constraints_that_it_meets(graph, rng)
+        knowledge = Knowledge(AncestralGraphSearch(**constraints), range(7), None)
+        member = knowledge.member(mag_to_pag(graph))
+        assert obeys(member, **constraints) and is_markov_equivalent(member, graph)
+
+
+def test_an_edge_that_is_called_settled_is_the_same_in_all_obedient_members():
+    rng = np.random.default_rng(0)
+    for graphs in mag_classes()[::3]:
+        graph = graphs[rng.integers(len(graphs))]
+        constraints = constraints_that_it_meets(graph, rng)
+        knowledge = Knowledge(AncestralGraphSearch(**constraints), range(4), None)
+        pairs = [set(edge[::2]) for edge in unsettled_edges(graph, knowledge.allows)]
+        settled = [edge for edge in graph.edges if set(edge[::2]) not in pairs]
+        assert all(obeys(other, settled) for other in graphs if obeys(other, **constraints))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"required_edges": "b -> c"}, "a o-o b"),
+        ({"required_edges": "a -> b"}, None),
+        ({"tiers": [["a"], ["b"]]}, "a o-> b"),
+        ({"tiers": [["a"], ["b"]], "max_district_size": 1}, None),
+    ],
+)
+def test_the_reports_call_open_only_what_the_constraints_leave_open(options, expected):
+    chain = 0.6 ** np.abs(np.subtract.outer(range(3), range(3)))
+    search = AncestralGraphSearch(feature_names=list("abc"), effort=0.1, **options)
+    report = " ".join(str(search.fit_covariance(chain, 500).summary()).split())
+    assert search.pag_ == PAG.from_string("a o-o b o-o c")
+    assert "leaves open" not in report if expected is None else f"open {expected}." in report
+
+
+def test_an_undirected_search_takes_its_own_pag():
+    X = make_ancestral_data("0 -- 1 -- 2 -- 3 -- 0 -- 4 -- 5; 6 -- 7", 2000, random_state=0)
+    search = AncestralGraphSearch(undirected=True, effort=0.1).fit(X)
+    assert {kind for _, kind, _ in search.pag_.edges} == {"--", "--o", "o-o"}
+    assert found(X, undirected=True, initial_graph=search.pag_) == search.graph_
+
+
 def test_a_start_is_kept_if_its_full_fit_beats_what_quick_fits_preferred(monkeypatch):
     # A single sweep makes any district look worse than it is.
     monkeypatch.setattr(_scores, "_MAX_SWEEPS", 1)
     start = MixedGraph.from_string("0 <-> 1 <-> 2 <-> 3 <-> 0")
     _, covariance = make_ancestral_data(start, 1, return_covariance=True, random_state=0)
-    search = AncestralGraphSearch(initial_graph=start, effort=0.1).fit_covariance(covariance, 10**6)
+    search = AncestralGraphSearch(penalty=1, initial_graph=start, effort=0.1)
+    search.fit_covariance(covariance, 10**6)
     assert search.graph_ == start
     assert search.path_["criterion"].tolist() == [pytest.approx(search.bic(), abs=1e-3)]
 

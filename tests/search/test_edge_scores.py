@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from skmag import PAG
-from skmag.graph._edge_scores import edge_scores
+from skmag.graph import edge_scores
 
 
 def test_each_score_of_two_pags():

@@ -24,7 +24,7 @@ from skmag._utils import _progress
 from skmag.datasets import make_ancestral_data
 from skmag.graph import is_markov_equivalent, is_maximal, mag_to_pag
 from skmag.inference import local_tests, parameter_table
-from skmag.search import _budget
+from skmag.search import _schedule
 
 TRUE = MixedGraph.from_string("a -> b <-> c <- d")
 FRAME = pd.DataFrame(make_ancestral_data(TRUE, 1000, random_state=0) + 3, columns=TRUE.nodes)
@@ -81,7 +81,7 @@ def test_collinear_columns_are_named():
 
 
 def test_the_path_replays_to_the_graph():
-    search, graph = quick().fit(WINE), MixedGraph(range(9))
+    search, graph = quick(penalty=1).fit(WINE), MixedGraph(range(9))
     for step in search.path_:
         graph = graph.without_edges(step["removed"]).with_edges(step["added"])
         assert len(graph.edges) == step["n_edges"] and is_maximal(graph)
@@ -144,7 +144,8 @@ def test_a_covariance_and_weights_stand_for_their_rows():
 
 
 def test_assume_centered_and_feature_names():
-    search = quick(assume_centered=True, feature_names=list("abcd")).fit(FRAME.to_numpy())
+    search = quick(penalty=1, assume_centered=True, feature_names=list("abcd"))
+    search.fit(FRAME.to_numpy())
     assert not search.location_.any() and search.graph_.nodes == tuple("abcd")
     assert not is_markov_equivalent(search.graph_, TRUE)
     assert search.path_["criterion"][-1] == pytest.approx(search.bic())
@@ -153,7 +154,7 @@ def test_assume_centered_and_feature_names():
 @pytest.mark.parametrize("shrinkage", [0.3, "oas", "ledoit-wolf"])
 def test_shrinkage_counts_as_uncorrelated_rows(shrinkage):
     X = WINE[::22]
-    search = quick(shrinkage=shrinkage).fit(X)
+    search = quick(penalty=1, shrinkage=shrinkage).fit(X)
     model = AncestralGraphCovariance(search.graph_, shrinkage=shrinkage).fit(X)
     assert search.shrinkage_ == model.shrinkage_ > 0 and search.graph_.edges
     assert_array_equal(search.covariance_, model.covariance_)
@@ -164,7 +165,7 @@ def test_shrinkage_counts_as_uncorrelated_rows(shrinkage):
 
 
 def test_full_shrinkage_leaves_no_edge():
-    search = quick(shrinkage=1).fit(FRAME)
+    search = quick(penalty=1, shrinkage=1).fit(FRAME)
     assert not search.graph_.edges
     assert search.path_["criterion"][-1] == pytest.approx(search.bic())
 
@@ -192,6 +193,25 @@ def test_nearly_collinear_columns_are_joined():
     assert any({a, b} == {"a", "e"} for a, _, b in graph.edges)
 
 
+@pytest.mark.parametrize(
+    ("X", "weights"), [(np.cov(WINE.T), None), (FRAME, np.full(len(FRAME), 0.003))]
+)
+def test_a_warning_of_the_input_comes_once_and_from_the_callers_line(X, weights):
+    with pytest.warns(UserWarning) as caught:
+        quick().fit(X, sample_weight=weights)
+    assert len({str(warning.message) for warning in caught}) == len(caught)
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_search_stored_without_the_newer_attributes_gets_them():
+    search = quick(penalty=2).fit(FRAME)
+    del search.penalty_, search.missing, search._parameters["missing"]
+    old = pickle.loads(pickle.dumps(search))
+    assert (old.penalty_, old.get_params()["missing"]) == (2, "error")
+    assert len(old.edge_frequencies(FRAME, n_resamples=1)) >= 3
+    assert not hasattr(pickle.loads(pickle.dumps(quick())), "penalty_")
+
+
 def test_one_column():
     assert quick().fit(WINE[:, :1]).covariance_[0, 0] == pytest.approx(WINE[:, 0].var())
 
@@ -200,14 +220,14 @@ def test_the_time_budget_returns_the_best_so_far(monkeypatch):
     scores = []
     for seconds in 0.5, 100, 400:
         # Each look at this clock takes a second.
-        monkeypatch.setattr(_budget, "time", itertools.count().__next__)
+        monkeypatch.setattr(_schedule, "time", itertools.count().__next__)
         with pytest.warns(ConvergenceWarning, match="max_time"):
             search = AncestralGraphSearch(max_time=seconds, required_edges="0 <-> 1").fit(WINE)
         assert search.timed_out_ and (0, "<->", 1) in search.graph_.edges
         assert is_maximal(search.graph_) and "max_time" in str(search.path_)
         scores.append(search.bic())
     assert scores[0] > scores[1] >= scores[2]
-    monkeypatch.setattr(_budget, "time", itertools.count(step=1e9).__next__)
+    monkeypatch.setattr(_schedule, "time", itertools.count(step=1e9).__next__)
     assert not quick().fit(FRAME).timed_out_
 
 
@@ -224,6 +244,8 @@ def test_progress_shows_only_if_asked_and_long(monkeypatch, capsys):
     [
         ("penalty", 0),
         ("penalty", np.nan),
+        ("penalty", "bic"),
+        ("missing", "drop"),
         ("effort", "high"),
         ("effort", 1e308),
         ("max_time", -1),

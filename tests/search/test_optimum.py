@@ -25,7 +25,7 @@ def test_the_enumeration_is_whole():
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 48, 64, 65, 147])
 def test_four_variables_reach_the_optimum(seed):
     X = four_columns(seed)
-    search = AncestralGraphSearch().fit(X)
+    search = AncestralGraphSearch(penalty=1).fit(X)
     assert search.bic() == pytest.approx(optimum(mag_classes(), X), abs=2e-3)
     assert is_maximal(search.graph_)
 
@@ -45,7 +45,7 @@ def test_four_variables_reach_the_optimum_under_constraints(seed):
     rng, X = np.random.default_rng(seed), four_columns(seed)
     graphs = mag_classes()[rng.integers(248)]
     constraints = constraints_that_it_meets(graphs[rng.integers(len(graphs))], rng)
-    search = AncestralGraphSearch(**constraints).fit(X)
+    search = AncestralGraphSearch(penalty=1, **constraints).fit(X)
     assert obeys(search.graph_, **constraints) and is_maximal(search.graph_)
     assert search.bic() == pytest.approx(optimum(mag_classes(), X, **constraints), abs=2e-3)
 
@@ -58,7 +58,7 @@ def test_four_variables_reach_the_undirected_optimum(seed):
         {"max_degree": 2},
         {"required_edges": [(0, "--", 1)], "forbidden_edges": [(2, "--", 1)]},
     ][seed % 3]
-    search = AncestralGraphSearch(undirected=True, **constraints).fit(X)
+    search = AncestralGraphSearch(penalty=1, undirected=True, **constraints).fit(X)
     assert {kind for _, kind, _ in search.graph_.edges} == {"--"}
     assert obeys(search.graph_, **constraints)
     assert search.bic() == pytest.approx(optimum(undirected_classes(), X, **constraints), abs=2e-3)
@@ -91,8 +91,16 @@ def test_an_exact_covariance_gives_back_its_class(text, effort):
 def test_ten_variables_do_as_well_as_the_true_graph(seed):
     graph = make_ancestral_graph(10, random_state=seed)
     X = make_ancestral_data(graph, 5000, random_state=seed)
-    search = AncestralGraphSearch().fit(X)
+    search = AncestralGraphSearch(penalty=1).fit(X)
     assert search.bic() < AncestralGraphCovariance(graph).fit(X).bic() + 2e-3
+
+
+def test_a_hidden_cause_is_found_among_forty_variables():
+    dag = make_ancestral_graph(40, mean_degree=2, bidirected_fraction=0, random_state=0)
+    graph = dag.with_edges("40 -> 41 <-> 42 <- 43; 41 -> 0; 42 -> 1")
+    graph = MixedGraph._from_edges(range(44), graph.edges)
+    _, covariance = make_ancestral_data(graph, 1, return_covariance=True, random_state=0)
+    assert AncestralGraphSearch().fit_covariance(covariance, 10**5).pag_ == mag_to_pag(graph)
 
 
 def test_symmetric_data_do_not_end_on_a_saddle():

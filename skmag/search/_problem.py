@@ -1,0 +1,206 @@
+"""One search on one sample: from the user's names to the search's numbers, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._shrinkage import check_shrinkage
+from skmag._data._statistics import Statistics
+from skmag._fitting._options import FitOptions
+from skmag._fitting._plan import Plan
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
+from skmag._solvers import Correlation, NoMaximum, Settings
+from skmag._table import Table
+from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count, is_number
+from skmag._utils._dense import submatrix
+from skmag._utils._labels import label_order, show_columns
+from skmag._utils._parallel import one_thread
+from skmag._utils._types import Array, Node
+from skmag.graph import MixedGraph, mag_to_pag
+from skmag.graph._text import format_statements
+from skmag.search._bit_graph import BitGraph
+from skmag.search._knowledge import Knowledge
+from skmag.search._missing import IncompleteRows, structural_em
+from skmag.search._penalty import Penalty
+from skmag.search._schedule import Schedule
+from skmag.search._scores import BlockScorer, UndirectedBlockScorer
+from skmag.search._walk import NoFit, Step, Walk
+
+
+def checked_schedule(search: Any) -> Schedule:
+    """Check the parameters that do not name nodes, and start the clock."""
+    for name in "undirected", "assume_centered", "verbose":
+        value = getattr(search, name)
+        if not (isinstance(value, bool | np.bool_) or (name == "verbose" and is_count(value, 0))):
+            raise invalid_parameter(name, value, "True or False")
+    automatic = isinstance(search.penalty, str) and search.penalty == "auto"
+    for name, also in [("effort", "")] + [("penalty", '"auto" or ')] * (not automatic):
+        if not (is_number(value := getattr(search, name)) and 0 < value <= 1e9):
+            raise invalid_parameter(name, value, f"{also}a positive number, at most 1e9")
+    for name, least in ("max_degree", 0), ("max_district_size", 1):
+        if not ((value := getattr(search, name)) is None or is_count(value, least)):
+            raise invalid_parameter(name, value, f"None or an integer of at least {least}")
+    if not (search.max_time is None or (is_number(search.max_time) and search.max_time > 0)):
+        raise invalid_parameter("max_time", search.max_time, "None or a positive number of seconds")
+    if not (isinstance(search.missing, str) and search.missing in ("error", "em")):
+        raise invalid_parameter("missing", search.missing, "'error' or 'em'")
+    check_shrinkage(search.shrinkage)
+    check_n_jobs(search.n_jobs)
+    seed = as_seed(search.random_state)
+    return Schedule.starting_now(float(search.effort), seed, search.max_time)
+
+
+class SearchProblem:
+    """A search's parameters with the statistics of its data. Its node v is ``nodes[v]``."""
+
+    def __init__(self, search: Any, statistics: Statistics) -> None:
+        options = FitOptions(assume_centered=search.assume_centered, shrinkage=search.shrinkage)
+        self.data = data = standardize(statistics, options)
+        n, p = data.n_samples, len(data.scale)
+        if n <= 1:
+            raise ValueError(
+                f"BIC needs more than 1 sample, and these data count as {n:g}. "
+                "Weights are counts of rows: scale them to sum to the number of rows."
+            )
+        self.names = data.labels or tuple(range(p))
+        columns = np.array(_canonical_order(data.sample, self.names))
+        self.nodes = [self.names[column] for column in columns]
+        self.knowledge = Knowledge(search, self.nodes, data.labels)
+        self.undirected, self.given = self.knowledge.undirected, search.initial_graph is not None
+        self.penalty = Penalty.of(search.penalty, n, p, self.undirected)
+        # The shrunk matrix is that of the data together with uncorrelated rows, this many in all.
+        self.n_rows = n / max(1 - data.shrinkage, 1e-6)
+        self.singular, self.incomplete = data.sample.factor is None, None
+        if isinstance(statistics.moments, PatternMoments):
+            self.incomplete = rows = IncompleteRows(statistics.moments, data, columns)
+            # A correlation is about as sure as if it came from the rows that observe its pair.
+            self.scorer = self._scorer(rows.first_correlation, rows.coverage.mean())
+            constant = n * rows.likelihood.constant
+        else:
+            self.scorer = self._scorer(submatrix(data.sample.correlation, columns))
+            constant = -2 * n * data.log_density(0)
+        n_shared = p if data.assume_centered else 2 * p
+        self._offset = self.penalty.edge * n_shared + constant - (self.n_rows - n) * p
+        self.path: list[Step] = []
+        self.timed_out = False
+
+    def _scorer(self, correlation: Array, share: float = 1.0) -> BlockScorer:
+        sample = Correlation(correlation, share * self.n_rows)
+        if self.singular:
+            sample.factor = None
+        kind = UndirectedBlockScorer if self.undirected else BlockScorer
+        return kind(sample, self.penalty, self.knowledge.constraints)
+
+    def singular_remedy(self) -> str:
+        """Say what would make the sample regular, by name if some columns are to blame."""
+        data, p = self.data, len(self.nodes)
+        if data.n_samples >= p + (not data.assume_centered):
+            try:
+                data.sample.root((), np.arange(p))
+            except NoMaximum as failure:
+                return f"Drop one of the collinear {show_columns(failure.collinear, data.labels)}"
+        return "Add rows, drop columns"
+
+    def run(self, schedule: Schedule, n_jobs: int | None = None, verbose: bool = False) -> None:
+        """Search, and keep the path."""
+        if self.singular and self.n_rows <= len(self.nodes):
+            # Here a longer search only finds more ways to fit the noise.
+            schedule = schedule._replace(effort=schedule.effort / 20)
+        with one_thread():
+            try:
+                walk = Walk(self.scorer, self.knowledge.start, schedule.deadline)
+            except NoFit:
+                raise self._unfittable_start() from None
+            if self.given:
+                walk.prune()
+            else:
+                walk.begin(schedule)
+            walk.descend(schedule)
+            walk.improve(schedule, n_jobs, verbose)
+            self.path = walk.path
+            if self.incomplete is not None:
+                self.path = structural_em(self.incomplete, walk, self._plan, self._scorer, schedule)
+            elif self.given and len(self.path) > 1:
+                self._keep_a_better_start(walk, schedule.seed)
+            if len(self.path) > 1 and not self.undirected:
+                self._simplify(walk)
+        self.timed_out = walk.budget.timed_out
+
+    def _plan(self, graph: BitGraph) -> Plan:
+        return Plan(self.labelled(graph), self.data.labels, len(self.names), "error", True)
+
+    def _full_cost(self, graph: BitGraph, seed: int = 0) -> float:
+        """Return the blocks' cost as the estimator fits them, or raise the estimator's error."""
+        fits = (self.data.fit(block, Settings(seed=seed)) for block in self._plan(graph).blocks)
+        return self.n_rows * sum(f.objective for f in fits) + self.penalty.edge * graph.n_edges()
+
+    def _keep_a_better_start(self, walk: Walk, seed: int) -> None:
+        """Go back to the start if only a quick fit, which missed its best maximum, was beaten."""
+        before, after = (
+            self._full_cost(scored.graph, seed) + sum(cost for _, cost in scored.marks)
+            for scored in (walk.start, walk.best)
+        )
+        if before < after:
+            self.path = [self.path[0]._replace(cost=before)]
+
+    def _unfittable_start(self) -> ValueError:
+        name = "initial_graph" if self.given else "required_edges"
+        try:
+            self._full_cost(self.knowledge.start)
+        except ValueError as fault:
+            return ValueError(f"The search cannot start from {name}. {fault}")
+        return ValueError(
+            f"The search cannot start from {name}: it joins columns that are all but collinear. "
+            f"Remove edges, or {SHRINKAGE_REMEDY}."
+        )
+
+    def _simplify(self, walk: Walk) -> None:
+        """End on an equivalent graph within the constraints that has no needless ``<->``."""
+        last = self.path[-1]
+        found = MixedGraph._from_edges(self.nodes, last.graph.named_edges(self.nodes, False))
+        member = self.knowledge.member(mag_to_pag(found))
+        graph = last.graph if member is None else BitGraph.from_graph(member, self.nodes)
+        if graph != last.graph and walk.neighborhood.scored(graph) is not None:
+            self.path.append(Step("equivalent", graph, last.cost))
+
+    def labelled(self, graph: BitGraph) -> MixedGraph:
+        """Return a graph under the user's names, with its edges in the order of the columns."""
+        column = {name: i for i, name in enumerate(self.names)}
+        edges = [
+            (a, kind, b) if kind == "->" or column[a] < column[b] else (b, kind, a)
+            for a, kind, b in graph.named_edges(self.nodes, self.undirected)
+        ]
+        edges.sort(key=lambda edge: (column[edge[0]], column[edge[2]]))
+        return MixedGraph._from_edges(self.names, edges)
+
+    @property
+    def graph(self) -> MixedGraph:
+        """The best graph that was found."""
+        return self.labelled(self.path[-1].graph)
+
+    def path_table(self) -> Table:
+        """List each graph that was the best so far, by how it differs from the one before."""
+
+        def text(graph: BitGraph) -> str:
+            return "; ".join(format_statements((), graph.named_edges(self.nodes, self.undirected)))
+
+        graphs = [step.graph for step in self.path]
+        before = [BitGraph.of(len(self.nodes)), *graphs]
+        return Table(
+            {
+                "move": [step.move for step in self.path],
+                "criterion": [step.cost + self._offset for step in self.path],
+                "n_edges": [graph.n_edges() for graph in graphs],
+                "removed": [text(old.without(new)) for old, new in zip(before, graphs)],
+                "added": [text(new.without(old)) for old, new in zip(before, graphs)],
+            },
+            notes=["max_time ended the search."] if self.timed_out else (),
+        )
+
+
+def _canonical_order(sample: Correlation, names: tuple[Node, ...]) -> list[int]:
+    """Order the columns by the data, and by name where the data do not tell two apart."""
+    strength = sample.strength
+    second = np.rint((sample.correlation**4).sum(axis=0) * 1e8)
+    return sorted(range(len(names)), key=lambda i: (strength[i], second[i], label_order(names[i])))
