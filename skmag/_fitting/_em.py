@@ -11,6 +11,7 @@ import numpy as np
 from skmag._data._conditional import Gaussian, MissingPatterns
 from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
+from skmag._data._rounding import floor_of, noise_of
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData, TooLittleData
 from skmag._solvers import BlockFit, Settings
@@ -45,6 +46,7 @@ class Likelihood:
         variances = np.einsum("ij,ij->j", self._values, self._values) / (shares * data.n)
         self.units = np.sqrt(variances + reg_covar)
         self._values /= self.units
+        self.floor = floor_of(noise_of(data.rounding, self.center, self.units), self.units)
         self.constant = float(shares @ (2 * np.log(self.units) + math.log(2 * math.pi)))
         self._intercepts = data.observed[data.pattern] * data.ones[:, None]
         self._patterns = MissingPatterns(data.observed, data.pattern)
@@ -132,7 +134,7 @@ class EM:
             assert precision is not None
             log_det = sum(fit.log_det for fit in fits) + data.log_det_of_units
             gaussian = Gaussian(covariance, precision, log_det)
-        if not gaussian.precision.diagonal().max() < _MAX_PRECISION:
+        if self._is_singular(gaussian.precision):
             raise self.unbounded(gaussian.precision.diagonal())
         expected, objective = self.likelihood.expect(moments[0], gaussian)
         penalty = gaussian.log_det + gaussian.precision.trace()
@@ -142,6 +144,16 @@ class EM:
             [self._error(expected - moments, gaussian), *(fit.stop_criterion for fit in fits)]
         )
         return EMState(moments, data, fits, gaussian, expected, objective, penalized, error)
+
+    def _is_singular(self, precision: Array) -> bool:
+        """Tell whether the other columns leave no more of some column than rounding would."""
+        diagonal, floor = precision.diagonal(), self.likelihood.floor
+        if not diagonal.max() < _MAX_PRECISION:
+            return True
+        if floor is None or self.is_penalized:
+            return False
+        # The residual of column j is (K x)_j / K_jj, and has the variance 1 / K_jj.
+        return bool((floor @ precision**2 > diagonal).any())
 
     def _fit(self, i: int, data: StandardizedData, previous: EMState | None) -> BlockFit:
         assert self.plan is not None

@@ -145,3 +145,21 @@ def test_a_matrix_with_a_constant_needs_reg_covar():
         AncestralGraphCovariance().fit_covariance(S, 10)
     model = AncestralGraphCovariance(reg_covar=0.5).fit_covariance(S, 10)
     assert_allclose(model.covariance_, np.diag([1.5, 0.5]))
+
+
+@pytest.mark.parametrize("offset", [100, 3000])
+def test_rounding_is_no_information_to_em_either(offset):
+    single, double = referenced(offset), referenced(offset, dtype=np.float64)
+    for X in single, double:
+        X[::9, 2] = X[::7, 5] = np.nan
+        with pytest.raises(ValueError, match=r"no maximum.*collinear"):
+            AncestralGraphCovariance(missing="em").fit(X)
+        assert np.isnan(AncestralGraphCovariance(CYCLE, missing="em").fit(X).deviance_)
+
+
+@pytest.mark.parametrize("kind", ["far from zero", "counts", "twelve bits"])
+def test_honest_single_precision_raises_no_alarm_in_em(kind):
+    X = HONEST[kind][:, :6].astype(np.float32)
+    X[::9, 0] = np.nan
+    single, double = (AncestralGraphCovariance(missing="em").fit(x) for x in (X, X.astype(float)))
+    assert_allclose(single.log_likelihood_, double.log_likelihood_, rtol=1e-9)
