@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,11 +21,13 @@ from skmag._envelope._trimming import (
     SubsetFit,
     Trimming,
     consistency_factor,
+    mostly_constant,
     quantile,
 )
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
 from skmag._record import FitRecord
 from skmag._utils._checks import invalid_parameter, is_number, warn
+from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Indices, Mask
 from skmag.graph._convert import as_mixed_graph
 
@@ -91,6 +94,10 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         The graph that was fitted, with a node for every column.
     shrinkage_ : float
         The shrinkage of the final fit.
+    n_iter_ : int
+        The most sweeps that any part of the graph took in the final fit.
+    converged_ : bool
+        Whether the final fit met `tol`.
     n_samples_ : int or float
         The number of training rows, or their total weight.
     n_features_in_ : int
@@ -183,7 +190,8 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         counts = np.ones(len(rows)) if weights is None else weights
         used = counts > 0
         trimming = Trimming(rows[used], counts[used], statistics.labels, self.graph, options)
-        raw, final = self._subset_fits(trimming)
+        size = self._subset_size(whole.n_samples, rows.shape[1])
+        raw, final = self._subset_fits(_with_tied_columns(trimming, size), size)
         for warning in final.estimate.warnings:
             warn(warning)
 
@@ -201,6 +209,7 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         )
         self._raw_factor = consistency_factor(p, raw.counts.sum() / whole.n_samples)
         self.graph_, self.shrinkage_ = estimate.graph, estimate.shrinkage
+        self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
         self.raw_location_, self.raw_covariance_ = raw.estimate.location, raw.covariance
         self.raw_support_, self.support_ = used.copy(), used.copy()
         self.raw_support_[used], self.support_[used] = raw.counts > 0, final.counts > 0
@@ -231,10 +240,9 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
             width = min(width, n / 2)
         return min(math.ceil((n + width + 1) / 2), n)
 
-    def _subset_fits(self, trimming: Trimming) -> tuple[SubsetFit, SubsetFit]:
+    def _subset_fits(self, trimming: Trimming, size: float) -> tuple[SubsetFit, SubsetFit]:
         """Return the fit to the best subset, and the fit after reweighting."""
         n, shrinkage = trimming.counts.sum(), self.shrinkage
-        size = self._subset_size(n, trimming.rows.shape[1])
         try:
             try:
                 raw = trimming.best_subset(size, shrinkage)
@@ -379,3 +387,21 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         if distances.shape != self.dist_.shape or not np.allclose(distances, self.dist_):
             raise ValueError("data must be the training rows, in their order. For others, use fit.")
         return self.location_.copy(), self.covariance_.copy(), self.support_.copy()
+
+
+def _with_tied_columns(trimming: Trimming, size: float) -> Trimming:
+    """Keep the likelihood bounded where one value of a column could fill the subset."""
+    rows, counts, options = trimming.rows, trimming.counts, trimming.options
+    tied = mostly_constant(rows, counts, size, options.assume_centered)
+    # Any column is constant in one row, where the fault is the size.
+    if options.reg_covar or size <= 1 or not tied.any():
+        return trimming
+    warn(
+        f"At least {size:g} of the {counts.sum():g} samples have one value in "
+        f"{show_columns(np.flatnonzero(tied), trimming.labels)}. The trimmed variance would be "
+        "zero, so that of all the samples is used, which is not robust. Drop such columns, raise "
+        "support_fraction, or set reg_covar."
+    )
+    location = 0 if options.assume_centered else np.average(rows, axis=0, weights=counts)
+    variances = np.average((rows - location) ** 2, axis=0, weights=counts)
+    return replace(trimming, min_variances=tied * variances)

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from skmag._data._moments import Moments
 from skmag._data._statistics import Statistics, statistics_of
 from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._fit import fit_graph
 from skmag._fitting._options import FitOptions
 from skmag._fitting._standardize import TooLittleData
-from skmag._utils._types import Array, Labels
+from skmag._utils._types import Array, Labels, Mask
 
 # Reweighting keeps the rows within this quantile of chi-squared, as MinCovDet does.
 COVERAGE = 0.975
@@ -51,13 +52,17 @@ class Trimming:
     labels: Labels
     graph: Any
     options: FitOptions
+    min_variances: Array | float = 0.0
 
     def fit(self, counts: Array, shrinkage: Any) -> SubsetFit:
         """Fit the graph to the rows, each with this count."""
         rows, kept = self.rows, counts > 0
         subset = statistics_of(rows[kept], counts[kept], self.labels, shrinkage, is_batch=True)
-        options = self.options._replace(shrinkage=shrinkage)
-        estimate = fit_graph(Statistics(subset.moments, self.labels), self.graph, options)
+        moments, options = subset.moments, self.options._replace(shrinkage=shrinkage)
+        if np.any(self.min_variances):
+            assert isinstance(moments, Moments)
+            moments = _with_min_variances(moments, self.min_variances)
+        estimate = fit_graph(Statistics(moments, self.labels), self.graph, options)
         if estimate.log_det == math.inf:
             raise SingularSubset("Their covariance is singular. Raise shrinkage.")
         covariance, precision = estimate.matrices(True)[:2]
@@ -138,6 +143,21 @@ class Trimming:
         # The mean distance of a fit's own rows is p, unless a penalty has lowered it.
         scale = consistency_factor(p, coverage) * np.average(fit.distances, weights=fit.counts) / p
         return self.counts * (fit.distances <= scale * special.chdtri(p, 1 - COVERAGE))
+
+
+def mostly_constant(rows: Array, counts: Array, size: float, assume_centered: bool) -> Mask:
+    """Mark the columns that would have no variance in some subset of this total count."""
+    if assume_centered:
+        return counts @ (rows == 0) >= size
+    codes = (np.unique(column, return_inverse=True)[1] for column in rows.T)
+    return np.array([np.bincount(code, counts).max() >= size for code in codes])
+
+
+def _with_min_variances(moments: Moments, variances: Array | float) -> Moments:
+    covariance = moments.covariance.copy()
+    np.fill_diagonal(covariance, np.maximum(moments.variances, variances))
+    folds = tuple(_with_min_variances(fold, variances) for fold in moments.folds)
+    return replace(moments, covariance=covariance, folds=folds)
 
 
 def squared_distances(rows: Array, location: Array | float, precision: Array) -> Array:
