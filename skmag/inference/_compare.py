@@ -14,6 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 
 from skmag._covariance import AncestralGraphCovariance
+from skmag._data._alignment import by_row
 from skmag._data._inputs import as_rows, as_weights, is_dask
 from skmag._data._moments import Moments
 from skmag._data._shrinkage import is_cv
@@ -219,7 +220,8 @@ def _folds(data: Data, cv: Any, groups: Any) -> list[Data]:
     if cv is None:
         return []
     rows = as_rows(data.X)[0]
-    weights = as_weights(data.weights, len(rows))
+    weights = as_weights(data.weights, len(rows), X=data.X)
+    groups = by_row(groups, data.X, "groups")
     numbers = np.arange(len(rows))
     splits = [(numbers[a], numbers[b]) for a, b in check_cv(cv).split(rows, None, groups)]
     if not splits or not all(len(side) for split in splits for side in split):
