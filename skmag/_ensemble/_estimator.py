@@ -164,7 +164,7 @@ class AncestralGraphEnsemble(FittedGaussian):
         data, labels, p = standardize(statistics, options), statistics.labels, values.shape[1]
         singular = math.isnan(data.saturated_objective)
         warn_of_impossible_count(data.moments, singular, options.assume_centered)
-        counts = as_weights(sample_weight, len(values))
+        counts = as_weights(sample_weight, len(values), X=X)
         rows = Rows.of(
             values, counts, data.location, data.scale, options.assume_centered, options.reg_covar
         )

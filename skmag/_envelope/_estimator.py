@@ -186,7 +186,7 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         whole = standardize(statistics, options._replace(shrinkage=None))
         singular = math.isnan(whole.saturated_objective)
         warn_of_impossible_count(whole.moments, singular, options.assume_centered)
-        weights = as_weights(sample_weight, len(rows))
+        weights = as_weights(sample_weight, len(rows), X=X)
         counts = np.ones(len(rows)) if weights is None else weights
         used = counts > 0
         trimming = Trimming(rows[used], counts[used], statistics.labels, self.graph, options)
