@@ -11,9 +11,17 @@ import numpy as np
 from scipy import linalg
 
 from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce
-from skmag._data._inputs import as_weights, column_labels, refuse_non_finite, refuse_overflow
+from skmag._data._inputs import (
+    as_weights,
+    column_labels,
+    is_dask,
+    refuse_non_finite,
+    refuse_overflow,
+    rows_and_precision,
+)
 from skmag._data._moments import Moments
 from skmag._data._reduce import merge
+from skmag._data._rounding import Rounding, coarser, rounding_of
 from skmag._data._suspicions import warn_of_covariance_as_rows
 from skmag._solvers._blocks import BlockGroup
 from skmag._utils._sparse import inner_products, slabs
@@ -59,6 +67,7 @@ class SparseMoments:
     parts: tuple[Array, ...]  # for each table of `wanted.sets`, of shape (count, width, width)
     roots: tuple[Array, ...]  # for each of `wanted.rooted`, with a row for each of its columns
     has_mean: bool = True
+    rounding: Rounding | None = None
 
     @property
     def mean(self) -> Array:
@@ -83,6 +92,7 @@ class SparseMoments:
                     for a, b in zip(self.roots, other.roots)
                 ),
                 has_mean=self.has_mean and other.has_mean,
+                rounding=coarser(self.rounding, other.rounding),
             )
             return pooled.plus_outer((mine * theirs) ** 0.5 * shift)
 
@@ -112,14 +122,15 @@ def sparse_moments_of(
     is_batch: bool,
 ) -> tuple[SparseMoments, Labels, Labels]:
     """Return the fields of Statistics, with the moments that ``wanted_for(labels, p)`` lists."""
-    rows, frame = as_rows_or_dask(X)
+    rows, frame, eps = (*as_rows_or_dask(X), None) if is_dask(X) else rows_and_precision(X)
     p = rows.shape[1]
     labels = column_labels(feature_names, frame, p)
     summarize = partial(_reduce_rows, wanted=wanted_for(labels, p), labels=labels)
     if isinstance(rows, np.ndarray):
         if not is_batch:
             warn_of_covariance_as_rows(rows)
-        return summarize(rows, as_weights(sample_weight, len(rows), is_batch)), labels, frame
+        weights = as_weights(sample_weight, len(rows), is_batch, X)
+        return summarize(rows, weights, eps=eps), labels, frame
     moments = map_reduce(rows, sample_weight, summarize, SparseMoments.merge)
     if not (is_batch or (moments and moments.n)):
         raise ValueError(NO_ROWS)
@@ -127,7 +138,7 @@ def sparse_moments_of(
 
 
 def _reduce_rows(
-    X: np.ndarray, weights: Array | None, wanted: Wanted, labels: Labels
+    X: np.ndarray, weights: Array | None, wanted: Wanted, labels: Labels, eps: Array | None = None
 ) -> SparseMoments:
     length = max(_CHUNK_ENTRIES // X.shape[1], _MIN_CHUNK_ROWS)
     counts = np.broadcast_to(1.0, len(X)) if weights is None else weights
@@ -135,7 +146,7 @@ def _reduce_rows(
     chunks = (_reduce_chunk(X[span], counts[span], wanted, X, labels) for span in spans)
     moments = reduce(SparseMoments.merge, chunks)
     refuse_overflow(moments.variances, labels)
-    return moments
+    return replace(moments, rounding=rounding_of(X, eps))
 
 
 def _reduce_chunk(
@@ -187,7 +198,7 @@ def restricted(moments: Any, wanted: Wanted) -> SparseMoments:
     parts = tuple(S[table[:, :, None], table[:, None]] for table in wanted.sets)
     roots = tuple(_root_of(S, columns) for columns in wanted.rooted)
     shared = moments.n, moments.origin, moments.offset, S.diagonal().copy()
-    return SparseMoments(*shared, wanted, parts, roots, moments.has_mean)
+    return SparseMoments(*shared, wanted, parts, roots, moments.has_mean, moments.rounding)
 
 
 def _root_of(covariance: Array, columns: Indices) -> Array:

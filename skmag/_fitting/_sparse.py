@@ -16,10 +16,11 @@ from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
 from skmag._fitting._standardize import StandardizedData, TooLittleData
-from skmag._solvers import Block, BlockFit, Matrices, NoMaximum, Settings
+from skmag._solvers import Block, BlockFit, Correlation, Matrices, NoMaximum, Settings
 from skmag._solvers._assemble import gather_parameters
 from skmag._solvers._blocks import MAX_DENSE_NODES, BlockGroup
 from skmag._solvers._groups import GroupFit, fit_group
+from skmag._solvers._large_undirected import Columns
 from skmag._solvers._sparse_gaussian import SparseGaussian
 from skmag._utils._dense import factor_log_det, regular_factor
 from skmag._utils._memory import check_memory
@@ -76,7 +77,11 @@ class _SparseData(StandardizedData):
             self.sparse = moments.plus_outer(moments.mean) if self.assume_centered else moments
         self.reg_covar, self.shrinkage = options.reg_covar, float(options.shrinkage or 0)
         self.scale = np.sqrt(self.sparse.variances + self.reg_covar)
-        self._check_scale()
+        self.is_penalized = bool(self.shrinkage or self.reg_covar)
+        self.floor = self._checked_floor()
+        self.sample = Correlation(
+            np.eye(1), moments.n, self.floor if self.floor is None else self.floor[:1]
+        )
         self.log_det_of_units = 2 * float(np.log(self.scale).sum())
         self.covariance, self.saturated_objective = None, math.nan  # type: ignore[assignment]
 
@@ -95,10 +100,12 @@ class _SparseData(StandardizedData):
             for columns, R in zip(moments.wanted.rooted, moments.roots)
         )
         variances = moments.variances / (moments.variances + self.reg_covar)
-        penalty = variances, self.shrinkage
+        exact = self.floor is None or self.shrinkage or self.reg_covar
+        floor = np.zeros(len(scale)) if exact or self.floor is None else self.floor
+        columns = Columns(self.n_samples, variances, self.shrinkage, floor)
         for group in groups:
             try:
-                yield fit_group(group, parts, roots, *penalty, self.n_samples, settings)
+                yield fit_group(group, parts, roots, columns, settings)
             except NoMaximum as failure:
                 block = group.block(int(np.argmax(group.variables[:, 0] == failure.nodes[0])))
                 raise TooLittleData(self._explain(block, failure.collinear)) from None

@@ -8,8 +8,8 @@ import numpy as np
 from skmag._solvers._blocks import Block, BlockGroup
 from skmag._solvers._dispatch import block_objective, fit_block
 from skmag._solvers._large_district import district_objective, fit_large_district
-from skmag._solvers._large_undirected import NO_INVERSE, fit_large_undirected
-from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
+from skmag._solvers._large_undirected import NO_INVERSE, Columns, fit_large_undirected
+from skmag._solvers._types import BlockFit, NoMaximum, Settings
 from skmag._utils._sparse import doubtful
 from skmag._utils._types import Array
 
@@ -30,34 +30,32 @@ def fit_group(
     group: BlockGroup,
     parts: Iterator[Array],
     roots: Iterator[Array],
-    variances: Array,
-    shrinkage: float,
-    n_samples: float,
+    data: Columns,
     settings: Settings,
 ) -> GroupFit:
     """Fit a group to the next standardized moments of `parts` or `roots`, whichever it needs.
 
-    Those moments are not yet penalized: their diagonal is `variances`. The blocks are fitted to
-    them shrunk, with ones on the diagonal. NoMaximum names columns of the data.
+    Those moments are not yet penalized: their diagonal is `data.variances`. The blocks are fitted
+    to them shrunk, with ones on the diagonal. NoMaximum names columns of the data.
     """
     shape, variables = group
     result = GroupFit(np.empty((len(variables), len(shape.layout.rows))))
     pending = np.arange(len(variables))
     if not shape.is_large:
         unshrunk = next(parts)
-        samples, diagonal = (1 - shrinkage) * unshrunk, np.arange(variables.shape[1])
+        samples, diagonal = (1 - data.shrinkage) * unshrunk, np.arange(variables.shape[1])
         samples[:, diagonal, diagonal] = 1
         if len(shape.nodes) == 1:
-            pending = doubtful(samples)
+            pending = doubtful(samples, data.floor[variables])
             clear = np.setdiff1d(np.arange(len(samples)), pending, assume_unique=True)
             fitted = _regressions(samples[clear], unshrunk[clear])
             result.parameters[clear], result.objective, result.log_det = fitted
     for k in pending:
-        own = variances[variables[k]]
+        own = data.take(variables[k])
         try:
             if not shape.is_large:
-                fit = fit_block(shape, Correlation(samples[k], n_samples), settings)
-                penalized = shrinkage or own.min() < 1
+                fit = fit_block(shape, own.correlation(samples[k]), settings)
+                penalized = own.shrinkage or own.variances.min() < 1
                 objectives = [
                     block_objective(shape, x, unshrunk[k]) if penalized else x.objective
                     for x in fit.maxima or [fit]
@@ -65,7 +63,7 @@ def fit_group(
             else:
                 fit_large = _fit_undirected if shape.undirected else _fit_district
                 moments = next(parts if shape.undirected else roots)
-                fit, *objectives = fit_large(shape, moments, own, shrinkage, n_samples, settings)
+                fit, *objectives = fit_large(shape, moments, own, settings)
         except NoMaximum as failure:
             columns = variables[k].tolist()
             collinear = tuple(columns[i] for i in failure.collinear)
@@ -91,17 +89,17 @@ def _regressions(samples: Array, unshrunk: Array) -> tuple[Array, float, float]:
 
 
 def _fit_undirected(
-    shape: Block, pairs: Array, own: Array, shrinkage: float, n_samples: float, settings: Settings
+    shape: Block, pairs: Array, data: Columns, settings: Settings
 ) -> tuple[BlockFit, float]:
-    targets = np.append(np.ones(len(own)), (1 - shrinkage) * pairs[:, 0, 1])
-    fit = fit_large_undirected(shape, targets, n_samples, settings)
-    return fit, fit.log_det + float(fit.parameters @ np.append(own, 2 * pairs[:, 0, 1]))
+    targets = np.append(np.ones(len(shape.nodes)), (1 - data.shrinkage) * pairs[:, 0, 1])
+    fit = fit_large_undirected(shape, targets, data, settings)
+    return fit, fit.log_det + float(fit.parameters @ np.append(data.variances, 2 * pairs[:, 0, 1]))
 
 
 def _fit_district(
-    shape: Block, root: Array, own: Array, shrinkage: float, n_samples: float, settings: Settings
+    shape: Block, root: Array, data: Columns, settings: Settings
 ) -> tuple[BlockFit, float]:
-    root, ridge = np.ascontiguousarray(root), 1 - (1 - shrinkage) * own
-    shrunk = (1 - shrinkage) ** 0.5 * root if shrinkage else root
-    fit = fit_large_district(shape, shrunk, ridge, n_samples, settings)
+    root, ridge = np.ascontiguousarray(root), 1 - (1 - data.shrinkage) * data.variances
+    shrunk = (1 - data.shrinkage) ** 0.5 * root if data.shrinkage else root
+    fit = fit_large_district(shape, shrunk, ridge, data, settings)
     return fit, district_objective(shape, fit.parameters, root) if ridge.any() else fit.objective

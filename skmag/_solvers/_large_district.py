@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._kernel import kernel
-from skmag._solvers._large_undirected import NO_INVERSE, check_regular
+from skmag._solvers._large_undirected import NO_INVERSE, Columns, check_regular
 from skmag._solvers._patterns import factor_pattern
 from skmag._solvers._quasi_newton import DistrictPreconditioner, Point, descend
 from skmag._solvers._types import BlockFit, Settings
@@ -27,12 +27,12 @@ _PATIENCE = 50
 
 
 def fit_large_district(
-    block: Block, root: Array, ridge: Array, n_samples: float, settings: Settings
+    block: Block, root: Array, ridge: Array, data: Columns, settings: Settings
 ) -> BlockFit:
     """Climb once by L-BFGS. `ridge` is the diagonal of D. The fit holds no inverse."""
     _, rows, columns, m = block.layout
     if ridge.min() < MIN_EIGENVALUE:
-        _check_root(block, root, n_samples)
+        _check_root(block, root, data)
     if ridge.any():
         objective = _RidgedObjective(block, root, ridge)
         district, evaluate = objective.district, objective.evaluate
@@ -52,7 +52,7 @@ def fit_large_district(
     return fit
 
 
-def _check_root(block: Block, root: Array, n_samples: float) -> None:
+def _check_root(block: Block, root: Array, data: Columns) -> None:
     """Raise NoMaximum if the sample is singular on the district and its parents."""
     # Any more variables than R has columns are collinear, so the search may stop there.
     some = root[: root.shape[1] + 1]
@@ -64,8 +64,8 @@ def _check_root(block: Block, root: Array, n_samples: float) -> None:
 
     # A first look in place, which saves a second matrix. dpocon estimates the least eigenvalue.
     factor, failed = lapack.dpotrf(sample().T, overwrite_a=True)
-    if failed or not lapack.dpocon(factor, 1.0)[0] > DOUBTFUL_EIGENVALUE:
-        check_regular(block, block.layout.variables[: len(some)], sample(), n_samples)
+    if failed or not lapack.dpocon(factor, 1.0)[0] > DOUBTFUL_EIGENVALUE + data.floor.max():
+        check_regular(block, np.arange(len(some)), sample(), data)
 
 
 def district_objective(block: Block, parameters: Array, root: Array) -> float:

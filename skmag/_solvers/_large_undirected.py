@@ -5,6 +5,7 @@ Cholesky factor of K gives both, so no step needs a dense matrix.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,15 +36,30 @@ _SURROUNDINGS = 60
 NO_INVERSE = np.empty((0, 0))
 
 
+class Columns(NamedTuple):
+    """What a fit needs to know of standardized columns, beside their correlations."""
+
+    n_samples: float
+    variances: Array  # before any penalty, so below 1 where reg_covar has added to them
+    shrinkage: float
+    floor: Array  # as in Correlation, with zeros for none
+
+    def take(self, variables: Indices) -> "Columns":
+        return self._replace(variances=self.variances[variables], floor=self.floor[variables])
+
+    def correlation(self, matrix: Array) -> Correlation:
+        return Correlation(matrix, self.n_samples, self.floor if self.floor.any() else None)
+
+
 def fit_large_undirected(
-    block: Block, targets: Array, n_samples: float, settings: Settings
+    block: Block, targets: Array, data: Columns, settings: Settings
 ) -> BlockFit:
     """Match `targets`, the correlations at the block's parameters. The fit holds no inverse."""
     if block.perfect_sequence is None:
-        return _Newton(block, targets, n_samples).run(settings)
+        return _Newton(block, targets, data).run(settings)
     # The cliques' inverses less the separators'.
     parameters, log_det = np.zeros(len(targets)), 0.0
-    for slots, signs in _cliques(block, targets, n_samples, block.perfect_sequence):
+    for slots, signs in _cliques(block, targets, data, block.perfect_sequence):
         np.add.at(parameters, slots, signs[:, None, None] * np.linalg.inv(targets[slots]))
         log_det += float(signs @ np.linalg.slogdet(targets[slots])[1])
     parameters[len(block.nodes) :] /= 2
@@ -51,7 +67,7 @@ def fit_large_undirected(
 
 
 def _cliques(
-    block: Block, targets: Array, n_samples: float, sets: SignedSets
+    block: Block, targets: Array, data: Columns, sets: SignedSets
 ) -> Iterator[tuple[Indices, Array]]:
     """Yield some complete sets of one size at a time: the parameter of each entry, and their signs.
 
@@ -67,15 +83,15 @@ def _cliques(
             a, b = members[:, :, None], members[:, None, :]
             wanted = np.maximum(a, b) * len(variables) + np.minimum(a, b)
             slots = by_key[np.searchsorted(keys, wanted, sorter=by_key)]
-            for k in doubtful(targets[slots]):
-                check_regular(block, variables[members[k]], targets[slots[k]], n_samples)
+            for k in doubtful(targets[slots], data.floor[members]):
+                check_regular(block, members[k], targets[slots[k]], data)
             yield slots, sets.signs[alike[slab]]
 
 
-def check_regular(block: Block, columns: Indices, sample: Array, n_samples: float) -> None:
+def check_regular(block: Block, columns: Indices, sample: Array, data: Columns) -> None:
     """Raise NoMaximum if `sample`, the correlation of these columns, is singular."""
     try:
-        correlation = Correlation(sample, n_samples)
+        correlation = data.take(columns).correlation(sample)
         if correlation.factor is None:
             correlation.root(block.nodes, np.arange(len(sample)))
     except NoMaximum as failure:
@@ -90,14 +106,14 @@ class _Newton:
     the edges, it moves an edge together with its ends' diagonal, as strong correlations require.
     """
 
-    def __init__(self, block: Block, targets: Array, n_samples: float) -> None:
+    def __init__(self, block: Block, targets: Array, data: Columns) -> None:
         _, self.rows, self.columns, _ = block.layout
         self.block, self.targets, self.size = block, targets, len(block.nodes)
         self.matrix = kernel().SparseMatrix(self.rows, self.columns, block.factor_pattern)
         self.multiplicity = np.where(self.rows == self.columns, 1.0, 2.0)
         first, members = pack(clique_cover(block.adjacent))
         weights = 1 / np.minimum.reduceat(np.bincount(members)[members], first[:-1])
-        cover = _cliques(block, targets, n_samples, SignedSets(first, members, weights))
+        cover = _cliques(block, targets, data, SignedSets(first, members, weights))
         self.cliques = [
             (slots, w[:, None, None], np.linalg.inv(targets[slots])) for slots, w in cover
         ]

@@ -54,6 +54,10 @@ def slabs(count: int, entries_each: int, least: int = 1) -> Iterator[slice]:
     return (slice(first, first + length) for first in range(0, count, length))
 
 
-def doubtful(correlations: Array) -> Indices:
-    """List the matrices of a stack that are near enough to singular to need a closer look."""
-    return np.flatnonzero(np.linalg.eigvalsh(correlations)[:, 0] < DOUBTFUL_EIGENVALUE)
+def doubtful(correlations: Array, floors: Array) -> Indices:
+    """List the matrices of a stack that are near enough to singular to need a closer look.
+
+    `floors` has a row for each: the share of each variance that rounding could make up.
+    """
+    least = np.linalg.eigvalsh(correlations)[:, 0]
+    return np.flatnonzero(least < DOUBTFUL_EIGENVALUE + floors.max(axis=1))
