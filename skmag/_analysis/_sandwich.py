@@ -87,7 +87,7 @@ def _sum_over_rows(functions: Sequence[_RowSum], X: Any, sample_weight: Any) -> 
     if is_dask(X):
         return map_reduce(X, sample_weight, partial(_sums, functions), _add)
     rows = as_rows(X)[0]
-    return _sums(functions, rows, as_weights(sample_weight, len(rows)))
+    return _sums(functions, rows, as_weights(sample_weight, len(rows), X=X))
 
 
 def _sums(functions: Sequence[_RowSum], rows: np.ndarray, weights: Array | None) -> list[Any]:

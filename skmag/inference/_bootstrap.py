@@ -112,7 +112,7 @@ def bootstrap(
     model = fitted_model(model)
     require_maximum(model, "The model cannot be bootstrapped.")
     fit, rows = StandardizedModel(model), model._matching_rows(X)
-    weights = as_weights(sample_weight, len(rows))
+    weights = as_weights(sample_weight, len(rows), X=X)
     check_training_rows(rows, weights, fit.record.statistics, fit.record.assume_centered, "model")
     read: Callable[[GraphModel], _Draw | str]
     if statistic is None:
