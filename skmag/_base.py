@@ -18,6 +18,7 @@ from skmag._analysis._summary import summarize
 from skmag._data._conditional import Completed, Completer
 from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce, stand_in
 from skmag._data._inputs import as_rows, as_weights, is_dask, refuse_non_finite
+from skmag._data._matrix import as_matrix
 from skmag._data._statistics import Statistics
 from skmag._data._suspicions import warn_of_unknown_mean
 from skmag._fitting._columns import column_positions
@@ -132,11 +133,13 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).mahalanobis([[1, 2], [4, 2]])
         array([0., 9.])
         """
-        return self._distances(self._matching_rows(X))[0]
+        return self._distances(self._matching_rows(X, allow_empty=True))[0]
 
     def _distances(self, rows: np.ndarray) -> tuple[Array, Array | float]:
         """Return each row's squared distance, and the rest of -2 times its log density."""
         constant = self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)
+        if not len(rows):
+            return np.empty(0), constant
         if self._fitted.sparse is not None:
             distances = self._fitted.sparse.distances(rows, self.location_)
             if distances.max() == np.inf:
@@ -196,7 +199,7 @@ class FittedGaussian(EmpiricalCovariance):
                [1.5, 3. ]])
         """
         require_covariance(self, "impute")
-        rows = self._matching_rows(X)
+        rows = self._matching_rows(X, allow_empty=True)
         refuse_non_finite(rows, self._fitted.labels, allow_nan=True)
         result = np.array(rows, dtype=np.float64)
         for index, part in self._incomplete_rows(rows, self.get_precision()):
@@ -220,7 +223,7 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance().fit([[-1], [1]]).score_samples([[0], [2]]).round(3)
         array([-0.919, -2.919])
         """
-        distances, constants = self._distances(self._matching_rows(X))
+        distances, constants = self._distances(self._matching_rows(X, allow_empty=True))
         return -(distances + constants) / 2
 
     def score(
@@ -253,7 +256,7 @@ class FittedGaussian(EmpiricalCovariance):
         """Return the log-likelihood of rows, their weight, and that of those not all NaN."""
         if not is_dask(X):
             rows = self._matching_rows(X)
-            return self._sums(rows, as_weights(sample_weight, len(rows))).tolist()
+            return self._sums(rows, as_weights(sample_weight, len(rows), X=X)).tolist()
         record_of(self)
         self._check_columns(X, as_rows_or_dask(X)[1], X.shape[1])
         # The workers need the fitted Gaussian, and none of the training data's statistics.
@@ -302,14 +305,14 @@ class FittedGaussian(EmpiricalCovariance):
         4.0
         """
         require_covariance(self, "error_norm")
-        other, labels = as_rows(comp_cov)
+        labels = self._labels() or tuple(range(self.n_features_in_))
+        other = as_matrix(comp_cov, "comp_cov", labels)[0]
         if other.shape != self.covariance_.shape:
             raise invalid_parameter(
                 "The shape of comp_cov", other.shape, str(self.covariance_.shape)
             )
         if norm not in ("frobenius", "spectral"):
             raise invalid_parameter("norm", norm, '"frobenius" or "spectral"')
-        self._check_labels(labels)
         return float(super().error_norm(other, norm, scaling, squared))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
@@ -341,10 +344,10 @@ class FittedGaussian(EmpiricalCovariance):
         draws = rng.multivariate_normal(np.zeros(len(scale)), shape, n_samples, method=method)
         return self.location_ + draws * scale
 
-    def _matching_rows(self, X: Any) -> np.ndarray:
+    def _matching_rows(self, X: Any, allow_empty: bool = False) -> np.ndarray:
         """Return new rows as an array, if their columns are those of the fit."""
         record = record_of(self)
-        rows, labels = as_rows(X)
+        rows, labels = as_rows(X, allow_empty)
         self._check_columns(X, labels, rows.shape[1])
         if not (record.moments.has_mean or record.assume_centered):
             warn_of_unknown_mean(rows, record.moments, record.labels)

@@ -284,7 +284,9 @@ class AncestralGraphCovariance(FittedGraph):
             rows, frame = as_rows_or_dask(X)
             self._check_columns(X, frame, rows.shape[1])
             labels = self._labels()
-            batch = self._reduce(rows, sample_weight, labels, is_batch=True)
+            # X, unlike the array of its rows, has an index and a precision for each column.
+            names = None if labels == tuple(range(rows.shape[1])) else labels
+            batch = self._reduce(X, sample_weight, names, is_batch=True)
             frame = labels if hasattr(self, "feature_names_in_") else None
             statistics = Statistics(merge_batch(earlier, batch.moments), labels, frame)
         complete = not isinstance(statistics.moments, PatternMoments)
