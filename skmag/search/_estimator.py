@@ -328,7 +328,7 @@ class AncestralGraphSearch(FittedGraph):
         check_n_jobs(self.n_jobs)
         check_count("n_resamples", n_resamples)
         rows = self._matching_rows(X)
-        weights = as_weights(sample_weight, len(rows))
+        weights = as_weights(sample_weight, len(rows), X=X)
         search = type(self)(**self._parameters | {"feature_names": self._fitted.labels})
         record = record_of(self)
         check_training_rows(rows, weights, record.statistics, record.assume_centered, "search")
