@@ -1,5 +1,6 @@
 """What the attributes of a networkx or Graphviz graph say of its edges and nodes."""
 
+import re
 from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any
@@ -9,19 +10,27 @@ import numpy as np
 
 from skmag._utils._labels import plain_label
 from skmag._utils._types import Node
-from skmag.graph._text import SPELLINGS
+from skmag.graph._text import INTEGER, SPELLINGS
 
 # The values, under any key, that name a kind of edge. pgmpy's ADMG has them under "type".
 _KIND_WORDS = {
     **{spelling: spelling for spelling in SPELLINGS},
     **dict.fromkeys(("directed", "~"), "->"),
     **dict.fromkeys(("undirected", "unoriented"), "--"),
-    **dict.fromkeys(("bidirected", "bi-directed", "bidirectional", "~~"), "<->"),
+    **dict.fromkeys(("bidirected", "bidirectional", "~~"), "<->"),
+    **{f"bi{gap}directed": "<->" for gap in "-_ "},
+    **dict.fromkeys(("<|-|>", "<-->", "<=>"), "<->"),
     **dict.fromkeys(("confounded", "confounding", "covariance"), "<->"),
 }
 # Keys whose every value is a kind, if one is.
 _KIND_KEYS = ("type", "edge_type", "edgetype", "kind", "symbol")
 _MARKS = ("-", ">", "o")
+# Other tools' ways to mark an edge's ends. Each has its own rule for which end is which.
+_END_KEY = re.compile(r"(?!dir$|arrow(?:head|tail)$).*(?:dir|arrow|mark|end|orient|head|tail)")
+_END_VALUE = re.compile(
+    r"both|back(?:ward)?|reversed?|mutual|arrow(?:head)?|tail|circle|(?:to\W++)?from(?:\W++to)?"
+    r"|[<>o]|\w*+ ?(?:<-+>?|-+>) ?\w++"
+)
 # Whether each of Graphviz's directions draws a shape at the tail, and at the head.
 _DIRECTIONS = {
     "forward": (False, True),
@@ -32,6 +41,8 @@ _DIRECTIONS = {
 _MARK_OF_SHAPE = {"none": "-", "odot": "o", "dot": "o"}
 # causal-learn draws these edges as two opposite arrows of one color.
 _KIND_OF_COLOR = {"g": "--", "r": "<->"}
+_LATENT_WORDS = ("latent", "unobserved", "unmeasured")
+_NODE_KIND_KEYS = ("type", "node_type", "kind", "role")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -89,6 +100,7 @@ def _stated_kind(
         both = " and ".join(sorted(symbol for symbol, _ in stated))
         raise ValueError(f"its attributes say both {both}. Remove one of them.")
     if not stated:
+        _refuse_unknown_marks(data)
         return "--" if _truth(data.get("directed")) is False else None
     (symbol, _), kind = stated.popitem()
     if not g.is_directed() and symbol in ("->", "o->", "--o"):
@@ -97,6 +109,27 @@ def _stated_kind(
             "end is which. Use an nx.DiGraph, or read a DOT file with skmag.io.read_graph."
         )
     return kind
+
+
+def _refuse_unknown_marks(data: dict[Any, Any]) -> None:
+    for key, value in data.items():
+        if _END_KEY.match(_word(key)) and _END_VALUE.fullmatch(_word(value)):
+            raise ValueError(
+                f"its attribute {key}={value!r} seems to say where its arrowheads are, and is not "
+                "read. Give it type='directed', 'bidirected' or 'undirected'."
+            )
+
+
+def is_cpdag(g: nx.Graph) -> bool:
+    """Tell whether the undirected edges of a graph stand for unknown directions."""
+    # pgmpy's PDAG has this attribute, and causal-learn draws such an edge in green.
+    return hasattr(g, "undirected_edges") or (
+        g.is_directed()
+        and any(
+            g.has_edge(b, a) and _kind_of_opposite_arrows(g, a, b, data) == "--"
+            for a, b, data in _edges_with_attributes(g)
+        )
+    )
 
 
 def _kind_of_opposite_arrows(g: nx.Graph, a: Any, b: Any, data: dict[Any, Any]) -> str | None:
@@ -126,8 +159,9 @@ def says_latent(attributes: Mapping[Any, Any]) -> bool:
     """Tell whether the attributes of a node mark it as latent, as pgmpy's and DoWhy's do."""
     roles = attributes.get("roles")
     return (
-        any(_truth(attributes.get(key)) for key in ("latent", "unobserved", "hidden"))
+        any(_truth(attributes.get(key)) for key in (*_LATENT_WORDS, "hidden"))
         or _truth(attributes.get("observed")) is False
+        or any(_word(attributes.get(key)) in _LATENT_WORDS for key in _NODE_KIND_KEYS)
         or (isinstance(roles, set | frozenset | list) and "latents" in roles)
     )
 
@@ -136,9 +170,31 @@ def latent_nodes(g: nx.Graph) -> list[Node]:
     """Return the nodes that a graph marks as latent."""
     # Before it had roles, pgmpy kept them in this set alone.
     listed = getattr(g, "latents", ())
+    return [plain_label(n) for n, data in _nodes(g).items() if n in listed or says_latent(data)]
+
+
+def names_of_numbered_nodes(g: nx.Graph) -> dict[Node, Node]:
+    """Return the names in the attributes of nodes that are mere numbers, as igraph's are."""
+    names: dict[Node, Node] = {}
+    for node, data in _nodes(g).items():
+        name = data.get("name", data.get("label"))
+        if not (INTEGER.fullmatch(str(node)) and isinstance(name, str)):
+            return {}
+        names[plain_label(node)] = name.strip('"')
+    return names if len(set(names.values())) == len(names) else {}
+
+
+def plain_copy(g: nx.Graph) -> nx.Graph:
+    """Copy a graph into one of networkx's own classes, since pgmpy's cannot copy their views."""
+    copy = (g.to_directed_class() if g.is_directed() else g.to_undirected_class())(g)
+    if hasattr(g, "undirected_edges"):
+        copy.undirected_edges = g.undirected_edges
+    return copy
+
+
+def _nodes(g: nx.Graph) -> Mapping[Any, dict[Any, Any]]:
     # Not g.nodes, which caches a view as g.edges does.
-    with_attributes = nx.classes.reportviews.NodeView(g).items()
-    return [plain_label(n) for n, data in with_attributes if n in listed or says_latent(data)]
+    return nx.classes.reportviews.NodeView(g)
 
 
 def _spelling(mark_at_a: str, mark_at_b: str) -> str:

@@ -12,7 +12,7 @@ import skmag.io
 from skmag import AncestralGraphCovariance
 from skmag.datasets import make_ancestral_data
 from skmag.graph import PAG, MixedGraph
-from skmag.graph._convert import as_graph, as_mixed_graph, open_edges, storable
+from skmag.graph._convert import as_graph, as_mixed_graph, graph_to_fit, open_edges, storable
 
 G = MixedGraph.from_string
 EXPECTED = G("a -> b <-> c <- d")
@@ -116,14 +116,15 @@ def test_latent_nodes_are_projected_out(mark):
     source.add_edge("b", "c")
     with pytest.warns(UserWarning, match="confounding: b -> c.*require_ancestral=False"):
         as_graph(source)
-    assert as_graph(source, ancestral=False) == EXPECTED.with_edges("b -> c")
+    assert graph_to_fit(source, None, False).graph == EXPECTED.with_edges("b -> c")
 
 
 def test_the_result_of_pc_is_oriented_and_its_open_edges_are_kept():
     X = make_ancestral_data("0 -> 2 <- 1; 0 -> 3; 2 -> 4", 3000, random_state=1)
     found = pc(np.asarray(X), show_progress=False)
     found.to_nx_graph()
-    assert as_graph(found.nx_graph) == G("0 -> 2 <- 1; 0 -- 3; 2 -> 4")
+    assert as_graph(found.nx_graph) == G("0 -> 2 <- 1; 0 -> 3; 2 -> 4")
+    assert open_edges(found.nx_graph) == ((0, "o-o", 3),)
     source = PDAG(["ac", "bc", "cd", "dc"])
     assert as_graph(source) == G("a -> c <- b; c -> d")
     assert open_edges(source) == (("c", "o-o", "d"),)
