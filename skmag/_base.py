@@ -29,6 +29,7 @@ from skmag._utils._dense import cholesky, chunks, correlations, submatrix
 from skmag._utils._labels import show_labels
 from skmag._utils._memory import check_memory
 from skmag._utils._types import Array, Indices, Labels
+from skmag.graph._convert import storable
 
 
 class FittedGaussian(EmpiricalCovariance):
@@ -50,6 +51,18 @@ class FittedGaussian(EmpiricalCovariance):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = storable(super().__getstate__())
+        if "local_maxima_" in state:
+            # As pairs, since skops cannot store a dict whose keys are sets.
+            state["local_maxima_"] = list(state["local_maxima_"].items())
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "local_maxima_" in state:
+            state = state | {"local_maxima_": dict(state["local_maxima_"])}
+        super().__setstate__(state)
 
     def get_precision(self) -> Array:
         """Return the inverse of the covariance, whether or not it was stored.

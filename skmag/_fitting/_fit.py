@@ -14,10 +14,9 @@ from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
 from skmag._fitting._sparse import fit_sparse_graph, fit_wide
 from skmag._fitting._standardize import standardize
-from skmag.graph import PAG
 from skmag.graph._circles import several_classes
 from skmag.graph._complete import CompleteGraph
-from skmag.graph._convert import as_graph, as_mixed_graph, open_edges
+from skmag.graph._convert import graph_to_fit
 
 
 def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphEstimate:
@@ -28,8 +27,7 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     moments, labels, _ = statistics
     p, plan = len(moments.origin), None
     if graph is not None:
-        graph = as_graph(graph)
-        mixed = as_mixed_graph(graph)
+        mixed, from_pag, open_edges = graph_to_fit(graph, labels, options.require_ancestral)
         plan = cached_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
     estimate = _fit_plan(statistics, plan, options)
     if plan is None:
@@ -37,7 +35,7 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
         estimate.nodes = estimate.graph.nodes
     else:
         estimate.graph, estimate.nodes = plan.with_all_nodes(mixed), plan.nodes
-        estimate.from_pag, estimate.open_edges = isinstance(graph, PAG), open_edges(graph)
+        estimate.from_pag, estimate.open_edges = from_pag, open_edges
         doubts = plan.warning, several_classes(mixed, estimate.open_edges)
         estimate.warnings[:0] = [UserWarning(doubt) for doubt in doubts if doubt]
         estimate.warnings += tie_warnings(plan, estimate.maxima, moments.n)

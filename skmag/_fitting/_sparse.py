@@ -25,7 +25,7 @@ from skmag._solvers._sparse_gaussian import SparseGaussian
 from skmag._utils._dense import factor_log_det, regular_factor
 from skmag._utils._memory import check_memory
 from skmag._utils._types import Array, Labels
-from skmag.graph._convert import as_mixed_graph
+from skmag.graph._convert import graph_to_fit
 
 # From here a matrix takes 32 MB, and a dense fit saves memory by taking this route to its results.
 MIN_WIDE = 2000
@@ -38,7 +38,8 @@ def sparse_statistics(X: Any, weights: Any, names: Any, model: Any, is_batch: bo
 
     def wanted_for(labels: Labels, p: int) -> Wanted:
         options = model.extra_features, bool(model.require_ancestral)
-        return _wanted(cached_plan(as_mixed_graph(model.graph), labels, p, *options))
+        graph = graph_to_fit(model.graph, labels, model.require_ancestral).graph
+        return _wanted(cached_plan(graph, labels, p, *options))
 
     moments: Any
     moments, labels, frame = sparse_moments_of(X, weights, names, wanted_for, is_batch)
