@@ -30,7 +30,7 @@ from skmag._utils._parallel import map_in_batches
 from skmag._utils._progress import progress
 from skmag.graph import is_ancestral
 from skmag.graph._circles import several_classes
-from skmag.graph._convert import as_mixed_graph, open_edges
+from skmag.graph._convert import graph_to_fit
 from skmag.graph._equivalence import equivalence_key
 from skmag.inference._ranking import merge_ties
 from skmag.inference._scoring import Data, FoldScore, score_by_blocks, score_separately
@@ -236,10 +236,11 @@ def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None
     if entry.graph is None:
         return
     try:
-        circled, entry.graph = open_edges(entry.graph), as_mixed_graph(entry.graph)
+        labels = estimator.feature_names
+        entry.graph, _, circled = graph_to_fit(entry.graph, labels, estimator.require_ancestral)
         entry.doubt = several_classes(entry.graph, circled)
         options = estimator.extra_features, estimator.require_ancestral
-        entry.plan = Plan(entry.graph, estimator.feature_names, p, *options)
+        entry.plan = Plan(entry.graph, labels, p, *options)
     except ValueError as fault:
         entry.error = str(fault)
 
