@@ -1,6 +1,6 @@
 """Intervals from resampled rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import partial
 from typing import Any, TypeAlias
@@ -123,7 +123,7 @@ def bootstrap(
         table = Table(fit.describe(fit.parameters) | {"estimate": estimates}, notes=notes)
     else:
         table = _as_estimates(statistic(model))
-        read = partial(_read_statistic, statistic, table)
+        read = partial(_read_statistic, statistic, table, getattr(model, "feature_names_in_", None))
     results = map_in_batches(
         _refit,
         range(n_resamples),
@@ -205,8 +205,11 @@ def _read_parameters(
 
 
 def _read_statistic(
-    statistic: Callable[[Any], Any], original: Table, model: GraphModel
+    statistic: Callable[[Any], Any], original: Table, names: np.ndarray | None, model: Any
 ) -> _Draw | str:
+    # A resample is a bare array, but the statistic was written for a model fitted to the frame.
+    if names is not None:
+        model.feature_names_in_ = names
     table = _as_estimates(statistic(model))
     shared = [name for name in original.columns if name in table and name not in _WALD_COLUMNS]
     changed = [name for name in shared if table[name].tolist() != original[name].tolist()]
@@ -221,7 +224,15 @@ def _read_statistic(
 
 
 def _as_estimates(result: Any) -> Table:
-    table = Table(dict(result)) if hasattr(result, "keys") and "estimate" in result else result
+    table, names = result, result if isinstance(result, Mapping) else getattr(result, "columns", ())
+    if not isinstance(result, Table) and "estimate" in names:
+        if hasattr(result, "reset_index") and result.index.tolist() != list(range(len(result))):
+            result = result.reset_index()  # pandas names its rows by the index
+            names = result.columns
+        columns = {name: result[name] for name in names}
+        if np.isscalar(result["estimate"]):
+            columns = {name: [value] for name, value in columns.items()}
+        table = Table(columns, notes=getattr(result, "attrs", {}).get("notes", ()))
     if isinstance(table, Table) and "estimate" in table and table["estimate"].dtype.kind in "biuf":
         return table
     raise ValueError(

@@ -130,6 +130,33 @@ def test_any_table_of_estimates_will_do(chain, container):
     assert_array_equal(table["estimate"], chain[0].intercept_[1:])
 
 
+def test_a_statistic_may_use_the_names_of_the_frame_and_keeps_its_index(chain):
+    def intercepts(model):
+        return pd.DataFrame({"estimate": model.intercept_}, index=model.feature_names_in_)
+
+    table = bootstrap(*chain, statistic=intercepts, n_resamples=3)
+    assert table["index"].tolist() == ["x", "m", "y"]
+
+
+@pytest.mark.parametrize("library", [None, "polars"])
+def test_a_single_estimate_and_a_polars_frame(chain, library):
+    container = dict if library is None else pytest.importorskip(library).DataFrame
+
+    def slope(model):
+        return container({"name": "slope", "estimate": model.coef_[1, 0]})
+
+    (row,) = bootstrap(*chain, statistic=slope, n_resamples=5)
+    assert row["name"] == "slope"
+    assert row["std_error"] == pytest.approx(bootstrap(*chain, n_resamples=5)["std_error"][0])
+
+
+def test_the_notes_of_a_table_survive_pandas(chain):
+    def effects(model):
+        return path_effects(model, "x", "y", standardized=True).to_pandas()
+
+    assert bootstrap(*chain, statistic=effects, n_resamples=2).notes[0] == "Standardized."
+
+
 def test_a_statistic_with_no_value_in_some_resamples(chain):
     def sometimes(model):
         return {"estimate": [np.nan, np.nan if model.coef_[1, 0] > limit else 1.0]}
