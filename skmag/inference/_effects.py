@@ -10,11 +10,9 @@ from skmag._analysis._information import Covariance, covariance_and_notes, log_s
 from skmag._analysis._parameters import ARROW, StandardizedModel, groups
 from skmag._record import fitted_model
 from skmag._table import Table
-from skmag._utils._types import Array, Indices
-from skmag.graph import MixedGraph
+from skmag._utils._types import Array, Pair
 from skmag.graph._adjustment import adjustable
 from skmag.graph._circles import several_classes
-from skmag.graph._text import Edge
 
 
 def total_effects(
@@ -97,8 +95,8 @@ def total_effects(
     notes = [*notes, *graph_notes(fit.model)]
     columns: dict[str, Any] = {"source": fit.names[source], "target": fit.names[target]}
     columns |= wald_columns(estimates * units, errors * units, confidence_level)
-    if fit.record.from_pag or fit.record.searched or fit.record.open_edges:
-        columns["identified"] = _identified(fit.model.graph_, fit.record.open_edges, pairs)
+    if (identified := identified_effects(fit, pairs.tolist())) is not None:
+        columns["identified"] = identified
         notes.append(
             "Read an effect as causal only where identified is True. The others, and the pairs "
             "with no row, may differ among the graphs of the class, or be confounded."
@@ -106,10 +104,17 @@ def total_effects(
     return Table(columns, notes=["Standardized.", *notes] if standardized else notes)
 
 
-def _identified(mag: MixedGraph, open_edges: tuple[Edge, ...], pairs: Indices) -> np.ndarray:
-    if several_classes(mag, open_edges):
+def identified_effects(fit: StandardizedModel, pairs: list[Pair]) -> np.ndarray | None:
+    """Mark the pairs, by positions in the graph, whose total effect the class identifies.
+
+    None for a graph that the user drew, which stands for no class.
+    """
+    mag, record = fit.model.graph_, fit.record
+    if not (record.from_pag or record.searched or record.open_edges):
+        return None
+    if several_classes(mag, record.open_edges):
         return np.zeros(len(pairs), bool)
-    return np.array(adjustable(mag, open_edges, pairs.tolist()), bool)
+    return np.array(adjustable(mag, record.open_edges, pairs), bool)
 
 
 def _variances(fit: StandardizedModel, covariance: Covariance) -> Array:

@@ -14,6 +14,7 @@ from skmag._record import fitted_model
 from skmag._table import Table
 from skmag._utils._types import Array, Indices, Node
 from skmag.graph._text import format_path
+from skmag.inference._effects import identified_effects
 
 # The paths can double with each further node, and no reader goes through more than this.
 _MAX_PATHS = 1000
@@ -31,7 +32,8 @@ def path_effects(
     """Split the effect of one node on another among the directed paths between them.
 
     A path's effect is the product of its coefficients, which lavaan's users write as
-    ``ab := a*b``. It is causal only if the graph as drawn is the causal structure.
+    ``ab := a*b``. It is causal only if the graph as drawn is the causal structure. For a PAG or a
+    search, a note says whether the class identifies the total effect, as in `total_effects`.
 
     Parameters
     ----------
@@ -111,12 +113,30 @@ def path_effects(
         estimates[:] = np.nan
     units = 1.0 if standardized else fit.scale[end] / fit.scale[start]
     names = [format_path(fit.names[[start, *on_paths.target[path]]], "->") for path in paths]
-    notes = [*notes, *graph_notes(fit.model)]
+    notes = [*notes, *graph_notes(fit.model), *_class_notes(fit, source, target)]
     return Table(
         {"path": [*names, *_SUMS]}
         | wald_columns(estimates * units, errors * units, confidence_level),
         notes=["Standardized.", *notes] if standardized else notes,
     )
+
+
+def _class_notes(fit: StandardizedModel, source: Node, target: Node) -> list[str]:
+    """Say what a PAG or a search leaves of the causal reading."""
+    x, y = map(fit.model.graph_._position, (source, target))
+    joined = fit.descends[fit.listed[y], fit.listed[x]]
+    identified = identified_effects(fit, [(x, y)] if joined else [])
+    if identified is None or not joined:
+        return []
+    if identified[0]:
+        return [
+            "The class of graphs identifies the total effect. Its split among the paths may differ "
+            "among the graphs of the class, or be confounded."
+        ]
+    return [
+        "Do not read these effects as causal: they may differ among the graphs of the class, or be "
+        "confounded."
+    ]
 
 
 def _paths(parents: Indices, children: Indices, start: int, end: int) -> Iterator[list[int]]:

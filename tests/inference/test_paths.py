@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skmag import AncestralGraphCovariance, MixedGraph
+from skmag import PAG, AncestralGraphCovariance, MixedGraph
 from skmag.datasets import make_ancestral_data
-from skmag.inference import path_effects, total_effects
+from skmag.inference import _paths, path_effects, total_effects
 from tests.inference import helpers
 
 FIGURES = ["estimate", "std_error"]
@@ -62,3 +62,20 @@ def test_without_a_maximum_there_are_no_errors():
     shrunk = path_effects(helpers.fit_f(shrinkage=0.2), "a", "b")
     assert shrunk["estimate"][0] > 0 and np.isnan(shrunk["std_error"]).all()
     assert np.isnan(path_effects(helpers.unconverged(), 0, 7)["estimate"]).all()
+
+
+@pytest.mark.parametrize("graph", ["a o-> b -> c -> d", PAG.from_string("a -> b -> c -> d")])
+def test_a_pag_says_whether_it_identifies_the_total(graph):
+    model = AncestralGraphCovariance(graph, feature_names=list("dcba"))
+    model.fit_covariance(helpers.F, 100)
+    assert "Do not read these effects as causal" in path_effects(model, "a", "d").notes[-1]
+    assert "identifies the total effect" in path_effects(model, "b", "d").notes[-1]
+    assert "identifies" not in str(path_effects(model, "d", "b"))
+
+
+@pytest.mark.parametrize(("n_mediators", "n_rows"), [(3, 6), (4, 3)])
+def test_the_limit_on_paths_is_inclusive(monkeypatch, n_mediators, n_rows):
+    monkeypatch.setattr(_paths, "_MAX_PATHS", 3)
+    mediators = " ".join(map(str, range(2, 2 + n_mediators)))
+    model = AncestralGraphCovariance(f"0 -> {{{mediators}}} -> 1")
+    assert len(path_effects(model.fit(helpers.rows()[:, : 2 + n_mediators]), 0, 1)) == n_rows
