@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import networkx as nx
 
-from skmag.graph._ancestral import check_ancestral, check_separation_defined
+from skmag.graph._ancestral import ancestral_fault, check_separation_defined
 from skmag.graph._convert import as_graph
 from skmag.graph._mixed_graph import MixedGraph
 
@@ -30,6 +30,10 @@ def acyclic_graph(g: GraphLike) -> MixedGraph:
 
 def ancestral_graph(g: GraphLike) -> MixedGraph:
     """Convert a graph that must be ancestral."""
-    graph = without_circles(g)
-    check_ancestral(graph)
+    graph = acyclic_graph(g)
+    if fault := ancestral_fault(graph):
+        raise ValueError(
+            f"The graph is not ancestral: {fault} For the ancestral graph with the same "
+            "independencies, pass latent_projection(graph)."
+        )
     return graph

@@ -42,5 +42,5 @@ def test_a_pag_is_refused(function):
 
 @pytest.mark.parametrize("function", [mag_to_pag, to_maximal])
 def test_what_needs_an_ancestral_graph_refuses_a_bow(function):
-    with pytest.raises(ValueError, match="both x -> y and x <-> y, a bow"):
+    with pytest.raises(ValueError, match=r"both x -> y and x <-> y, a bow.*latent_projection"):
         function("z -> x -> y; x <-> y")
