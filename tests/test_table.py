@@ -60,6 +60,7 @@ def test_markdown(table):
         ("<b>$x^2$", r"\<b>\$x^2\$", r"\textless{}b\textgreater{}\$x\textasciicircum{}2\$"),
         ("\\it{a}\nb", r"\\it{a}\\nb", r"\textbackslash{}it\{a\}\textbackslash{}nb"),
         ("a---b", "a---b", "a-{}-{}-b"),
+        ("http://www.a.org", r"http\://www\.a.org", "http://www.a.org"),
     ],
 )
 def test_names_stay_text_in_headers_cells_and_notes(text, markdown, latex):

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 # What opens inline markup in CommonMark, or in GitHub's tables, strikethrough and math. An
 # underscore between letters opens nothing, nor does the "<" of "<->" before a space or the end.
-_MARKDOWN = re.compile(r"[\\`*\[\]|~$&]|<(?!->(?: |$))|(?<![^\W_])_|_(?![^\W_])")
+# GitHub also makes a link of a bare web address.
+_MARKDOWN = re.compile(r"[\\`*\[\]|~$&]|<(?!->(?: |$))|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 # What makes a line a heading, quote, list or rule. The last character is the one to escape.
 _MARKDOWN_BLOCK = re.compile(r"^(\d*)((?<=\d)[.)](?= |$)|(?<!\d)[#>+=-])")
 _MARKDOWN_RULE = ":---"
