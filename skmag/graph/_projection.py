@@ -7,6 +7,7 @@ import numpy as np
 from skmag._utils._checks import invalid_parameter
 from skmag._utils._types import Node
 from skmag.graph._arguments import GraphLike, ancestral_graph, without_circles
+from skmag.graph._convert import with_latent_nodes
 from skmag.graph._hidden_nodes import completed, projected
 from skmag.graph._mixed_graph import MixedGraph
 
@@ -63,7 +64,7 @@ def latent_projection(
         Usually a DAG. A bidirected edge is read as a latent common cause, and may join a node to
         its parent or to another ancestor.
     latent : node or iterable of nodes, default=()
-        Nodes that are not measured.
+        Nodes that are not measured, beside any that a networkx graph marks as latent.
     selection : node or iterable of nodes, default=()
         Nodes that decide which rows are in the sample, and so are conditioned on.
     ancestral : bool, default=True
@@ -109,4 +110,9 @@ def latent_projection(
     """
     if not isinstance(ancestral, bool | np.bool_):
         raise invalid_parameter("ancestral", ancestral, "True or False")
-    return projected(without_circles(g), latent, selection, ancestral)
+    g, marked = with_latent_nodes(g)
+    graph = without_circles(g)
+    if marked:
+        hidden = graph._positions(marked) - graph._positions(selection)
+        latent = set(graph._labels(hidden | graph._positions(latent)))
+    return projected(graph, latent, selection, ancestral)
