@@ -29,7 +29,7 @@ from skmag._record import FitRecord
 from skmag._utils._checks import invalid_parameter, is_number, warn
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Indices, Mask
-from skmag.graph._convert import as_mixed_graph
+from skmag.graph._convert import graph_to_fit
 
 
 class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
@@ -232,7 +232,7 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
             return min(math.ceil(round(self.support_fraction * n, 9)), n)
         width: float = p
         if self.graph is not None:
-            edges = as_mixed_graph(self.graph).edges
+            edges = graph_to_fit(self.graph, None, self.require_ancestral).graph.edges
             ends = [b for _, _, b in edges] + [a for a, kind, _ in edges if kind != "->"]
             width = 1 + max(Counter(ends).values(), default=0)
         if self.shrinkage or self.reg_covar or width >= n:
