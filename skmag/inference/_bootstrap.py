@@ -17,6 +17,7 @@ from skmag._analysis._estimates import (
 )
 from skmag._analysis._information import OBSERVED_NOTE, ROBUST_NOTE
 from skmag._analysis._parameters import Parameters, StandardizedModel
+from skmag._analysis._predictors import predictor_notes
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._inputs import as_weights
 from skmag._data._resample import check_training_rows, resample
@@ -118,7 +119,7 @@ def bootstrap(
     if statistic is None:
         fixed = fixed_by_standardizing(fit) & standardized
         read = partial(_read_parameters, fit.parameters, standardized, fixed)
-        notes = standardized_notes(fit) if standardized else []
+        notes = [*standardized_notes(fit), *predictor_notes(fit)] if standardized else []
         estimates, _ = _read_parameters(fit.parameters, standardized, fixed, model)
         table = Table(fit.describe(fit.parameters) | {"estimate": estimates}, notes=notes)
     else:

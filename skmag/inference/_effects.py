@@ -95,7 +95,7 @@ def total_effects(
     notes = [*notes, *graph_notes(fit.model)]
     columns: dict[str, Any] = {"source": fit.names[source], "target": fit.names[target]}
     columns |= wald_columns(estimates * units, errors * units, confidence_level)
-    if (identified := identified_effects(fit, pairs.tolist())) is not None:
+    if (identified := identified_effects(fit, [(x, y) for x, y in pairs.tolist()])) is not None:
         columns["identified"] = identified
         notes.append(
             "Read an effect as causal only where identified is True. The others, and the pairs "

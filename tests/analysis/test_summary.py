@@ -8,6 +8,7 @@ from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import is_ancestral
 from skmag.inference import (
+    bootstrap,
     fit_indices,
     modification_indices,
     parameter_table,
@@ -121,6 +122,14 @@ def test_the_edge_to_add_is_allowed_and_ends_the_note(rest, edge):
     assert parameter_table(model).notes[0].endswith(f"Add {edge}.")
     assert is_ancestral(model.graph_.with_edges(edge))
     assert not parameter_table(fit_s(model.graph_.with_edges(edge))).notes
+
+
+def test_mediators_whose_errors_correlate_are_named_by_the_standardized_bootstrap_too():
+    X = make_ancestral_data("0 -> {1 2} -> 3; 1 <-> 2", 400, random_state=1)
+    model = AncestralGraphCovariance("0 -> {1 2} -> 3").fit(X)
+    (note,) = parameter_table(model).notes
+    assert note.endswith("Add 1 <-> 2.")
+    assert note in bootstrap(model, X, standardized=True, n_resamples=2).notes
 
 
 def test_predictors_that_are_independent_get_no_note():
