@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from matplotlib import pyplot
+from matplotlib.axes import Axes
 
 from skmag import AncestralGraphCovariance
 from skmag.datasets import load_moth
@@ -10,6 +11,33 @@ from skmag.inference import compare_graphs
 from skmag.plot import plot_comparison, plot_graph, plot_residuals
 
 IMAGES = Path(__file__).resolve().parents[1] / "images"
+
+
+def draw_careers() -> Axes:
+    """Draw the path diagram of docs/path-analysis.md."""
+    labels = {
+        "father_edu": "Father's\neducation",
+        "father_job": "Father's\noccupation",
+        "education": "Education",
+        "first_job": "First job",
+        "job": "Occupation\nin 1962",
+    }
+    correlations = [
+        [1.000, 0.516, 0.453, 0.332, 0.322],
+        [0.516, 1.000, 0.438, 0.417, 0.405],
+        [0.453, 0.438, 1.000, 0.538, 0.596],
+        [0.332, 0.417, 0.538, 1.000, 0.541],
+        [0.322, 0.405, 0.596, 0.541, 1.000],
+    ]
+    graph = """
+        father_edu <-> father_job
+        {father_edu father_job} -> education
+        {father_job education} -> first_job
+        {father_job education first_job} -> job
+    """
+    model = AncestralGraphCovariance(graph, feature_names=list(labels))
+    model.fit_covariance(correlations, 20_700)
+    return plot_graph(model, labels=labels, direction="right", standardized=True)
 
 
 def main() -> None:
@@ -28,6 +56,12 @@ def main() -> None:
     estimator = AncestralGraphCovariance(feature_names=moth.feature_names)
 
     pictures = {
+        "careers": draw_careers(),
+        "instrument": plot_graph(
+            "z -> x -> y; x <-> y",
+            labels={"z": "Distance", "x": "Schooling", "y": "Wage"},
+            direction="right",
+        ),
         "moth": plot_graph(model),
         "pag": plot_graph("e o-o a o-> c <-o b; c -> d <-> f <-o g"),
         "residuals": plot_residuals(model),

@@ -89,6 +89,11 @@ def make_ancestral_data(
 
     The columns are not standardized: variances tend to grow along directed paths.
 
+    References
+    ----------
+    Richardson, T. and Spirtes, P. (2002). Ancestral graph Markov models. The Annals of Statistics
+    30(4), 962-1030.
+
     Examples
     --------
     >>> from skmag.datasets import make_ancestral_data
