@@ -58,10 +58,11 @@ class StandardizedData:
         self.location = np.zeros(len(moments.origin)) if assume_centered else moments.mean
         self.covariance = moments.about(self.location) if assume_centered else moments.covariance
         self.reg_covar, variances = reg_covar, self.covariance.diagonal()
-        self.scale = np.sqrt(variances + reg_covar)
+        self.scale = np.sqrt(variances + reg_covar if reg_covar else variances)
         self.floor = self._checked_floor()
         correlation = self.standardize(self.covariance)
-        correlation.ravel()[:: len(correlation) + 1] = variances / (variances + reg_covar)
+        diagonal = variances / (variances + reg_covar) if reg_covar else 1.0
+        correlation.ravel()[:: len(correlation) + 1] = diagonal
         self.shrinkage = shrinkage_amount(
             shrinkage, moments, correlation, self.scale, assume_centered
         )

@@ -14,6 +14,7 @@ cdef enum:
     SHORT_VECTOR = 48
     SMALL_MATRIX = 64
     FEW_ROWS = 12
+    FEW_ENTRIES = 400
     # A tile and its mirror image take 16 KB, half of a first-level cache.
     TILE = 32
     # Multiplications between two looks at Ctrl-C: a few milliseconds.
@@ -80,6 +81,21 @@ cdef void multiply(
     cdef int n_ = <int>n, inner_ = <int>inner, m_ = <int>m
     cdef double one = 1, keep = update
     dgemm("N", "T", &m_, &n_, &inner_, &one, <double*>b, &m_, <double*>a, &n_, &keep, out, &m_)
+
+
+cdef void add_rank_two(
+    double* out, const double* a, const double* b, index n, index m
+) noexcept nogil:
+    """Add a' b to out (n, m), for a (2, n) and b (2, m)."""
+    cdef index i, j
+    cdef double first, second
+    if n * m > FEW_ENTRIES:
+        multiply(out, a, b, n, 2, m, True)
+        return
+    for i in range(n):
+        first, second = a[i], a[n + i]
+        for j in range(m):
+            out[i * m + j] += first * b[j] + second * b[m + j]
 
 
 cdef void gram(double* out, const double* rows, index n, index length) noexcept nogil:

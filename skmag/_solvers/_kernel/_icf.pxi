@@ -171,10 +171,10 @@ cdef double update_node(District* m, Iterate* x, index i) noexcept nogil:
     for j in range(d):
         m.weighted[j] = -old_row[j] * old_variance
         m.weighted[d + j] = contrast[j] / new_variance
-    multiply(x.K, m.weighted, m.left, d, 2, d, True)
+    add_rank_two(x.K, m.weighted, m.left, d, d)
     for j in range(w):
         old_residual[j] /= old_variance
-    multiply(x.G, m.weighted, m.right, d, 2, w, True)
+    add_rank_two(x.G, m.weighted, m.right, d, w)
     cdef double growth = new_variance / old_variance - 1
     return dot(m.change, m.moments, n) / new_variance + 0.5 * growth * growth
 
