@@ -101,6 +101,28 @@ def test_all_four_kinds_of_sweep_take_the_same_steps(compiled, p, density):
         assert_allclose(by_the_rest[1].precision(), inverse[rows, columns], atol=1e-10)
 
 
+@pytest.mark.parametrize(("p", "density"), [(14, 0.8), (41, 0.5)])
+@pytest.mark.parametrize("noise", [1, 0.02])
+def test_kept_factors_take_the_steps_of_fresh_ones(compiled, monkeypatch, p, density, noise):
+    rng = np.random.default_rng(p)
+    X = rng.standard_normal((2 * p, 3)) @ rng.random((3, p))
+    S = np.ascontiguousarray(np.corrcoef((X + noise * rng.standard_normal(X.shape)).T))
+    rows, columns = entries(nx.gnp_random_graph(p, density, seed=p))
+    arguments = S, np.arange(p), rows, columns, np.arange(p), 0
+    own, twin = compiled.Completion(*arguments), _twin.Completion(*arguments)
+    monkeypatch.setattr(_twin._undirected, "_MAX_KEPT", 0)
+    fresh, gaps = _twin.Completion(*arguments), []
+    for _ in range(25):
+        for completion in own, twin, fresh:
+            completion.sweep(1.2)
+        size = np.abs(fresh.precision()).max()
+        assert_allclose(own.precision(), twin.precision(), atol=1e-9 * size)
+        gaps.append(np.abs(own.precision() - fresh.precision()).max() / size)
+    # The gap shows that factors were reused, and that it makes no difference in the end.
+    assert 1e-7 < max(gaps) < 1e-2
+    assert gaps[-1] < 1e-9
+
+
 def test_both_kernels_take_a_grid_by_the_colours_of_a_chessboard(each_kernel):
     graph, X = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6)), correlated_rows(36)
     rows, columns = entries(graph)

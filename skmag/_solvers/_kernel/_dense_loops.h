@@ -63,6 +63,21 @@ static TARGET void NAMED(combine_rows)(
 #undef COMBINE
 }
 
+/* A += a x x' + b y y', for A of shape (n, n), four rows at a time. n is a multiple of 4. */
+static TARGET void NAMED(add_two_squares)(
+    double* A, ptrdiff_t n, double a, const double* x, double b, const double* y
+) {
+    for (ptrdiff_t j = 0; j < n; j += 4) {
+        double *rows = A + j * n, ax[4], by[4];
+        FOR (int r = 0; r < 4; r++) ax[r] = a * x[j + r], by[r] = b * y[j + r];
+        for (ptrdiff_t i = 0; i < n; i += LANES) {
+            VECTOR xs = AT(x + i), ys = AT(y + i);
+            FOR (int r = 0; r < 4; r++)
+                AT(rows + r * n + i) = AT(rows + r * n + i) + ax[r] * xs + by[r] * ys;
+        }
+    }
+}
+
 /* Copy the rows `low` to `low + 3` into the same columns, from row `begin` to before row `end`.
  * All three are multiples of 4. */
 static TARGET void NAMED(rows_to_columns)(
@@ -177,6 +192,24 @@ static TARGET int NAMED(factor_upper)(double* U, double* x, ptrdiff_t n) {
     return 1;
 }
 
+/* Overwrite x with inv(U') x. n is a multiple of 4. */
+static TARGET void NAMED(solve_lower)(const double* U, double* x, ptrdiff_t n) {
+    double y[4];
+    for (ptrdiff_t j = 0; j < n; j += 4) {
+        const double* rows = U + j * n;
+        FOR (int r = 0; r < 4; r++) {
+            y[r] = x[j + r];
+            FOR (int s = 0; s < r; s++) y[r] -= rows[s * n + j + r] * y[s];
+            x[j + r] = y[r] *= 1 / rows[r * n + j + r];
+        }
+        for (ptrdiff_t i = j + 4; i < n; i += LANES) {
+            VECTOR rest = AT(x + i);
+            FOR (int r = 0; r < 4; r++) rest -= y[r] * AT(rows + r * n + i);
+            AT(x + i) = rest;
+        }
+    }
+}
+
 /* Overwrite x with inv(U) x. n is a multiple of 4. */
 static TARGET void NAMED(solve_upper)(const double* U, double* x, ptrdiff_t n) {
     double y[4];
@@ -211,14 +244,60 @@ static TARGET int NAMED(solve_four)(const double* A, double* x) {
     return definite;
 }
 
+/* The inner product of two rows of a panel. */
+static TARGET SIMD_INLINE double NAMED(dot_rows)(const double* x, const double* y) {
+    VECTOR sum[4] = {0};
+    FOR (int c = 0; c < PANEL / LANES; c++) sum[c % 4] += AT(x + c * LANES) * AT(y + c * LANES);
+    sum[0] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+    return TOTAL(sum[0]);
+}
+
+static TARGET double NAMED(dot_panel)(const double* x, const double* y) {
+    return NAMED(dot_rows)(x, y);
+}
+
+/* Overwrite the panel Y, of shape (n, PANEL), with inv(M) Y, and return trace(Y' inv(M) Y).
+ * M = L D L' is sparse, and laid out as _sparse.pxi describes. */
+static TARGET double NAMED(solve_panel)(
+    double* Y, const double* L, const ptrdiff_t* start, const ptrdiff_t* below, ptrdiff_t n
+) {
+#define EACH FOR (int c = 0; c < PANEL / LANES; c++)
+#define ROW(j) AT(Y + (j) * PANEL + c * LANES)
+    VECTOR row[PANEL / LANES];
+    double trace = 0;
+    /* Y <- inv(L) Y */
+    for (ptrdiff_t j = 0; j < n; j++) {
+        trace += NAMED(dot_rows)(Y + j * PANEL, Y + j * PANEL) / L[start[j]];
+        EACH row[c] = ROW(j);
+        for (ptrdiff_t a = start[j] + 1; a < start[j + 1]; a++) {
+            ptrdiff_t i = below[a];
+            double weight = L[a];
+            EACH ROW(i) -= weight * row[c];
+        }
+    }
+    /* Y <- inv(L') inv(D) Y */
+    for (ptrdiff_t j = n - 1; j >= 0; j--) {
+        EACH row[c] = 1 / L[start[j]] * ROW(j);
+        for (ptrdiff_t a = start[j] + 1; a < start[j + 1]; a++) EACH row[c] -= L[a] * ROW(below[a]);
+        EACH ROW(j) = row[c];
+    }
+    return trace;
+#undef EACH
+#undef ROW
+}
+
 static const SimdLoops NAMED(loops) = {
     LANES,
     NAMED(combine_rows),
+    NAMED(add_two_squares),
     NAMED(rows_to_columns),
     NAMED(gather_upper),
     NAMED(factor_upper),
+    NAMED(solve_lower),
     NAMED(solve_upper),
     NAMED(solve_four),
+    NAMED(solve_panel),
+    NAMED(dot_panel),
 };
 
 #undef AT

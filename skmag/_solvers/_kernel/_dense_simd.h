@@ -8,21 +8,29 @@
 #include <math.h>
 #include <stddef.h>
 
+/* Right-hand sides solved together. A row of them fills half of the registers of AVX2, and a panel
+ * of 1,000 rows stays in a second-level cache. */
+#define PANEL 32
+
 typedef struct {
     int lanes;
     void (*combine_rows)(double*, double, const double*, ptrdiff_t, const ptrdiff_t*,
                          const double*, ptrdiff_t, ptrdiff_t);
+    void (*add_two_squares)(double*, ptrdiff_t, double, const double*, double, const double*);
     void (*rows_to_columns)(double*, ptrdiff_t, ptrdiff_t, ptrdiff_t, ptrdiff_t);
     void (*gather_upper)(double*, const double*, ptrdiff_t, const ptrdiff_t*, ptrdiff_t);
     int (*factor_upper)(double*, double*, ptrdiff_t);
+    void (*solve_lower)(const double*, double*, ptrdiff_t);
     void (*solve_upper)(const double*, double*, ptrdiff_t);
     int (*solve_four)(const double*, double*);
+    double (*solve_panel)(double*, const double*, const ptrdiff_t*, const ptrdiff_t*, ptrdiff_t);
+    double (*dot_panel)(const double*, const double*);
 } SimdLoops;
 
 #if defined(__GNUC__)
 #define LANES 2
 #define SIMD_INLINE inline __attribute__((always_inline))
-#define FOR _Pragma("GCC unroll 5") for
+#define FOR _Pragma("GCC unroll 16") for
 #else
 #define LANES 1
 #define SIMD_INLINE inline

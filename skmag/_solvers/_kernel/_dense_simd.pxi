@@ -21,6 +21,9 @@ cdef extern from "_dense_simd.h" nogil:
             double* out, double keep, const double* matrix, index stride,
             const index* rows, const double* weights, index count, index length,
         ) noexcept nogil
+        void (*add_two_squares)(
+            double* matrix, index n, double a, const double* x, double b, const double* y
+        ) noexcept nogil
         void (*rows_to_columns)(
             double* matrix, index stride, index low, index begin, index end
         ) noexcept nogil
@@ -28,8 +31,13 @@ cdef extern from "_dense_simd.h" nogil:
             double* a, const double* matrix, index stride, const index* nodes, index n
         ) noexcept nogil
         int (*factor_upper)(double* a, double* x, index n) noexcept nogil
+        void (*solve_lower)(const double* factor, double* x, index n) noexcept nogil
         void (*solve_upper)(const double* factor, double* x, index n) noexcept nogil
         int (*solve_four)(const double* a, double* x) noexcept nogil
+        double (*solve_panel)(
+            double* panel, const double* factor, const index* start, const index* below, index n
+        ) noexcept nogil
+        double (*dot_panel)(const double* x, const double* y) noexcept nogil
 
     SimdLoops choose_loops(bint portable)
 
@@ -58,6 +66,14 @@ cdef inline index padded(index n) noexcept nogil:
 cdef inline double* aligned(double* space) noexcept nogil:
     """Skip fewer than LINE numbers, to the start of a line of the cache."""
     return <double*>((<size_t>space + 63) & ~<size_t>63)
+
+
+cdef object aligned_matrix(index n, index m):
+    """Return an empty matrix that starts on a line of the cache."""
+    numbers = np.empty(LINE + n * m)
+    cdef double[::1] view = numbers
+    cdef index skipped = aligned(&view[0]) - &view[0]
+    return numbers[skipped : skipped + n * m].reshape(n, m)
 
 
 cdef inline bint factor_upper(double* a, double* x, index width) noexcept nogil:
@@ -169,9 +185,7 @@ def regular_factor(const double[:, ::1] S):
     simd.solve_upper(U, x, width)
     cdef double square = dot(x, x, n)
     # x <- inv(U') x, so that square / (x . x) estimates that eigenvalue from above.
-    for i in range(n):
-        x[i] /= U[i * width + i]
-        add_scaled(x + i + 1, -x[i], U + i * width + i + 1, n - i - 1)
+    simd.solve_lower(U, x, width)
     if not square > MIN_EIGENVALUE * dot(x, x, n):
         return None
     factor = np.zeros((n, n))

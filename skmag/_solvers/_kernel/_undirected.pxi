@@ -20,9 +20,26 @@
 # b are the slopes and v the residual variance of the regression of j on N. Each step is lengthened
 # by the factor `relaxation`. Any factor below 2 raises log det W, since v is quadratic in W_Rj.
 #
+# Once W moves little, a node of high degree keeps the factor of an earlier W_NN, called M, and
+# refines its last slopes instead of solving afresh:    b += inv(M) (S_Nj - W_NN b).
+# The fixed point is the same. If the residual does not fall enough, the node is factored anew.
+#
 # Parameter e is K[rows[e], columns[e]]: first the q entries of the diagonal, then the edges.
 
 include "_dense_simd.pxi"
+
+cdef enum:
+    # A kept factor costs a second pass over d rows of q numbers, and saves factoring d by d. That
+    # was measured to pay once d^2 exceeds this many times q, at 100 to 600 nodes.
+    KEPT_DEGREE = 6
+    # The kept factors take 32 MB at most. Nodes beyond that are factored in each sweep.
+    MAX_KEPT = 4000000
+# Factors are reused once a sweep changes no v by this share. On the benchmark's problems the first
+# sweep changes one by about 0.8, and the second by 0.1 to 0.2.
+cdef double SETTLED = 0.25
+# Refining must cut the squared residual to this share, so that it outruns the sweeps, which cut it
+# to about 0.1. What is left must be below the square of this, lest W cease to be positive definite.
+cdef double REFINED = 0.01
 
 
 def add_inverses(
@@ -105,6 +122,11 @@ cdef class Completion:
     cdef index *first
     cdef index *neighbours
     cdef index *edges
+    # If node j keeps its factor, that has places kept[j] to kept[j + 1] of `factors`.
+    cdef index *kept
+    cdef double *factors
+    cdef double *predicted
+    cdef bint settled
     cdef double[::1] numbers
     cdef double *W
     cdef double *targets
@@ -128,15 +150,17 @@ cdef class Completion:
         cdef index width = padded(self.list_neighbours(q, rows, columns))
         # An odd multiple of 4, as a power of two would send a whole column to one set of the cache.
         self.size, self.stride = q, padded(q) | 4
-        cdef index n_numbers = padded(q) * self.stride + width * (width + 1) + q + 2 * n_ends
-        self.numbers = np.empty(LINE + n_numbers)
+        cdef index n_numbers = (padded(q) + 1) * self.stride + width * (width + 1) + q + 2 * n_ends
+        self.numbers = np.empty(LINE + n_numbers + self.place_factors())
         cdef double* space = aligned(&self.numbers[0])
-        self.W = carve(&space, padded(q) * self.stride)
+        self.W, self.factors = carve(&space, padded(q) * self.stride), carve(&space, self.kept[q])
+        self.predicted = carve(&space, self.stride)
         self.normal, self.b = carve(&space, width * width), carve(&space, width)
         self.variances = carve(&space, q)
         self.targets, self.slopes = carve(&space, n_ends), carve(&space, n_ends)
         # The vector loops also run over the padding, which must therefore hold numbers.
         clear(self.normal, width * width)
+        clear(self.predicted, self.stride)
         clear(self.W + q * self.stride, (padded(q) - q) * self.stride)
         cdef double* row
         cdef const double* source
@@ -152,10 +176,10 @@ cdef class Completion:
     cdef index list_neighbours(self, index q, const index[::1] rows, const index[::1] columns):
         """Sort both ends of each edge by their node, and return the largest degree."""
         cdef index n_ends = 2 * (rows.shape[0] - q), degree = 0, e, end, j, a
-        self.indices = np.zeros(2 * q + 2 + 2 * n_ends, np.intp)
+        self.indices = np.zeros(3 * q + 3 + 2 * n_ends, np.intp)
         self.first, self.neighbours = &self.indices[0], &self.indices[0] + q + 2
-        self.edges = self.neighbours + n_ends
-        cdef index* place = self.edges + n_ends
+        self.edges, self.kept = self.neighbours + n_ends, self.neighbours + 2 * n_ends
+        cdef index* place = self.kept + q + 1
         for j in range(q):
             place[self.order[j]] = j
         # Counted two places ahead, so that filling each list moves its start into place.
@@ -173,6 +197,41 @@ cdef class Completion:
                 self.first[j + 1] += 1
         return degree
 
+    cdef index place_factors(self):
+        """Choose the nodes that keep their factors, and return the room that those take."""
+        cdef index j, n, end
+        cdef bint pays
+        for j in range(self.size):
+            n = self.first[j + 1] - self.first[j]
+            end = self.kept[j] + padded(n) * padded(n)
+            # As q > n, such a node has 7 neighbours or more, and never meets `solve_four`.
+            pays = n * n > KEPT_DEGREE * self.size
+            self.kept[j + 1] = end if pays and end <= MAX_KEPT else self.kept[j]
+        return self.kept[self.size]
+
+    cdef double residual(self, index j) noexcept nogil:
+        """Put S_Nj - W_NN b in `b`, and return its square in units of the v of N and of j."""
+        cdef index start = self.first[j], n = self.first[j + 1] - start, a, i
+        cdef double square = 0
+        for a in range(n):
+            i = self.neighbours[start + a]
+            self.b[a] = self.targets[start + a] - self.predicted[i]
+            square += self.b[a] * self.b[a] / self.variances[i]
+        clear(self.b + n, padded(n) - n)
+        return square / self.variances[j]
+
+    cdef bint refine(self, index j) noexcept nogil:
+        """Correct the last b with the kept factor, and predict b' W_N:. False if too inexact."""
+        cdef index q = padded(self.size), start = self.first[j], n = self.first[j + 1] - start
+        cdef const index* N = self.neighbours + start
+        simd.combine_rows(self.predicted, 0, self.W, self.stride, N, self.slopes + start, n, q)
+        cdef double before = self.residual(j)
+        simd.solve_lower(self.factors + self.kept[j], self.b, padded(n))
+        simd.solve_upper(self.factors + self.kept[j], self.b, padded(n))
+        simd.combine_rows(self.predicted, 1, self.W, self.stride, N, self.b, n, q)
+        add_scaled(self.slopes + start, 1, self.b, n)
+        return self.residual(j) < REFINED * min(before, REFINED)
+
     cdef double update_node(self, index j, double relaxation, double floor) noexcept nogil:
         """Give node j its new row of W, and return v. Zero if W is not positive definite.
 
@@ -187,21 +246,33 @@ cdef class Completion:
         cdef double *b = self.b
         cdef double *row = W + j * stride
         cdef double *strip = W + low * stride
-        cdef double explained = 0, diagonal
+        cdef double *slopes = self.slopes + start
+        cdef bint keeps = self.kept[j + 1] > self.kept[j]
+        cdef index only = 0
+        cdef double explained, diagonal
         for a in range(n):
             for i in range(4):
                 W[N[a] * stride + low + i] = strip[i * stride + N[a]]
-            b[a] = target[a]
-        # b = inv(W_NN) S_Nj
-        if not solve_submatrix(W, stride, N, n, b, self.normal):
-            return 0
-        for a in range(n):
-            explained += b[a] * target[a]
-            self.slopes[start + a] = b[a]
-            b[a] *= relaxation
-        diagonal = max(1, explained + floor)
         # W_j: += relaxation * (b' W_N: - W_j:), and then the entries that are fixed go back.
-        simd.combine_rows(row, 1 - relaxation, W, stride, N, b, n, q)
+        if keeps and self.settled and self.refine(j):
+            # The term in the residual leaves v with only the square of the error of b.
+            explained = dot(slopes, target, n) + dot(slopes, b, n)
+            simd.combine_rows(row, 1 - relaxation, self.predicted, 0, &only, &relaxation, 1, q)
+        else:
+            # b = inv(W_NN) S_Nj
+            for a in range(n):
+                b[a] = target[a]
+            if not solve_submatrix(
+                W, stride, N, n, b, self.factors + self.kept[j] if keeps else self.normal
+            ):
+                return 0
+            explained = 0
+            for a in range(n):
+                explained += b[a] * target[a]
+                slopes[a] = b[a]
+                b[a] *= relaxation
+            simd.combine_rows(row, 1 - relaxation, W, stride, N, b, n, q)
+        diagonal = max(1, explained + floor)
         for a in range(n):
             row[N[a]] = target[a]
         row[j] = diagonal
@@ -226,6 +297,7 @@ cdef class Completion:
                 self.variances[j] = variance
                 n = self.first[j + 1] - self.first[j]
                 allow_interrupt(&self.work, n * (self.size + n * n))
+        self.settled = largest < SETTLED and not floor
         return largest
 
     def diagonal(self):
@@ -246,35 +318,46 @@ cdef class Completion:
 
 
 cdef class InverseCompletion:
-    cdef object matrix, rows, columns
-    cdef double[:, ::1] K
-    # Node j has the non-neighbours rest[first[j]:first[j + 1]].
+    cdef const index[::1] rows, columns
+    # K has padded(size) rows and columns. Node j's non-neighbours are rest[first[j]:first[j + 1]].
+    cdef index size, width
     cdef index[::1] first, rest
-    cdef index width
+    cdef double[::1] numbers
+    cdef double *K
     cdef double work
 
-    def __init__(self, matrix, rows, columns):
-        self.matrix, self.K, self.rows, self.columns = matrix, matrix, rows, columns
-        apart = np.ones(matrix.shape, bool)
-        apart[rows, columns] = False
-        apart &= apart.T
-        counts = apart.sum(axis=1)
-        self.first, self.rest = np.append(0, counts.cumsum()), np.flatnonzero(apart) % len(apart)
-        self.width = padded(counts.max())
+    def __init__(self, const double[:, ::1] K, const index[::1] rows, const index[::1] columns):
+        cdef index q = K.shape[0], stride = padded(q), count = 0, e, i, j
+        self.size, self.rows, self.columns = q, rows, columns
+        cdef unsigned char[:, ::1] joined = np.zeros((q, q), np.uint8)
+        for e in range(rows.shape[0]):
+            joined[rows[e], columns[e]] = joined[columns[e], rows[e]] = True
+        self.first = np.zeros(q + 1, np.intp)
+        self.rest = np.empty(q * (q + 1) - 2 * rows.shape[0] + 1, np.intp)
+        for j in range(q):
+            for i in range(q):
+                # A neighbour is overwritten by the next node, which saves a branch.
+                self.rest[count] = i
+                count += not joined[j, i]
+            self.first[j + 1] = count
+            self.width = max(self.width, padded(count - self.first[j]))
+        self.numbers = np.zeros(LINE + stride * (stride + 2) + self.width * (self.width + 2))
+        self.K = aligned(&self.numbers[0])
+        for j in range(q):
+            copy(self.K + j * stride, &K[j, 0], q)
 
-    cdef double update_node(self, index j, double relaxation, double* space) noexcept nogil:
+    cdef double update_node(self, index j, double relaxation) noexcept nogil:
         """Update K for the new W_Rj, and return the share of v gained. Infinity on failure."""
-        cdef index q = self.K.shape[0], n = self.first[j + 1] - self.first[j], width = padded(n)
+        cdef index q = padded(self.size), n = self.first[j + 1] - self.first[j], width = padded(n)
         cdef const index* R = &self.rest[0] + self.first[j]
-        cdef double *K = &self.K[0, 0]
+        cdef double *space = self.K
+        cdef double *K = carve(&space, q * q)
+        cdef double *k = carve(&space, q)
+        cdef double *u = carve(&space, q)
         cdef double *normal = carve(&space, width * width)
         cdef double *step = carve(&space, width)
         cdef double *k_R = carve(&space, width)
-        cdef double *k = carve(&space, padded(q))
-        cdef double *u = carve(&space, padded(q))
         cdef double old = K[j * q + j], new, gain, share
-        cdef double[2] weights
-        cdef index[2] both = [0, 1]
         cdef index a, i
         for i in range(q):
             k[i] = u[i] = K[j * q + i] * (1 / old)
@@ -294,22 +377,24 @@ cdef class InverseCompletion:
             step[a] *= -relaxation * (1 + gain)
         simd.combine_rows(u, 1 + relaxation * gain, K, q, R, step, n, q)
         u[j] = 1
-        for i in range(q):
-            weights[0], weights[1] = -old * k[i], new * u[i]
-            simd.combine_rows(K + i * q, 1, k, padded(q), both, weights, 2, q)
+        simd.add_two_squares(K, q, -old, k, new, u)
         return gain
 
     def sweep(self, double relaxation):
-        cdef index q = self.K.shape[0], width = self.width, j
-        cdef double[::1] workspace = np.zeros(LINE + width * (width + 2) + 2 * padded(q))
+        cdef index q = self.size, width = self.width, j
         cdef double largest = 0
         with nogil:
             for j in range(q):
-                largest = max(largest, self.update_node(j, relaxation, aligned(&workspace[0])))
+                largest = max(largest, self.update_node(j, relaxation))
                 if largest == INFINITY:
                     break
                 allow_interrupt(&self.work, q * q + width * width * width)
         return sqrt(largest)
 
     def precision(self):
-        return self.matrix[self.rows, self.columns]
+        parameters = np.empty(self.rows.shape[0])
+        cdef double[::1] entries = parameters
+        cdef index e
+        for e in range(entries.shape[0]):
+            entries[e] = self.K[self.rows[e] * padded(self.size) + self.columns[e]]
+        return parameters

@@ -1,11 +1,19 @@
 """The steps of an undirected fit. `_undirected.pxi` opens with their equations and symbols."""
 
+from typing import Any
+
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import linalg
 
 from skmag._utils._dense import inverse_and_log_det, submatrix, symmetric
 from skmag._utils._types import Array, Indices
+
+# These say when a node's factor is kept and reused. `_undirected.pxi` has their reasons.
+_KEPT_DEGREE = 6
+_MAX_KEPT = 4_000_000
+_SETTLED = 0.25
+_REFINED = 0.01
 
 
 def add_inverses(total: Array, S: Array, first: Indices, members: Indices, signs: Array) -> float:
@@ -79,7 +87,32 @@ class Completion:
         np.fill_diagonal(self.W, 1 + ridge)
         self.neighbours = [np.flatnonzero(row) for row in _adjacency(q, rows, columns)]
         self.slopes = [np.zeros(len(N)) for N in self.neighbours]
-        self.variances = np.ones(q)
+        self.variances, self.settled = np.ones(q), False
+        self.factors: dict[int, Any] = {}
+        room = _MAX_KEPT
+        for j in order:
+            degree = len(self.neighbours[j])
+            size = (degree + -degree % 4) ** 2  # as the kernel pads it
+            if degree**2 > _KEPT_DEGREE * q and size <= room:
+                self.factors[j], room = None, room - size
+
+    def _regress(self, j: int, N: Indices, target: Array) -> float:
+        """Set the slopes of node j, and return the variance that they explain."""
+        W_NN = submatrix(self.W, N)
+        if self.settled and j in self.factors:
+            # W_NN has moved little, so its old factor corrects the old slopes well enough.
+            before = target - W_NN @ self.slopes[j]
+            b = self.slopes[j] = self.slopes[j] + linalg.cho_solve(self.factors[j], before)
+            after = target - W_NN @ b
+            weights = 1 / (self.variances[N] * self.variances[j])
+            if after**2 @ weights < _REFINED * min(before**2 @ weights, _REFINED):
+                return float(b @ (target + after))
+        if len(N):
+            factor = linalg.cho_factor(W_NN)
+            self.slopes[j] = linalg.cho_solve(factor, target)
+            if j in self.factors:
+                self.factors[j] = factor
+        return float(self.slopes[j] @ target)
 
     def sweep(self, relaxation: float, floor: float = 0.0) -> float:
         """Regress each node on its neighbours, and move W toward what that predicts.
@@ -92,18 +125,19 @@ class Completion:
             N = self.neighbours[j]
             target = W[j, N]
             try:
-                b = self.slopes[j] = _solve(submatrix(W, N), target)
+                explained = self._regress(j, N, target)
             except LinAlgError:
                 return np.inf
-            explained = b @ target
             diagonal = max(1, explained + floor)
             if not diagonal > explained:
                 return np.inf
             self.variances[j] = diagonal - explained
-            row = (1 - relaxation) * W[j] + relaxation * b @ W[N]
+            row = (1 - relaxation) * W[j] + relaxation * self.slopes[j] @ W[N]
             row[N], row[j] = target, diagonal
             W[j] = W[:, j] = row
-        return float(np.max(np.abs(self.variances / before - 1)))
+        change = float(np.max(np.abs(self.variances / before - 1)))
+        self.settled = change < _SETTLED and not floor
+        return change
 
     def diagonal(self) -> Array:
         """Return the diagonal of W."""
