@@ -137,7 +137,7 @@ def _from_text(text: str) -> MixedGraph | PAG:
     try:
         return parsed(text)
     except ValueError as fault:
-        if advice := foreign_format(text):
+        if advice := foreign_format(text, fault):
             raise ValueError(advice) from None
         if not _READ_BY_IO.search(text[:10_000]):
             raise

@@ -31,23 +31,27 @@ SPELLINGS = {
     "o-o": ("o-o", False),
     "--o": ("--o", False),
     "o--": ("--o", True),
-    # As typeset in a paper.
-    "\u2192": ("->", False),
-    "\u2190": ("->", True),
-    "\u2194": ("<->", False),
+    # As typeset in a paper, short and long.
+    **dict.fromkeys("\u2192\u27f6", ("->", False)),
+    **dict.fromkeys("\u2190\u27f5", ("->", True)),
+    **dict.fromkeys("\u2194\u27f7", ("<->", False)),
 }
 CIRCLE_SYMBOLS = frozenset({"o->", "o-o", "--o"})
 SYMMETRIC = frozenset({"--", "<->", "o-o"})
 
 _BARE = r"[\w.][\w.\u0300-\u036f]*+"
-_BLANK = re.compile(r"[^\S\r\n]*+(?:#[^\r\n]*+)?")
-_BLANK_IN_BRACES = re.compile(r"(?:[\s,]++|#[^\r\n]*+)*+")
+# A web page leaves zero-width spaces, and a word processor curly quotes and long dashes.
+_DASHES = str.maketrans("\u2013\u2014\u2212", "---")
+_BLANK = re.compile(r"(?:[^\S\r\n]|\u200b)*+(?:#[^\r\n]*+)?")
+_BLANK_IN_BRACES = re.compile(r"(?:[\s,\u200b]++|#[^\r\n]*+)*+")
 _NAME = re.compile(
     rf"""-[0-9]++(?![\w.])|{_BARE}|"(?:[^"\\\r\n]|\\[^\r\n])*+"|'(?:[^'\\\r\n]|\\[^\r\n])*+'"""
+    r"|\u201c[^\u201d\r\n]*+\u201d|\u2018[^\u2019\r\n]*+\u2019"
 )
 # A trailing "o" is a circle only where a name follows; otherwise it begins the next name.
 _EDGE = re.compile(
-    r"""[\u2190\u2192\u2194]|[<o]?-++(?:>|o(?=[^\S\r\n]++(?:[\w."'{(]|-[0-9])|["'{(]))?"""
+    r"[\u2190\u2192\u2194\u27f5-\u27f7]|[<o]?[-\u2013\u2014\u2212]++"
+    r"""(?:>|o(?=[^\S\r\n]++(?:[\w."'{(]|-[0-9])|["'{(]))?"""
 )
 _BARE_NAME = re.compile(_BARE)
 # Only the form that str(int) writes: "007" is a name, and must not fall together with "7".
@@ -165,7 +169,7 @@ def _read_name(text: str, position: int) -> tuple[Node, int]:
         )
     token = match.group()
     name = token
-    if token[0] in "\"'":
+    if token[0] in "\"'\u201c\u2018":
         name = _ESCAPE.sub(lambda m: {"n": "\n", "r": "\r"}.get(m[1], m[1]), token[1:-1])
     if len(name) > MAX_NAME_LENGTH:
         raise _syntax_error(
@@ -176,18 +180,26 @@ def _read_name(text: str, position: int) -> tuple[Node, int]:
 
 def _read_edge(text: str, position: int, circles: bool) -> tuple[str, int]:
     match = _EDGE.match(text, position)
-    if match is None or match.group() not in SPELLINGS:
+    spelling = match.group().translate(_DASHES) if match else ""
+    if text[position] in ",+":
+        raise _syntax_error(
+            text,
+            position,
+            "expected an edge. Put ';' between two statements, braces around nodes that share an "
+            "edge, as in {a b} -> c, or quotes around a name with symbols",
+        )
+    if match is None or spelling not in SPELLINGS:
         raise _syntax_error(
             text,
             position,
             "expected an edge (->, <-, <-> or --), a ';' or the end of the line. "
             "Put quotes around a name with spaces or symbols",
         )
-    if SPELLINGS[match.group()][0] in CIRCLE_SYMBOLS and not circles:
+    if SPELLINGS[spelling][0] in CIRCLE_SYMBOLS and not circles:
         raise _syntax_error(
             text, position, "only a PAG has circle marks. Read this text with PAG.from_string"
         )
-    return match.group(), _skip_blank(text, match.end())
+    return spelling, _skip_blank(text, match.end())
 
 
 def _syntax_error(text: str, position: int, problem: str) -> ValueError:

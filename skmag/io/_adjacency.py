@@ -10,9 +10,11 @@ from scipy import sparse
 
 from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Node
+from skmag.graph._arguments import GraphLike
+from skmag.graph._convert import as_graph
 from skmag.graph._drawing import Drawing, Graph, Undirected
 from skmag.graph._text import Edge, show_edges
-from skmag.io._names import check_graph, checked_nodes
+from skmag.io._names import checked_nodes
 
 _Cells = tuple[int, int]
 
@@ -144,12 +146,12 @@ def _advice(cells: dict[tuple[int, int], Any], coding: str) -> str:
     return " ".join([*first, advice]).strip()
 
 
-def to_adjacency(g: Graph, coding: str) -> NDArray[np.int64]:
+def to_adjacency(g: Graph | GraphLike, coding: str) -> NDArray[np.int64]:
     """Write an adjacency matrix.
 
     Parameters
     ----------
-    g : MixedGraph or PAG
+    g : MixedGraph, PAG, str or networkx graph
     coding : {"ggm", "ggm-2004", "pcalg", "causal-learn"}
 
     Returns
@@ -175,7 +177,7 @@ def to_adjacency(g: Graph, coding: str) -> NDArray[np.int64]:
            [3, 0, 2],
            [0, 2, 0]])
     """
-    check_graph(g)
+    g = as_graph(g)
     cells_of = {tuple(sorted(symbols)): cells for cells, symbols in _table(coding).items()}
     position = {node: i for i, node in enumerate(g.nodes)}
     by_pair: dict[frozenset[Node], list[Edge]] = {}

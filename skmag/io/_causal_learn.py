@@ -11,7 +11,11 @@ from skmag.io._names import checked_nodes
 
 
 def from_causal_learn(
-    g: Any, nodes: Iterable[Node] | None = None, *, undirected: Undirected = None
+    g: Any,
+    nodes: Iterable[Node] | None = None,
+    *,
+    undirected: Undirected = None,
+    ancestral: bool = True,
 ) -> Graph:
     """Read what causal-learn's ``fci``, ``pc`` or ``ges`` returned.
 
@@ -26,6 +30,8 @@ def from_causal_learn(
     undirected : {"orient", "keep", "repair"}, default=None
         As in `parse_graph`. None orients the undirected edges of a graph that is not a PAG,
         unless it has bidirected edges and is not the whole result of ``pc`` or ``ges``.
+    ancestral : bool, default=True
+        As in `parse_graph`, for the nodes that the graph marks as latent.
 
     Returns
     -------
@@ -69,10 +75,7 @@ def from_causal_learn(
     for name, member in zip(names, members):
         if getattr(getattr(member, "node_type", None), "name", None) == "LATENT":
             drawing.latent[name] = None
-    drawing.to_keep_arrows = (
-        "read its matrix with from_adjacency, and call latent_projection with ancestral=False"
-    )
-    return drawing.to_graph(undirected)
+    return drawing.to_graph(undirected, ancestral)
 
 
 def _unwrap(result: Any) -> tuple[Any, bool]:

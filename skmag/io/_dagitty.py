@@ -48,7 +48,8 @@ class DagittyParser:
     """Reads ``dag { ... }`` and its kin, or the statements alone."""
 
     pattern = re.compile(
-        TOKENS_BUT_QUOTED + r"""|(?P<quoted>"(?:\\"|[^"\n])*+")|(?P<sign>"[^\n]*+|.)""", re.VERBOSE
+        TOKENS_BUT_QUOTED + r"""|(?P<quoted>"(?:\\["\n]|[^"\n])*+")|(?P<sign>"[^\n]*+|.)""",
+        re.VERBOSE,
     )
 
     def __init__(self, text: str) -> None:
@@ -117,11 +118,11 @@ class DagittyParser:
 
     def statement(self, depth: int) -> Group:
         """Read a node, a group, a chain of edges or a setting of the graph."""
-        tokens, first = self.tokens, self.tokens.next
+        tokens = self.tokens
         if self.opens_group():
             left = self.operand(depth)
         else:
-            self.name()
+            first = self.name()
             if tokens.accept("="):
                 self.value()
                 return {}
@@ -177,10 +178,23 @@ class DagittyParser:
                 "Edges are -> <- <-> -- @-> <-@ @-@ @-- --@, and a name with symbols goes between "
                 "two double quotes.",
             )
-        return self.tokens.take()
+        first = self.tokens.take()
+        if not (first.text[0] == '"' and self.tokens.next.text == "+"):
+            return first
+        # "a" + "b" is one name.
+        parts = [first.text[1:-1]]
+        while self.tokens.accept("+"):
+            if self.tokens.next.kind != "quoted":
+                raise self.tokens.expected(
+                    "a name in quotes", "To share an edge, write {a b} -> c."
+                )
+            parts.append(self.tokens.take().text[1:-1])
+        return first._replace(text=f'"{"".join(parts)}"')
 
     def unquoted(self, token: Token) -> str:
-        return token.text[1:-1].replace('\\"', '"') if token.kind == "quoted" else token.text
+        if token.kind != "quoted":
+            return token.text
+        return token.text[1:-1].replace('\\"', '"').replace("\\\n", "")
 
     def declare(self, token: Token) -> Group:
         node = read_name(self.unquoted(token), token.line, quoted=token.kind == "quoted")
@@ -241,6 +255,11 @@ class DagittyParser:
                 raise line_error(
                     line, f"[{key}] marks a node. Give that node its own statement: 'x [{key}]'."
                 )
+            if value is None and key.lower() not in _ROLES:
+                warn(
+                    f"{excerpt(f'[{key}]')} on line {line} was passed over, since it means nothing "
+                    "on an edge. Every edge is free. If it is part of a name, put that in quotes."
+                )
         return found
 
     def mark_node(self, node: Node, attributes: Attributes, line: int) -> None:
@@ -258,7 +277,7 @@ class DagittyParser:
                 raise line_error(
                     line,
                     f"{node!r} has the unknown flag {excerpt(key)}. The flags are latent, "
-                    "selected, exposure, outcome and adjusted.",
+                    "selected, exposure, outcome and adjusted. Put a name with brackets in quotes.",
                 )
 
 

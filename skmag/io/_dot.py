@@ -1,12 +1,13 @@
 """Graphviz's DOT language."""
 
 import re
-from collections import ChainMap
+from collections import ChainMap, Counter
 
 from skmag._utils._types import Node
 from skmag.graph._drawing import Drawing, Graph
 from skmag.graph._networkx import drawn_kind, says_latent
 from skmag.graph._pag import CIRCLE, HEAD, MARKS, TAIL
+from skmag.graph._text import format_name, has_text, parse_text
 from skmag.io._dagitty import TOKENS_BUT_QUOTED, Attributes, DagittyParser, Group
 from skmag.io._files import line_error
 from skmag.io._names import check_digits_differ, check_names, read_name
@@ -32,6 +33,7 @@ class DotParser(DagittyParser):
         # Only what shapes an edge, so that a copy for each group and edge costs nothing.
         self.edge_defaults = Attributes()
         self.labels: dict[Node, Node] = {}
+        self.tuples: dict[Node, Node] = {}
 
     def parse(self) -> Drawing:
         drawing = super().parse()
@@ -39,6 +41,7 @@ class DotParser(DagittyParser):
         is_numbered = all(isinstance(node, int) for node in drawing.nodes)
         if is_numbered and len(set(self.labels.values())) == len(drawing.nodes):
             drawing.rename(self.labels)
+        drawing.rename(self.tuples)
         return drawing
 
     def is_unclear(self, edge_before: bool, edge_after: bool) -> bool:
@@ -93,6 +96,11 @@ class DotParser(DagittyParser):
         label = attributes.get("name") or attributes.get("label")
         if label and isinstance(node, int):
             self.labels[node] = read_name(label, line)
+        if written := attributes.get("skmag_tuple"):
+            try:
+                (self.tuples[node],) = parse_text(written)[0]
+            except ValueError:
+                raise line_error(line, "skmag_tuple must be one node, as in (a, 1).") from None
         if says_latent(attributes):
             self.drawing.latent[node] = None
         super().mark_node(node, {key: None for key, v in attributes.items() if v is None}, line)
@@ -103,9 +111,14 @@ def format_dot(g: Graph) -> str:
     names = {node: str(node) for node in g.nodes}
     check_names(names.values(), "dot", lambda name: True, "")
     check_digits_differ([n if isinstance(n, int) else names[n] for n in g.nodes], "dot")
+    counts = Counter(names.values())
+    check_names(counts, "dot", lambda name: counts[name] == 1, "Two nodes print alike.")
     lines = ["digraph {"]
     for node, name in names.items():
         label = "" if re.fullmatch(r"[\w .-]+", name) else f" [label={_label(name)}]"
+        if isinstance(node, tuple) and has_text(node):
+            # Graphviz passes over an attribute that it does not know.
+            label = f"{label[:-1]}, skmag_tuple={_quoted(format_name(node))}]"
         lines.append(f"  {name if isinstance(node, int) else _quoted(name)}{label};")
     for a, symbol, b in g.edges:
         at_a, at_b = MARKS[symbol]

@@ -1,11 +1,14 @@
 """Reading and writing graphs as text, in whichever format."""
 
+import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from skmag._utils._labels import show_labels
+from skmag.graph._arguments import GraphLike
+from skmag.graph._convert import as_graph
 from skmag.graph._drawing import Drawing, Graph, Undirected
 from skmag.graph._foreign import foreign_format, refuse_lookalike
 from skmag.graph._text import MAX_TEXT_LENGTH
@@ -14,7 +17,6 @@ from skmag.io._dot import DotParser, format_dot
 from skmag.io._files import FilePath, Source, clean_text, read_text, write_text
 from skmag.io._lavaan import parse_lavaan
 from skmag.io._lavaan_writer import format_lavaan
-from skmag.io._names import check_graph
 from skmag.io._native import format_native, parse_native
 from skmag.io._tetrad import format_tetrad, is_tetrad, parse_tetrad
 
@@ -142,12 +144,12 @@ def read_graph(
     return _parse(text, format, sem_covariances).to_graph(undirected, ancestral)
 
 
-def format_graph(g: Graph, format: str) -> str:
+def format_graph(g: Graph | GraphLike, format: str) -> str:
     """Write a graph as text.
 
     Parameters
     ----------
-    g : MixedGraph or PAG
+    g : MixedGraph, PAG, str or networkx graph
     format : {"skmag", "tetrad", "dagitty", "lavaan", "dot"}
         lavaan has neither circles nor undirected edges, so it gets a graph with the same model.
 
@@ -176,16 +178,15 @@ def format_graph(g: Graph, format: str) -> str:
     b ~~ c
     c ~~ c
     """
-    check_graph(g)
-    return _WRITERS[_checked_format(format)](g)
+    return _WRITERS[_checked_format(format)](as_graph(g))
 
 
-def write_graph(g: Graph, path: FilePath, format: str | None = None) -> None:
+def write_graph(g: Graph | GraphLike, path: FilePath, format: str | None = None) -> None:
     """Write a graph to a UTF-8 file. If that fails, an existing file stays as it was.
 
     Parameters
     ----------
-    g : MixedGraph or PAG
+    g : MixedGraph, PAG, str or networkx graph
     path : str or path-like
     format : {"skmag", "tetrad", "dagitty", "lavaan", "dot"}, default=None
         None goes by the suffix: a format's name, ``.dag``, ``.lav`` or ``.gv``. With ``.txt`` or
@@ -211,7 +212,11 @@ def write_graph(g: Graph, path: FilePath, format: str | None = None) -> None:
     a -> b
     }
     """
-    check_graph(g)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"The first argument is the graph and the second a path, not a {type(path).__name__}. "
+            "For a string use format_graph."
+        )
     if format is None:
         suffix = Path(path).suffix
         format = _FORMAT_OF_SUFFIX.get(suffix.lower())
@@ -246,8 +251,8 @@ def _parse(text: str, format: str | None, sem_covariances: bool | None) -> Drawi
     try:
         return _parse_as(name, text, sem_covariances)
     except ValueError as fault:
-        if advice := foreign_format(text):
-            raise ValueError(f"{advice}\nAs {name} text it fails thus: {fault}") from None
+        if advice := foreign_format(text, fault):
+            raise ValueError(advice) from None
         if format is None and name == "skmag" and "{" in text:
             # dagitty's statements need neither a header nor a ';' between them.
             with suppress(ValueError):

@@ -25,6 +25,7 @@ _TOKEN = re.compile(
     |(?P<sign>~\*~|~~|=~|<~|==|.)""",
     re.VERBOSE,
 )
+_BACKTICKS = re.compile(f"`({NAME})`")
 _REMEDY = "A graph holds only free and absent edges among observed variables"
 _OTHER_MODELS = {
     "=~": f"defines a latent variable. {_REMEDY}: add its score to the data as a column.",
@@ -49,7 +50,7 @@ class _Term(NamedTuple):
 
     variable: Token
     free: bool | None  # None where neither 0* nor NA* says
-    label: str
+    labels: list[str]
     has_start: bool
 
 
@@ -63,11 +64,14 @@ class _Model:
     defined: list[str] = field(default_factory=list)
     terms: int = 0
 
-    def add(self, left: str, operator: str, right: str, free: bool, label: str, line: int) -> None:
+    def add(
+        self, left: str, operator: str, right: str, free: bool, labels: list[str], line: int
+    ) -> None:
         """Record one term. `right` is "1" for an intercept."""
         term, edge = f"{left} {operator} {right}", _parameter(left, operator, right)
-        if label and self.labels.setdefault(label, (edge, line))[0] != edge:
-            raise _equality(f"the repeated label {label!r}", line)
+        for label in filter(None, labels):
+            if self.labels.setdefault(label, (edge, line))[0] != edge:
+                raise _equality(f"the repeated label {label!r}", line)
         if self.is_free.setdefault(edge, free) != free:
             raise line_error(line, f"{term} is both free and fixed at 0. Keep one of the two.")
         if right == "1" or (left == right and operator == "~~"):
@@ -126,7 +130,7 @@ def _equality(cause: str, line: int) -> ValueError:
 
 def parse_lavaan(text: str, sem_covariances: bool | None) -> Drawing:
     """Read regressions and covariances, with or without those that sem() adds."""
-    tokens, model = Tokens(_TOKEN, text.translate(TILDES)), _Model()
+    tokens, model = Tokens(_TOKEN, _BACKTICKS.sub(r"\1", text.translate(TILDES))), _Model()
     while tokens.next.kind != "end":
         if not tokens.accept(";"):
             _read_formula(tokens, model)
@@ -172,13 +176,18 @@ def _read_formula(tokens: Tokens, model: _Model) -> None:
     if not tokens.accept("~", "~~"):
         raise _unexpected(tokens, "~ or ~~")
     model.drawing.nodes.update(dict.fromkeys(left.text for left in lefts))
-    terms = [_term(tokens, operator)]
-    while tokens.accept("+"):
+    # lavaan drops all spaces first.
+    operator = "~~" if operator == "~" and tokens.accept("~") else operator
+    terms: list[_Term] = []
+    while not terms or tokens.next.text == "+":
+        # Where one line ends with + and the next begins with it, R takes the second for a sign.
+        while tokens.accept("+"):
+            pass
         terms.append(_term(tokens, operator))
     last_line = terms[-1].variable.line
     if tokens.next.kind != "end" and tokens.next.text != ";" and tokens.next.line == last_line:
         raise _unexpected(tokens, "+ or the end of the formula")
-    model.terms += len(lefts) * len(terms)
+    model.terms += len(lefts) * sum(max(len(term.labels), 1) for term in terms)
     if model.terms > MAX_EDGES:
         raise line_error(
             last_line,
@@ -187,7 +196,7 @@ def _read_formula(tokens: Tokens, model: _Model) -> None:
         )
     # lavaan pools the modifiers of a variable that a formula repeats, and the first 0 or NA counts.
     is_free = {term.variable.text: term.free for term in terms[::-1] if term.free is not None}
-    for right, own, label, has_start in terms:
+    for right, own, labels, has_start in terms:
         free = is_free.get(right.text, True)
         if has_start and not free and own is None:
             raise line_error(
@@ -197,7 +206,7 @@ def _read_formula(tokens: Tokens, model: _Model) -> None:
         if right.kind == "name":
             model.drawing.nodes[right.text] = None
         for left in lefts:
-            model.add(left.text, operator, right.text, free, label, right.line)
+            model.add(left.text, operator, right.text, free, labels, right.line)
 
 
 def _unexpected(tokens: Tokens, wanted: str) -> ValueError:
@@ -225,7 +234,7 @@ def _variable(tokens: Tokens) -> Token:
 def _term(tokens: Tokens, operator: str) -> _Term:
     """Read ``modifier * ... * variable``."""
     free: bool | None = None
-    label, has_start = "", False
+    labels, has_start = list[str](), False
     while True:
         bracketed = tokens.accept("(")
         negative = tokens.accept("-")
@@ -239,7 +248,7 @@ def _term(tokens: Tokens, operator: str) -> _Term:
         elif token.kind == "name" and not negative and tokens.accept("("):
             argument = _call(tokens, token)
             has_start |= token.text == "start"
-            label = _label(argument) if token.text == "label" else label
+            labels += [_label(argument)] * (token.text == "label")
         elif negative and token.kind != "number":
             raise line_error(token.line, f"'-{token.text}' is no term of a formula. Use +.")
         elif not tokens.accept("*"):
@@ -252,8 +261,8 @@ def _term(tokens: Tokens, operator: str) -> _Term:
                     "parameter, and a name begins with a letter.",
                 )
             # lavaan reads all of "p*0*x" before the x as a label, and leaves the edge free.
-            return _Term(token, None if label and free is False else free, label, has_start)
-        elif token.kind == "number":
+            return _Term(token, None if any(labels) and not free else free, labels, has_start)
+        elif token.kind == "number" or token.text == "Inf":
             if float(token.text):
                 constant = excerpt("-" * negative + token.text)
                 raise line_error(
@@ -264,7 +273,7 @@ def _term(tokens: Tokens, operator: str) -> _Term:
         elif token.text == "NA":
             free = True
         else:
-            label = _label(token)
+            labels.append(_label(token))
 
 
 def _label(token: Token) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Node
-from skmag.graph import PAG, MixedGraph
 from skmag.graph._text import INTEGER, MAX_NAME_LENGTH
 from skmag.io._files import excerpt, line_error
 
@@ -21,15 +20,6 @@ def read_name(text: str, line: int, *, quoted: bool = False) -> Node:
             line, f"the name {excerpt(text)} has over {MAX_NAME_LENGTH:,} characters. Shorten it."
         )
     return int(text) if not quoted and INTEGER.fullmatch(text) else text
-
-
-def check_graph(g: object) -> None:
-    """Refuse to write anything but a MixedGraph or a PAG."""
-    if not isinstance(g, MixedGraph | PAG):
-        raise TypeError(
-            f"Expected a MixedGraph or a PAG as the first argument, not {type(g).__name__}. "
-            "Read text with parse_graph first. A fitted model keeps its graph in graph_."
-        )
 
 
 def check_names(nodes: Iterable[Node], format: str, fits: Callable[..., object], rule: str) -> None:

@@ -1,15 +1,17 @@
 """The graphs of pywhy-graphs, read without importing it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Node
 from skmag.graph._drawing import Drawing, Graph, Undirected
+from skmag.graph._networkx import says_latent
 
 _EDGE_TYPES = ("directed", "bidirected", "undirected", "circle")
 
 
-def from_pywhy(g: Any, *, undirected: Undirected = None) -> Graph:
+def from_pywhy(g: Any, *, undirected: Undirected = None, ancestral: bool = True) -> Graph:
     """Read a graph of pywhy-graphs.
 
     Parameters
@@ -17,6 +19,8 @@ def from_pywhy(g: Any, *, undirected: Undirected = None) -> Graph:
     g : ADMG, CPDAG, PAG or MixedEdgeGraph
     undirected : {"orient", "keep", "repair"}, default=None
         As in `parse_graph`. None orients a CPDAG and keeps the edges of an ADMG.
+    ancestral : bool, default=True
+        As in `parse_graph`, for the nodes that the graph marks as latent.
 
     Returns
     -------
@@ -45,6 +49,8 @@ def from_pywhy(g: Any, *, undirected: Undirected = None) -> Graph:
         )
     pairs = _pairs_by_type(g)
     drawing = Drawing(nodes=dict.fromkeys(map(plain_label, g.nodes)))
+    if isinstance(g.nodes, Mapping):
+        drawing.latent = {plain_label(n): None for n, data in g.nodes.items() if says_latent(data)}
     classes = " ".join(cls.__name__ for cls in type(g).__mro__)
     if getattr(g, "circle_edge_name", "circle") in g.edge_types:
         drawing.kind = "pag"
@@ -62,7 +68,7 @@ def from_pywhy(g: Any, *, undirected: Undirected = None) -> Graph:
     for a, b in circles:
         if (b, a) not in arrows:
             drawing.add_edge((a, "o-o" if (b, a) in circles else "--o", b))
-    return drawing.to_graph(undirected)
+    return drawing.to_graph(undirected, ancestral)
 
 
 def _pairs_by_type(g: Any) -> dict[str, dict[tuple[Node, Node], None]]:

@@ -29,6 +29,8 @@ _TIGHT_SYMBOL = re.compile(r"(?<=[^-<\s])[-<]-[->](?=[^->\s])")
 _NO_EDGE = re.compile(r"(?<=\s)(?:\.\.\.|\u2026)(?=\s)")
 _NUMBER = re.compile(r"[0-9]++[.)]\s*+")
 _BOOTSTRAP = re.compile(r"\[[^\[\]]*+\]\s*+:\s*+[0-9.,]++(?:[eE]-?[0-9]++)?\s*+;?")
+# A graph with time lags ends with a list of its variables at lag 0.
+_LAG_VARIABLES = re.compile(r"\[[^\[\]]++\]")
 _PROPERTIES = ("dd", "pd", "nl", "pl")
 _GRAPH_TYPE = re.compile(r"graph\s++type\s*+:\s*+(pag|cpdag|mixed)", re.IGNORECASE)
 _WRITABLE = re.compile(r"""(?![(\["#]|//)[^\s;,]+""")
@@ -58,6 +60,8 @@ def parse_tetrad(text: str) -> Drawing:
         for form in ("NFC", "NFD"):
             names.setdefault(unicodedata.normalize(form, words), node)
     for number, line in sections["edges"]:
+        if _LAG_VARIABLES.fullmatch(line) and set(line[1:-1].split(", ")) <= names.keys():
+            continue
         if edge := _edge(line, number, names):
             drawing.add_edge(edge, number)
     for _, line in sections["attributes"]:

@@ -55,6 +55,8 @@ def advice_of(error):
         with_edge(relation="confounded"),
         with_edge(bidirected=np.True_),
         with_edge(label="<->"),
+        with_edge(type="bi_directed"),
+        with_edge(arrowstyle="<|-|>"),
         nx.DiGraph([("a", "b"), ("b", "c", {"dir": "both"}), ("c", "d", {"dir": "back"})]),
         nx.DiGraph(
             [("a", "b"), ("b", "c", {"color": "r"}), ("c", "b", {"color": "r"}), ("d", "c")]
@@ -69,6 +71,7 @@ def test_attributes_that_change_an_edge_are_read(source):
 
 def test_other_attributes_are_passed_over():
     source = with_edge(color="r", weight=0, type="inhibits", label="undirected", bidirected=False)
+    source.edges["a", "b"].update(direction="up", arrows="to", arrowtail="normal", trend="-")
     assert as_graph(source) == G("a -> b -> c <- d")
 
 
@@ -84,6 +87,10 @@ def test_circles_make_a_pag():
         (with_edge(nx.Graph, dir="forward"), "does not keep which end"),
         (with_edge(dir="both", type="undirected"), "say both -- and <->"),
         (with_edge(marks={"b": ">"}), "marks must give each"),
+        (with_edge(direction="both"), "direction='both' seems to say"),
+        (with_edge(endpoint1="ARROW", endpoint2="ARROW"), "endpoint1='ARROW'"),
+        (with_edge(arrows="to, from"), "where its arrowheads are"),
+        (with_edge(nx.Graph, orientation="c->b"), "where its arrowheads are"),
         (with_edge(style="invis"), "invisible"),
         (nx.DiGraph([("a", "b", {"type": "directed"}), ("b", "c", {"type": "x"})]), "type is 'x'"),
     ],
@@ -106,7 +113,9 @@ def test_the_constructor_does_not_drop_marks():
     assert MixedGraph(directed=source.edges()) == G("a -> b -> c <- d")
 
 
-@pytest.mark.parametrize("mark", [{"roles": {"latents"}}, {"latent": 1}, {"observed": "no"}, {}])
+@pytest.mark.parametrize(
+    "mark", [{"roles": {"latents"}}, {"latent": 1}, {"observed": "no"}, {"type": "Latent"}, {}]
+)
 def test_latent_nodes_are_projected_out(mark):
     source = nx.DiGraph(["ab", "ub", "uc", "dc"])
     source.add_node("u", **mark)

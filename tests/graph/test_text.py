@@ -26,6 +26,11 @@ AWKWARD_NAMES = [
         ("a<-oak; a--o", [("a", "--", "o"), ("oak", "->", "a")]),
         ("a<-o -> b", [("o", "->", "a"), ("o", "->", "b")]),
         ("# nothing", []),
+        (
+            "a \u2013> b <\u2014> c\u200b \u27f5 d",
+            [("a", "->", "b"), ("d", "->", "c"), ("b", "<->", "c")],
+        ),
+        ("\u201ca b\u201d \u2192 \u2018c\u2019", [("a b", "->", "c")]),
     ],
 )
 def test_literal_text(text, edges):
@@ -88,6 +93,8 @@ def test_circle_marks():
         ("a\r-> b", 2, 1, "expected the name"),
         ("a -> 'b\nc'", 1, 6, "never closed"),
         ("a - b", 1, 3, "expected an edge"),
+        ("2010\u20132015", 1, 5, "expected an edge"),
+        ("a, b -> c", 1, 2, "{a b} -> c"),
         ("a <--> b", 1, 3, "expected an edge"),
         ("b; a -> a", 1, 6, "self-loop"),
         ("{a b} -> {b c}", 1, 7, "self-loop"),

@@ -83,6 +83,10 @@ def test_latent_nodes_are_projected_out():
     graph = built("uab", [[0, -1, -1], [1, 0, 0], [1, 0, 0]])
     graph.get_nodes()[0].set_node_type(NodeType.LATENT)
     assert from_causal_learn(graph) == G("a <-> b")
+    graph.add_directed_edge(*graph.get_nodes()[1:])
+    with pytest.warns(UserWarning, match="confounding: a -> b.*ancestral=False"):
+        assert from_causal_learn(graph) == G("a -> b")
+    assert from_causal_learn(graph, ancestral=False) == G("a -> b; a <-> b")
 
 
 def test_faults():

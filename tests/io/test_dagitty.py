@@ -35,6 +35,7 @@ G, P = MixedGraph.from_string, PAG.from_string
         ('dag { a -> b; layout="x" rankdir=LR "k"=-1 }', G("a -> b")),
         ('dag { "1" -> 2; 1 -> 3 }', G("2 <- 1 -> 3")),
         ('dag { "7" [latent]; 7 -> {01 1}; -1 }', G("01 <-> 1; -1")),
+        ('dag { "a" + "b" -> "c\\\nd" }', G("ab -> cd")),
         ("dag { edge [pos=1] a [E] }", G("edge; a")),
         # dagitty refuses these, but they have one reading.
         ("dag { a, b; c -> d, e -> f }", G("a; b; c -> d; e -> f")),
@@ -84,6 +85,12 @@ def test_a_confounded_arrow_is_named_and_the_remedy_gives_the_effect(tmp_path):
     ).fit_covariance([[1, 1, 0.5], [1, 3, 2.5], [0.5, 2.5, 3.75]], 1000)
     # The instrument's ratio, cov(z, y) / cov(z, x).
     assert model.coef_[2, 1] == pytest.approx(0.5, abs=1e-5)
+
+
+def test_a_flag_on_an_edge_is_not_dropped_in_silence():
+    with pytest.warns(UserWarning, match=r"'\[t\]' on line 1 was passed over.*quotes"):
+        assert parse_graph("a -> b[t]") == G("a -> b")
+    assert parse_graph('a -> "b[t]"').nodes == ("a", "b[t]")
 
 
 def test_what_ancestral_cannot_be():

@@ -73,6 +73,8 @@ def test_faults(text, message):
 def test_an_integer_and_its_string_are_not_merged():
     with pytest.raises(ValueError, match="would be one node"):
         format_graph(MixedGraph([1, "1"]), "dot")
+    with pytest.raises(ValueError, match="print alike"):
+        format_graph(MixedGraph([0.5, "0.5"]), "dot")
 
 
 @pytest.mark.skipif(shutil.which("dot") is None, reason="needs Graphviz")

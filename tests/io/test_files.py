@@ -2,10 +2,18 @@ import codecs
 import os
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 from skmag.graph import MixedGraph
-from skmag.io import format_graph, parse_graph, read_covariance, read_graph, write_graph
+from skmag.io import (
+    format_graph,
+    parse_graph,
+    read_covariance,
+    read_graph,
+    to_adjacency,
+    write_graph,
+)
 
 GRAPH = MixedGraph.from_string("température -> b <-> œil")
 TEXTS = [
@@ -94,7 +102,7 @@ def test_the_suffix_picks_the_format(tmp_path, name, format):
 def test_bad_arguments(tmp_path):
     with pytest.raises(ValueError, match="names no format"):
         write_graph(GRAPH, tmp_path / "g.png")
-    with pytest.raises(TypeError, match="first argument"):
+    with pytest.raises(TypeError, match="first argument is the graph"):
         write_graph(tmp_path / "g.txt", GRAPH)
     with pytest.raises(FileNotFoundError, match=r"g\.txt"):
         write_graph(GRAPH, tmp_path / "absent" / "g.txt")
@@ -129,3 +137,10 @@ def test_writing_keeps_links_and_permissions(path):
     assert link.is_symlink()
     assert read_graph(path) == GRAPH
     assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_the_writers_take_text_and_networkx(tmp_path):
+    for source in ("a -> b", nx.DiGraph(["ab"])):
+        write_graph(source, tmp_path / "g.dot")
+        assert read_graph(tmp_path / "g.dot") == parse_graph("a -> b")
+        assert to_adjacency(source, "ggm").tolist() == [[0, 1], [0, 0]]

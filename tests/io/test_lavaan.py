@@ -6,6 +6,7 @@ from sklearn.linear_model import LinearRegression
 
 from skmag import AncestralGraphCovariance
 from skmag.graph import PAG, MixedGraph, is_markov_equivalent
+from skmag.inference import path_effects
 from skmag.io import format_graph, parse_graph
 
 G = MixedGraph.from_string
@@ -25,6 +26,7 @@ G = MixedGraph.from_string
         ("y ~ l*0*a + 0*m*b + 0*NA*c + NA*0*d", "{a b c d} -> y"),
         ("y ~ a + 0*a + 0*b + b + l*c + 0*c + 0*d + NA*d; y ~~ e + 0*e", "{a b c d e y}"),
         ("y ~ NA*a + 0*a", "a -> y"),
+        ("y ~ + `a` +\n + b; y ~ ~ c", "{a b} -> y <-> c"),
         ("y ~ label('y~a')*a + 'no~such'*b", "a -> y <- b"),
         ("é.1 ~ x_2", "x_2 -> é.1"),
     ],
@@ -37,6 +39,10 @@ def test_definitions_point_to_path_effects():
     text = "m ~ a*x; y ~ b*m\nab := a *\n b\nz ~ y; t := (a\n+ b)"
     with pytest.warns(UserWarning, match="'ab', 't'.*path_effects"):
         assert parse_graph(text) == G("x -> m -> y -> z")
+    model = AncestralGraphCovariance("x -> m -> y", feature_names=list("xmy"))
+    model.fit_covariance([[1, 0.5, 0.2], [0.5, 1, 0.4], [0.2, 0.4, 1]], 100)
+    effects = path_effects(model, "x", "y")
+    assert dict(zip(effects["path"], effects["estimate"]))["indirect"] == pytest.approx(0.5 * 0.4)
 
 
 def test_the_remedy_for_an_interaction_gives_least_squares():
@@ -91,6 +97,8 @@ def test_as_sem_reads_it(text, added):
         ("y ~~ 0*y", "fixed at 0"),
         ("y ~ 0*1", "fixed at 0"),
         ("y ~ p*a + p*b", "repeated label 'p'"),
+        ("y ~ p*q*a; z ~ p*b", "repeated label 'p'"),
+        ("y ~ Inf*a", "constant 'Inf'"),
         ("y + z ~ p*a", "repeated label 'p'"),
         ("y ~~ p*y; z ~~ p*z", "repeated label 'p'"),
         ("y ~ equal('z~a')*a", r"equal\(\)"),
@@ -114,6 +122,12 @@ def test_as_sem_reads_it(text, added):
 def test_other_models_are_refused_by_name(text, message):
     with pytest.raises(ValueError, match=f"line 2.*{message}"):
         parse_graph(f"u ~ v\n{text}")
+
+
+def test_the_label_of_another_path_is_refused_and_the_remedy_frees_both():
+    with pytest.raises(ValueError, match=r"equality constraint.*remove the label"):
+        parse_graph('a ~ b; c ~ label("a~b")*d')
+    assert parse_graph("a ~ b; c ~ d", sem_covariances=False) == G("b -> a; d -> c")
 
 
 def test_limits_on_expansion():

@@ -87,7 +87,7 @@ def test_a_name_comes_back_or_is_refused(format, tmp_path):
         ("wind speed", "skmag dagitty dot"),
         ("TRUE", "skmag tetrad dagitty dot"),
         ("two\nlines", "skmag dot"),
-        ((1, 2), "skmag"),
+        (("a b", 2), "skmag dot"),
         ("\ud800", ""),
         ("x" * 1001, ""),
     ],
@@ -98,7 +98,7 @@ def test_which_formats_hold_which_names(name, holders):
     for format in FORMATS:
         if format in holders:
             assert parse_graph(format_graph(graph, format)) == graph
-        elif not (format == "dot" and isinstance(name, tuple)):
+        else:
             with pytest.raises(ValueError, match="cannot hold"):
                 format_graph(graph, format)
 

@@ -35,6 +35,12 @@ class PAG(ADMG):
     pass
 
 
+def test_latent_nodes_are_projected_out():
+    g = ADMG(directed=["ux", "uy", "xy"])
+    g.nodes = {"u": {"observed": "no"}, "x": {}, "y": {}}
+    assert from_pywhy(g, ancestral=False) == MixedGraph.from_string("x -> y; x <-> y")
+
+
 def test_pag():
     g = PAG(directed=["ab", "bc"], circle=["ba", "de", "ed", "fg"], bidirected=["ce"])
     assert from_pywhy(g) == skmag.graph.PAG.from_string("a o-> b -> c <-> e o-o d; f --o g; alone")

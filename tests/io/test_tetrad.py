@@ -1,6 +1,9 @@
+import random
+from itertools import combinations
+
 import pytest
 
-from skmag.graph import PAG, MixedGraph
+from skmag.graph import PAG, MixedGraph, is_ancestral
 from skmag.io import format_graph, parse_graph
 
 G = MixedGraph.from_string
@@ -65,6 +68,12 @@ def test_names():
         tetrad("wind speed;é, 2;dd;7;007", "wind speed --> é, 2 dd", "7 --> dd nl", "007 --> 7")
     )
     assert graph == G('"wind speed" -> "é, 2"; "007" -> 7 -> dd')
+
+
+def test_a_graph_with_time_lags():
+    # As Tetrad 7.6.8 prints it.
+    text = tetrad("x;x:1;y;y:1", "x:1 --> y") + "\n\n[x, y]"
+    assert parse_graph(text) == G('"x:1" -> y; x; "y:1"')
 
 
 def test_an_accent_may_be_composed_in_one_place_and_not_in_another():
@@ -142,6 +151,26 @@ def test_the_remedy_for_a_conflict_of_pc_gives_a_dag(edges, change, expected):
     assert "'keep'" not in str(error.value)
     with pytest.warns(UserWarning, match=change):
         assert parse_graph(text, undirected="repair") == G(expected)
+
+
+def test_the_error_for_a_conflict_of_pc_advises_only_what_works():
+    text = tetrad("a;b;c;d", "a --> b", "b --- c", "d --> c")
+    with pytest.raises(ValueError, match="undirected='repair'") as error:
+        parse_graph(text)
+    assert "'keep'" not in str(error.value)
+
+
+@pytest.mark.filterwarnings("ignore:No DAG fits")
+def test_any_marks_are_repaired_to_a_dag_with_the_same_pairs():
+    rng = random.Random(0)
+    for _ in range(100):
+        pairs = [pair for pair in combinations("abcdef", 2) if rng.random() < 0.5]
+        edges = [f"{a} {rng.choice(['-->', '<--', '---', '---', '<->'])} {b}" for a, b in pairs]
+        text = tetrad("a;b;c;d;e;f", *edges)
+        dag = parse_graph(text, undirected="repair")
+        assert is_ancestral(dag)
+        assert sorted(tuple(sorted(edge[::2])) for edge in dag.edges) == pairs
+        assert parse_graph(tetrad("f;e;d;c;b;a", *edges[::-1]), undirected="repair") == dag
 
 
 def test_repair_is_silent_where_nothing_is_wrong():
