@@ -1,6 +1,6 @@
 """What a source draws, and the graph that the drawing stands for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -9,6 +9,7 @@ import numpy as np
 from skmag._utils._checks import invalid_parameter, warn
 from skmag._utils._labels import show_labels
 from skmag._utils._types import Node
+from skmag.graph._adjacency import reachable
 from skmag.graph._ancestral import is_ancestral
 from skmag.graph._cpdag import orient_cpdag, repair_cpdag
 from skmag.graph._hidden_nodes import confounded_arrows, projected
@@ -19,8 +20,10 @@ from skmag.graph._text import CIRCLE_SYMBOLS, SYMMETRIC, Edge, show_edges
 Graph: TypeAlias = MixedGraph | PAG
 Undirected: TypeAlias = Literal["orient", "keep", "repair"] | None
 
-# A projection can join every pair of nodes.
-MAX_PROJECTED_NODES = 1_000
+# A projection can join every pair of the nodes that it touches, and keeps a bit for each pair of
+# all nodes: 50 MB at the limit.
+MAX_TOUCHED_NODES = 1_000
+MAX_PROJECTED_NODES = 20_000
 _DOUBT = (
     "The source does not say whether its undirected edges mean 'direction unknown', as from PC or "
     "GES, or selection, and as a CPDAG it fails. "
@@ -149,11 +152,13 @@ class Drawing:
         return PAG(list(self.nodes), list(self.edges))
 
     def _projected(self, graph: MixedGraph, ancestral: bool) -> MixedGraph:
-        if len(graph.nodes) > MAX_PROJECTED_NODES:
+        n_touched = _count_touched(graph, self.latent, self.selected)
+        if n_touched > MAX_TOUCHED_NODES or len(graph.nodes) > MAX_PROJECTED_NODES:
             raise ValueError(
-                f"Latent and selected nodes are projected out of at most {MAX_PROJECTED_NODES:,} "
-                f"nodes, and this graph has {len(graph.nodes):,}. Remove the marks, and call "
-                "skmag.graph.latent_projection on the result."
+                f"Projecting out the latent and selected nodes may join {n_touched:,} of the "
+                f"graph's {len(graph.nodes):,} nodes. A reader does so for at most "
+                f"{MAX_TOUCHED_NODES:,} nodes of {MAX_PROJECTED_NODES:,}. Remove the marks, and "
+                "call skmag.graph.latent_projection on the result."
             )
         # A node that is conditioned on is no column either, so "selected" says all.
         latent = [node for node in self.latent if node not in self.selected]
@@ -170,6 +175,16 @@ class Drawing:
 
 def _fault(line: int, problem: str) -> ValueError:
     return ValueError(f"Cannot read {f'line {line}' if line else 'the graph'}: {problem}")
+
+
+def _count_touched(graph: MixedGraph, latent: Iterable[Node], selected: Iterable[Node]) -> int:
+    """Count the nodes at which a projection may add an edge."""
+    parents, children, spouses, neighbors = graph._adjacency
+    hidden = graph._positions(list(latent))
+    inner = hidden | reachable(graph._positions(list(selected)), parents)
+    inner.update(child for node in hidden for child in children[node])
+    inner.update(node for node in range(len(parents)) if spouses[node] or neighbors[node])
+    return len(inner.union(*(parents[node] for node in inner)))
 
 
 def _repaired(graph: MixedGraph) -> MixedGraph:

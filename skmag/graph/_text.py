@@ -51,7 +51,7 @@ _NAME = re.compile(
 # A trailing "o" is a circle only where a name follows; otherwise it begins the next name.
 _EDGE = re.compile(
     r"[\u2190\u2192\u2194\u27f5-\u27f7]|[<o]?[-\u2013\u2014\u2212]++"
-    r"""(?:>|o(?=[^\S\r\n]++(?:[\w."'{(]|-[0-9])|["'{(]))?"""
+    r"""(?:>|o(?=[^\S\r\n]++(?:[\w."'{(\u201c\u2018]|-[0-9])|["'{(\u201c\u2018]))?"""
 )
 _BARE_NAME = re.compile(_BARE)
 # Only the form that str(int) writes: "007" is a name, and must not fall together with "7".

@@ -7,13 +7,14 @@ import re
 import shutil
 import uuid
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
 
 from skmag._utils._checks import warn
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
 Source: TypeAlias = "FilePath | IO[str] | IO[bytes]"
 
+_PIECE = 1 << 16  # the buffer of a pipe
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -88,13 +89,23 @@ def _contents(source: Source, max_bytes: int) -> str | bytes | None:
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
             raise TypeError(f"Expected a path or an open file, not {type(source).__name__}.")
-        return source.read(max_bytes + 1)
+        return _read_at_most(source, max_bytes + 1)
     if isinstance(source, str) and "\n" in source and not os.path.exists(source):
         raise FileNotFoundError(
             f"{excerpt(source)} is no file's path. To read text, pass io.StringIO(text)."
         )
     with Path(source).expanduser().open("rb") as file:
-        return None if os.fstat(file.fileno()).st_size > max_bytes else file.read(max_bytes + 1)
+        size = os.fstat(file.fileno()).st_size
+        return None if size > max_bytes else _read_at_most(file, max_bytes + 1, size)
+
+
+def _read_at_most(file: IO[Any], limit: int, expected: int = 0) -> str | bytes:
+    """Read in pieces, since ``file.read(limit)`` allocates the limit however small the file."""
+    pieces = [file.read(min(expected + _PIECE, limit))]
+    while pieces[-1] and (limit := limit - len(pieces[-1])) > 0:
+        pieces.append(file.read(min(_PIECE, limit)))
+    # Joining one piece does not copy it.
+    return pieces[0][:0].join(list(filter(None, pieces)))
 
 
 def _marked_encoding(data: bytes) -> str | None:

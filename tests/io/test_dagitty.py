@@ -135,6 +135,8 @@ def test_limits_on_expansion():
         parse_graph(f"dag {{ {{{left}}} -> {{{right}}} }}")
     with pytest.raises(ValueError, match="at most 1,000 nodes"):
         parse_graph(f"dag {{ u [latent] u -> {{{right}}} }}")
+    large = parse_graph(f"dag {{ u [latent] u -> {{b0 b1}} x -> {{{right}}} }}")
+    assert large == G(f"b0 <-> b1; x -> {{{right}}}")
 
 
 @pytest.mark.parametrize("nodes", [["node"], ["graph"], ["a\tb"], [1, "1"]])

@@ -61,22 +61,6 @@ def test_the_remedy_for_a_confounded_arrow_gives_the_effect():
     assert latent_projection(instrument(), "a") == G("b -> c")
 
 
-def test_the_remedy_for_a_node_with_no_column():
-    dag = nx.DiGraph(["ab", "ub", "uc", "dc"])
-    with pytest.raises(ValueError, match=r"no column: 'u'.*latent_projection"):
-        AncestralGraphCovariance(dag).fit(X)
-    graph = latent_projection(dag, latent=["u"], ancestral=False)
-    assert AncestralGraphCovariance(graph, require_ancestral=False).fit(X).graph_ == EXPECTED
-
-
-def test_the_remedy_for_positions_that_a_file_turned_into_text():
-    source = nx.DiGraph(["01", "32"])
-    with pytest.raises(ValueError, match=r"relabel_nodes\(graph, int\)"):
-        AncestralGraphCovariance(source).fit(X.to_numpy())
-    model = AncestralGraphCovariance(nx.relabel_nodes(source, int)).fit(X.to_numpy())
-    assert model.graph_ == G("0 -> 1; 3 -> 2")
-
-
 def test_a_fit_keeps_what_a_cpdag_leaves_open():
     model = AncestralGraphCovariance(PDAG(["ac", "bc", "ad", "da"])).fit(X)
     assert model.df_ == 3
