@@ -67,6 +67,11 @@ def _mismatch(
             "These look like causal-learn's default names. Name the nodes with "
             "from_causal_learn(result, nodes), where nodes is frame.columns or range(p)."
         )
+    elif labels is None and set(unknown) <= set(map(str, range(p))):
+        parts.append(
+            "These nodes are text, and only integers are column positions. Convert them with "
+            "graph.relabel(int), or networkx.relabel_nodes(graph, int)."
+        )
     elif labels is None:
         parts.append(
             "The data arrived as an array, with no column names. In a Pipeline, keep the names "
@@ -78,6 +83,12 @@ def _mismatch(
         parts.append(
             f"A transformer has put its step's name before the columns, as in {prefixed[0]!r}. "
             "Give it verbose_feature_names_out=False."
+        )
+    elif not spare:
+        parts.append(
+            "Add their columns to the data. If they were not measured, fit the graph that "
+            "skmag.graph.latent_projection(graph, latent=[...], ancestral=False) gives, with "
+            "require_ancestral=False."
         )
     else:
         guesses = ((node, near_match(node, spare)) for node in unknown[:_MAX_HINTS])
