@@ -69,7 +69,7 @@ class Moments:
             higher = mine * a[0] + theirs * b[0], mine * a[1] + theirs * b[1]
         offset, has_mean = self.offset + theirs * shift, self.has_mean and other.has_mean
         merged = replace(
-            Moments(n, self.origin, offset, covariance, higher, has_mean),
+            Moments(n, *at_the_mean(self.origin, offset), covariance, higher, has_mean),
             rounding=coarser(self.rounding, other.rounding),
             squared_weights=self.squared_weights + other.squared_weights,
         )
@@ -91,6 +91,15 @@ class Moments:
         half = (2 * third + cross + np.outer(a**2 + b**2 / 2, b)) * b
         fourth = np.outer(a**2, a**2) * self.higher[1] + half + half.T
         return third + cross + np.outer(a**2 + b**2, b), fourth
+
+
+def at_the_mean(origin: Array, offset: Array) -> tuple[Array, Array]:
+    """Return the rounded mean as the origin, and what rounding lost as the offset.
+
+    A reduction starts from one of the rows, which a stored model must not give away.
+    """
+    mean = origin + offset
+    return mean, (origin - mean) + offset
 
 
 def _reciprocal(scale: Array) -> Array:
@@ -126,6 +135,7 @@ def moments_of(X: np.ndarray, weights: Array | None = None) -> Moments:
                 if n:
                     blas.dsyr(n * share / total, mean, a=covariance.T, overwrite_a=True)
                 n += count
+        origin, offset = at_the_mean(origin, offset)
     kernel().symmetrize(covariance)
     squared = 0.0 if weights is None else blas.ddot(weights, weights)
     return Moments(total, origin, offset, covariance, squared_weights=squared)

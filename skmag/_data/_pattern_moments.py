@@ -119,12 +119,17 @@ def _merged(parts: Sequence[PatternMoments]) -> PatternMoments:
 
 
 def _grouped(origin: Array, mask: Mask, ones: Array, values: Array, n: float) -> PatternMoments:
+    # The origin moves to the means, so that it is none of the rows.
+    counts = ones**2 @ mask
+    means = origin + ones @ values / np.where(counts > 0, counts, 1)
+    origin, values = means, values - np.outer(ones, means - origin) * mask
     observed, pattern = distinct_patterns(mask)
     order = np.argsort(pattern, kind="stable")
     pattern, table = pattern[order], np.column_stack([ones, values])[order]
     sizes, needed = np.bincount(pattern, minlength=len(observed)), observed.sum(axis=1) + 1
     first = np.cumsum(sizes) - sizes
-    for i in np.flatnonzero(sizes > needed):
+    # Complete rows are rotated even where that saves no room, so that they are not kept.
+    for i in np.flatnonzero(sizes > np.where(observed.all(axis=1), 1, needed)):
         rows, columns = table[first[i] : first[i] + sizes[i]], np.append(True, observed[i])
         rows[: needed[i], columns] = np.linalg.qr(rows[:, columns], mode="r")
     kept = np.arange(len(pattern)) < (first + needed)[pattern]
