@@ -1,10 +1,11 @@
-"""skmag beside gRim, ggm, lavaan and glasso: python -m benchmarks.speed [cycle-10 ...]
+"""skmag beside gRim, ggm, lavaan and glasso: python -m benchmarks.speed [cycle-10 ...] [--seeds N]
 
 skmag's time is fit(X) from the rows, with one start. A peer is handed the correlation matrix. All
-run on one thread. A random graph is drawn with several seeds: its row has the geometric means over
+run on one thread. A problem is drawn with several seeds: its row has the geometric means over
 them, and the range of the lead. The lead is over the fastest peer on each draw.
 """
 
+import argparse
 import sys
 from ast import literal_eval
 from statistics import geometric_mean
@@ -19,12 +20,12 @@ from skmag import AncestralGraphCovariance
 
 # The name is a function of `problems` with its arguments. Then come the peers and how many seeds.
 CASES = {
-    "cycle-10": (["ggm"], 1),
+    "cycle-10": (["ggm"], 3),
     "cycle-100": (["ggm", "lavaan"], 1),
     "cycle-300": (["lavaan"], 1),
     "cycle-1000": (["lavaan"], 1),
-    "grid-100": (["gRim", "ggm", "glasso"], 1),
-    "grid-400": (["gRim", "glasso"], 1),
+    "grid-100": (["gRim", "ggm", "glasso"], 3),
+    "grid-400": (["gRim", "glasso"], 2),
     "undirected-100-0.1": (["gRim", "glasso"], 3),
     "undirected-100-0.3": (["gRim", "glasso"], 3),
     "undirected-100-0.7": (["gRim", "glasso"], 3),
@@ -102,7 +103,7 @@ def row(case: str, draws: list[Draw]) -> list[str]:
 
 
 @threadpool_limits.wrap(limits=1)
-def main(cases: list[str]) -> None:
+def main(cases: list[str], n_seeds: int | None = None, first_seed: int = 0) -> None:
     if unknown := set(cases) - set(CASES):
         sys.exit(f"There is no problem {min(unknown)}. Choose from {', '.join(CASES)}.")
     for peer in "gRim", "ggm", "lavaan", "glasso":
@@ -115,7 +116,7 @@ def main(cases: list[str]) -> None:
     print("|---|--:|---|--:|--:|--:|--:|")
     over_grim = []
     for case in cases or CASES:
-        draws = [measure(case, seed) for seed in range(CASES[case][1])]
+        draws = [measure(case, first_seed + k) for k in range(n_seeds or CASES[case][1])]
         print(f"| {' | '.join(row(case, draws))} |", flush=True)
         if "gRim" in draws[0].peer_seconds:
             over_grim.append(geometric_mean(d.peer_seconds["gRim"] / d.warm for d in draws))
@@ -129,4 +130,9 @@ def main(cases: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help="the problems to run; by default all")
+    parser.add_argument("--seeds", type=int, help="how many draws of each problem")
+    parser.add_argument("--first-seed", type=int, default=0)
+    options = parser.parse_args()
+    main(options.cases, options.seeds, options.first_seed)

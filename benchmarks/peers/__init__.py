@@ -13,6 +13,7 @@ from skmag import MixedGraph
 
 INSTALL = "sudo apt-get install r-cran-ggm r-cran-lavaan r-cran-glasso libopenblas0-pthread"
 _HERE = Path(__file__).parent
+_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 @cache
@@ -49,6 +50,6 @@ def run(peer: str, graph: MixedGraph, correlation: np.ndarray, n: int) -> tuple[
         lines = [f"{a + 1} {kind} {b + 1}\n" for a, kind, b in graph.edges]
         (folder / "edges.txt").write_text("".join(lines))
         command = ["Rscript", str(_HERE / "run.R"), str(_HERE / f"{peer}.R"), name]
-        subprocess.run(command, check=True, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"})
+        subprocess.run(command, check=True, env={**os.environ, **_ONE_THREAD})
         result = np.fromfile(folder / "result.bin")
     return result[0], result[1:].reshape(p, p)

@@ -120,7 +120,7 @@ def _converge(
 def _next_relaxation(usual: float, changes: list[float]) -> float:
     """Choose by the changes of the sweeps so far. The first few say little of the final rate."""
     if len(changes) < 5:
-        return usual if changes else 1.0
+        return usual
     rate = (changes[-1] / changes[-3]) ** 0.5
     return min(max(usual, _RELAXATION_OVER_RATE + rate), _MAX_RELAXATION)
 
