@@ -24,8 +24,10 @@
 from scipy.linalg.cython_blas cimport dgemm, dsymm, dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri
 
+cdef extern from "_dense_simd.h":
+    enum: PANEL  # right-hand sides solved together
+
 cdef enum:
-    PANEL = 32  # right-hand sides solved together: a panel of 1,000 nodes stays in the cache
     MIN_SUPERNODE = 3  # columns; on grids, narrower ones are faster without BLAS
 
 # Entries of L and of its solves decay along a long path. Subnormal numbers are very slow, and the
@@ -260,36 +262,14 @@ cdef class SparseDistrict(SparseMatrix):
     def __init__(self, root, rows, columns, index n_coefficients, pattern):
         super().__init__(rows[n_coefficients:], columns[n_coefficients:], pattern)
         self.root, self.rows, self.columns = root, rows, columns
-        self.n_coefficients, self.panel = n_coefficients, np.empty((self.size, PANEL))
+        self.n_coefficients, self.panel = n_coefficients, aligned_matrix(self.size, PANEL)
 
     cdef double solve_panel(self) except? -1 nogil:
         """Overwrite the panel Y with K Y, and return the trace of Y' K Y."""
-        cdef const double* L = &self.factor[0]
-        cdef double* Y = &self.panel[0, 0]
-        cdef double row[PANEL]
-        cdef double* target
-        cdef double trace = 0, weight
-        cdef index j, a, c
-        # Y <- inv(L) Y
-        for j in range(self.size):
-            copy(row, Y + j * PANEL, PANEL)
-            trace += dot(row, row, PANEL) / L[self.start[j]]
-            for a in range(self.start[j] + 1, self.start[j + 1]):
-                target, weight = Y + self.below[a] * PANEL, L[a]
-                for c in range(PANEL):
-                    target[c] -= weight * row[c]
-        # Y <- inv(L') inv(D) Y
-        for j in range(self.size - 1, -1, -1):
-            weight = 1 / L[self.start[j]]
-            for c in range(PANEL):
-                row[c] = weight * Y[j * PANEL + c]
-            for a in range(self.start[j] + 1, self.start[j + 1]):
-                target, weight = Y + self.below[a] * PANEL, L[a]
-                for c in range(PANEL):
-                    row[c] -= weight * target[c]
-            copy(Y + j * PANEL, row, PANEL)
         allow_interrupt(&self.work, 4 * PANEL * self.below.shape[0])
-        return trace
+        return simd.solve_panel(
+            &self.panel[0, 0], &self.factor[0], &self.start[0], &self.below[0], self.size
+        )
 
     def evaluate(self, const double[::1] parameters):
         cdef index d = self.size, m = self.n_coefficients, n = parameters.shape[0]
@@ -323,7 +303,8 @@ cdef class SparseDistrict(SparseMatrix):
                     gradient[e] -= dot(row, &self.root[self.columns[e], offset], length)
                 for e in range(m, n):
                     row = &self.panel[self.position[self.rows[e]], 0]
-                    gradient[e] -= dot(row, &self.panel[self.position[self.columns[e]], 0], PANEL)
+                    source = &self.panel[self.position[self.columns[e]], 0]
+                    gradient[e] -= simd.dot_panel(row, source)
             self.invert_on_pattern()
             for i in range(d):
                 diagonal[i] = self.selected[self.slots[i]]
