@@ -11,6 +11,7 @@ with the time that it took to fail. The search was tuned on seeds below 1,000.
 
 import argparse
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -24,40 +25,44 @@ FIRST_SEED = 10_000
 METHODS = "Search", *TETRAD, "FLOP"
 
 
-def compare(truth: PAG, X: np.ndarray, cache: Path | None) -> np.ndarray:
-    """Return each method's wrong marks, seconds and failures. NaN is for one that is absent."""
+def compare(truth: PAG, X: np.ndarray, cache: Path | None, failures: Counter) -> np.ndarray:
+    """Return each method's wrong marks and seconds. NaN is for one that is absent."""
     start = time.process_time()
     found = {
         "Search": (AncestralGraphSearch(verbose=False).fit(X).pag_, time.process_time() - start)
     }
     found |= {peer: answer(peer, X, cache) for peer in METHODS[1:] if is_present(peer)}
-    results = np.full((len(METHODS), 3), np.nan)
+    results = np.full((len(METHODS), 2), np.nan)
     for method, (pag, seconds) in found.items():
-        marks = np.nan if pag is None else edge_scores(pag, truth)["wrong_marks"]
-        results[METHODS.index(method)] = marks, seconds, pag is None
-    results[1:3, 0] = np.where(results[1:3, 2] == 1, results[2:0:-1, 0], results[1:3, 0])
+        if failed := isinstance(pag, str):
+            failures[method, pag] += 1
+        marks = np.nan if failed else edge_scores(pag, truth)["wrong_marks"]
+        results[METHODS.index(method)] = marks, seconds
+    if np.isnan(results[1:3, 0]).all() and is_present("FCIT"):
+        # With no answer to compare with, the problem counts for no method.
+        return results * np.nan
+    results[1:3, 0] = np.where(np.isnan(results[1:3, 0]), results[2:0:-1, 0], results[1:3, 0])
     return results
 
 
 def table(names: list[str], n_rows: int, seeds: range, cache: Path | None) -> None:
     print(f"\n{n_rows:,} rows, seeds {seeds[0]} to {seeds[-1]}\n")
     print(f"| Network | {' | '.join(METHODS)} | Ratio |\n|---|{'--:|' * (len(METHODS) + 1)}")
-    ratios, totals, failures = [], np.zeros(len(METHODS)), np.zeros(len(METHODS))
+    ratios, totals, failures = [], np.zeros(len(METHODS)), Counter()
     for name in names:
         problems = [draw(name, n_rows, seed) for seed in seeds]
         if problems[0] is None:
             print(f"| {name} |{' absent |' * (len(METHODS) + 1)}")
             continue
-        runs = np.ma.masked_invalid([compare(*problem, cache) for problem in problems])
-        marks, seconds, failed = runs.mean(axis=0).filled(np.nan).T
+        runs = np.ma.masked_invalid([compare(*problem, cache, failures) for problem in problems])
+        marks, seconds = runs.mean(axis=0).filled(np.nan).T
         ratios.append(marks[0] / marks[1:3].min())
-        totals, failures = totals + seconds, failures + failed * len(seeds)
+        totals += seconds
         _row(name, [*(f"{m:.0f} ({s:.1f})" for m, s in zip(marks, seconds)), f"{ratios[-1]:.2f}"])
     mean = np.exp(np.mean(np.log(ratios)))
     _row("Total time, geometric mean", [*(f"({s:.1f})" for s in totals), f"{mean:.2f}"])
-    for method, count in zip(METHODS, failures):
-        if count > 0:
-            print(f"\n{method} failed in {count:.0f} of {len(seeds) * len(ratios)} runs.")
+    for (method, reason), count in failures.items():
+        print(f"\n{method} failed in {count} of {len(seeds) * len(ratios)} runs: {reason}.")
 
 
 def _row(name: str, cells: list[str]) -> None:

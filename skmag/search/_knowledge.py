@@ -50,9 +50,12 @@ class Knowledge:
             None if search.max_degree is None else int(search.max_degree),
             None if search.max_district_size is None else int(search.max_district_size),
         )
-        self.start = self._checked("required_edges", self._required)
-        if search.initial_graph is not None:
-            self.start = self._initial(search.initial_graph)
+        try:
+            self.start = self._checked("required_edges", self._required)
+            if search.initial_graph is not None:
+                self.start = self._initial(search.initial_graph)
+        except Violation as violation:
+            raise ValueError(str(violation)) from None
 
     def allows(self, edge: Edge) -> bool:
         """Tell whether an edge, taken alone, obeys the constraints."""
