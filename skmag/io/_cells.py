@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +13,7 @@ from skmag.io._files import excerpt, line_error
 # No text holds this character, so a row can be kept as one string and not as a string a cell.
 JOINT = "\x1f"
 
-_DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d"
+_DASHES = "-\xad\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe63\uff0d"
 _GROUP_SIGNS = " '\u2019\xa0\u2009\u202f"
 # Stars, daggers and raised letters, which mark significance or point to a footnote.
 FOOTNOTE_MARKS = "*\u2217\u204e\u2020\u2021\xa7\u1d43\u1d47\u1d9c\u1d48"
@@ -22,18 +22,22 @@ _MARKS = (
 )
 _DIGITS = rf"(?:[0-9]|[.,\xb7][0-9])(?:[0-9.,\xb7]|[{_GROUP_SIGNS}](?=[0-9]{{3}}))*+"
 _NUMBER = rf"(?:[{_DASHES}+]\s?)?{_DIGITS}(?:[eEdD][{_DASHES}+]?[0-9]++)?"
-_MARKED_NUMBER = re.compile(rf"({_NUMBER}){_MARKS}*+")
-_BRACKETED = re.compile(rf"(?:\(|\[(?!,))\s?({_NUMBER})\s?[)\]]{_MARKS}*+")
-_BLANK = re.compile(rf"[{_DASHES}]{{0,3}}|\.|<?(?:NA|N/A|n/a|NaN|nan)>?|#N/A")
-# Ranges, shares and "3.2 (0.8)", which stand in the columns beside a matrix.
-_DESCRIPTIVE = re.compile(rf"{_NUMBER}\s?(?:%|[{_DASHES}\xb1]\s?{_NUMBER}|\({_NUMBER}%?\))")
+# A p-value or a standard error in parentheses may follow.
+_MARKED_NUMBER = re.compile(rf"({_NUMBER}){_MARKS}*+(?:\((?:p ?)?[<=]? ?[0-9.,]++\){_MARKS}*+)?")
+_BRACKETED = re.compile(rf"(?:\(|\[(?!,))\s?({_NUMBER})(?<!,)\s?[)\]]{_MARKS}*+")
+_BLANK = re.compile(rf"[{_DASHES}_]{{0,4}}|\.|<?(?:NA|N/A|n/a|NaN|nan)>?|#N/A")
 _ONLY_MARKS = re.compile(rf"[{FOOTNOTE_MARKS}]++")
 _FRACTION = re.compile(r"[.,\xb7][0-9]")
 _LETTER = re.compile(r"[^\W\d]")
+_GAP = re.compile(r"\s[\s\u2013\u2212][0-9]")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++)')
 _QUOTED = re.compile(r'"[^"]*+"')
-_TWO_NUMBERS = re.compile(r"(?:^|[\t|]) *+-?[0-9.,]++\** ++(?![0-9]{3}\b)-?[.,]?[0-9]")
-_NEEDS_CARE = re.compile(rf'["{FOOTNOTE_MARKS}\xb1]')
+_TWO_NUMBERS = re.compile(r"(?:^|[\t|]) *+-?[0-9.,]++\** ++(?![0-9]{3}\b)-?[.,]?[0-9]++(?![-\w])")
+# Between spaces, a mean and its deviation are two cells, and a minus is part of its number.
+_TIGHT_PAIR = re.compile(r"(?<=[0-9])(?:\xb1|(?=\([0-9.,]++\)))")
+_LOOSE_MINUS = re.compile("(?<=\u2212)[\xa0\u2009\u202f]")
+_NUMBER_LIKE = re.compile(rf"[<>\u2264]? ?[{_DASHES}+]?[.,]?[0-9]|\.\.|\u2026")
+_NEEDS_CARE = re.compile(rf'["{FOOTNOTE_MARKS}\xb1\u2212(]')
 
 _STRICT = {
     decimal: re.compile(
@@ -72,9 +76,11 @@ def is_blank(cell: str) -> bool:
     return bool(_BLANK.fullmatch(cell))
 
 
-def is_entry(cell: str) -> bool:
-    """Tell whether a cell can stand in the body of a table, and so is no label."""
-    return is_number(cell) or is_blank(cell) or bool(_DESCRIPTIVE.fullmatch(cell))
+def is_text(cell: str) -> bool:
+    """Tell whether a cell can be part of a label. A mistyped number such as ".5?" cannot."""
+    if is_number(cell) or is_blank(cell):
+        return False
+    return bool(_LETTER.search(cell)) or not _NUMBER_LIKE.match(cell)
 
 
 def unbracketed(cell: str) -> str:
@@ -86,7 +92,10 @@ def delimiter_of(lines: Iterable[str]) -> str:
     """Return the delimiter of some rows of numbers, " " standing for any white space."""
     rows = [_QUOTED.sub("0", line).rstrip() for line in lines]
     for mark in "\t;|&":
-        holders = [row for row in rows if mark in row]
+        # Within a label, as in "R&D", the mark has no number or dash after it.
+        holders = [
+            row for row in rows if re.search(rf"[{mark}][^\w{mark}]*+(?:[0-9{mark}]|NA|$)", row)
+        ]
         # The first row of a triangle needs no delimiter.
         if holders and 2 * len(holders) >= len(rows) - 1:
             return " " if any(map(_TWO_NUMBERS.search, holders)) else mark
@@ -94,9 +103,16 @@ def delimiter_of(lines: Iterable[str]) -> str:
     def fit(delimiter: str | None) -> int:
         cells = [cell.strip() for row in rows for cell in row.split(delimiter)]
         whole = sum(is_number(cell) and " " not in cell and cell[-1] != "," for cell in cells)
-        return whole - sum(not (is_entry(cell) or _LETTER.search(cell)) for cell in cells)
+        return whole - sum(
+            not (is_number(cell) or is_blank(cell) or _is_label(cell)) for cell in cells
+        )
 
     return "," if any("," in row for row in rows) and fit(",") >= fit(None) else " "
+
+
+def _is_label(cell: str) -> bool:
+    """Tell "Time 2" from the "Age   41" that a split at a decimal comma leaves."""
+    return bool(_LETTER.search(cell)) and not _GAP.search(cell)
 
 
 def split_cells(line: int, text: str, delimiter: str) -> list[str]:
@@ -106,8 +122,9 @@ def split_cells(line: int, text: str, delimiter: str) -> list[str]:
         text = text.replace(" |", " ")
         if plain:
             return text.split()
-        words = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(text)]
-        return [word for word in words if word != "\xb1" and not _ONLY_MARKS.fullmatch(word)]
+        text = _TIGHT_PAIR.sub(" ", _LOOSE_MINUS.sub("", text))
+        words = [bare or quoted.replace('""', '"').strip() for quoted, bare in _WORD.findall(text)]
+        return [word for word in words if word.strip(FOOTNOTE_MARKS + "\xb1")]
     if plain:
         cells = list(map(str.strip, text.split(delimiter)))
     else:
@@ -121,22 +138,26 @@ def split_cells(line: int, text: str, delimiter: str) -> list[str]:
     return cells
 
 
-def decimal_sign(rows: Sequence[tuple[int, str]], delimiter: str) -> str:
-    """Return "." or ",", from the first number that shows which. `rows` are joined cells."""
-    for _, text in rows:
+def decimal_sign(rows: Iterable[tuple[int, list[str]]], delimiter: str) -> str:
+    """Return "." or ",", from the first number that shows which."""
+    # If every sign is followed by three digits, only the delimiter hints at its meaning.
+    usual, unusual = (",", ".") if delimiter == ";" else (".", ",")
+    doubts: list[tuple[int, str]] = []
+    for line, cells in rows:
+        text = JOINT.join(cells)
+        if "." not in text and "," not in text:
+            continue
         found = [(sure.search(text), sign) for sign, sure in _SURELY_DECIMAL.items()]
         if places := [(match.start(), sign) for match, sign in found if match]:
             return min(places)[1]
-    # Every sign is followed by three digits, and only the delimiter hints at its meaning.
-    usual, unusual = (",", ".") if delimiter == ";" else (".", ",")
-    for line, text in rows:
-        for cell in text.split(JOINT) if unusual in text else ():
-            if unusual in cell and is_fraction(cell):
-                raise line_error(
-                    line,
-                    f"in {excerpt(cell)} the {unusual!r} may mark decimals or thousands. "
-                    "Write the numbers with no thousands separator, or with a fourth decimal.",
-                )
+        if unusual in text and not doubts:
+            doubts = [(line, cell) for cell in cells if unusual in cell and is_fraction(cell)]
+    for line, cell in doubts[:1]:
+        raise line_error(
+            line,
+            f"in {excerpt(cell)} the {unusual!r} may mark decimals or thousands. "
+            "Write the numbers with no thousands separator, or with a fourth decimal.",
+        )
     return usual
 
 

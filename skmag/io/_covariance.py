@@ -1,6 +1,7 @@
 """A covariance or correlation matrix, as a paper prints it or a program writes it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,10 +13,12 @@ from skmag._utils._labels import show_labels
 from skmag._utils._types import Node
 from skmag.io._files import Source, clean_text, line_error, read_text
 from skmag.io._names import read_name
-from skmag.io._table_cells import Entries, as_triangle, read_entries, with_whole_labels
-from skmag.io._table_labels import Labelled, check_distinct, label_table
-from skmag.io._table_lines import MAX_VARIABLES, Found, find_table, too_large
+from skmag.io._table_cells import Entries, read_entries
+from skmag.io._table_grid import grid_layout, square_layout
+from skmag.io._table_labels import labelled_layout
+from skmag.io._table_lines import MAX_VARIABLES, SIZE_LINE, Layout, Line, split_lines, too_large
 from skmag.io._table_matrix import complete_matrix
+from skmag.io._table_parts import split_parts, surest_row, take_vectors
 from skmag.io._table_words import folded, stated_size
 
 # A square of MAX_VARIABLES columns, at four characters a cell.
@@ -100,20 +103,18 @@ def read_covariance(
         raise invalid_parameter("names", names, "a list of names in the order of the rows")
     given = None if names is None else list(distinct_labels(names))
 
-    found = find_table(clean_text(read_text(path, encoding, MAX_FILE_BYTES)))
-    table = with_whole_labels(label_table(found, None if given is None else len(given)))
-    if given and table.names is None and not table.is_numbered:
-        table = as_triangle(table, len(given))
-    nodes, order = _names(found, table, given)
-    entries = read_entries(table, nodes, found.delimiter)
-    is_printed = table.is_numbered or any("*" in row.joined for row in table.rows.values())
-    covariance = complete_matrix(entries, nodes, found.prose, is_printed and bool(table.names))
+    lines, delimiter = split_lines(clean_text(read_text(path, encoding, MAX_FILE_BYTES)))
+    layout = _layout(lines, delimiter, None if given is None else len(given))
+    own = _own_names(layout, given)
+    entries = read_entries(layout, own, delimiter)
+    nodes, order = _names(layout, own, given)
+    covariance = complete_matrix(entries, nodes, layout)
 
     location = entries.statistics.get("mean")
     if order is not None:
         covariance, nodes = covariance[np.ix_(order, order)], [nodes[i] for i in order]
         location = None if location is None else location[order]
-    n_samples = _sample_size(found, entries, n_samples)
+    n_samples = _sample_size(layout, entries, n_samples)
     if ddof:
         if n_samples is None:
             raise ValueError("ddof=1 needs the sample size, and the file has none. Pass n_samples.")
@@ -121,28 +122,48 @@ def read_covariance(
     return Bunch(covariance=covariance, location=location, n_samples=n_samples, feature_names=nodes)
 
 
+def _layout(lines: list[Line], delimiter: str, n_names: int | None) -> Layout:
+    if square := square_layout(lines, delimiter):
+        return square
+    rest, vectors = take_vectors(lines)
+    anchor = surest_row(rest)
+    if not rest[anchor].label:
+        return grid_layout(lines, lines.index(rest[anchor]), delimiter, n_names)
+    rest, parts = split_parts(rest, anchor, delimiter == " ")
+    return labelled_layout(rest, parts + vectors, delimiter == " ")
+
+
+def _own_names(layout: Layout, given: list[Node] | None) -> list[Node]:
+    """Return the file's names, or failing those the caller's."""
+    if layout.size > MAX_VARIABLES:
+        raise too_large(layout.line)
+    if given is not None and len(given) != layout.size:
+        raise line_error(
+            layout.line,
+            f"the matrix has {layout.size} rows, but names has {len(given)}. Give one name a row, "
+            "and begin a line of means with M, and one of standard deviations with SD.",
+        )
+    if own := layout.names or given:
+        return list(own)
+    raise line_error(
+        layout.line,
+        "expected the names of the variables and found numbers. If these belong to the "
+        "matrix, pass names=[...]. Otherwise give a line of names, then a row for each.",
+    )
+
+
 def _names(
-    found: Found, table: Labelled, given: list[Node] | None
+    layout: Layout, found: list[Node], given: list[Node] | None
 ) -> tuple[list[Node], list[int] | None]:
     """Return the name of each row, and the order that the caller wants them in if it is another."""
-    line = found.header[0] if found.header else found.rows[0].number
-    if table.size > MAX_VARIABLES:
-        raise too_large(line)
+    line, own = layout.line, list(map(str, found)) if layout.names else []
     if given is None:
-        if table.names is None:
-            raise line_error(
-                line,
-                "expected the names of the variables and found numbers. If these belong to the "
-                "matrix, pass names=[...]. Otherwise give a line of names, then a row for each.",
-            )
-        check_distinct(line, table.names)
-        return [read_name(name, line) for name in table.names], None
-    if len(given) != table.size:
-        raise line_error(
-            line,
-            f"the matrix has {table.size} rows, but names has {len(given)}. Give one name a row.",
-        )
-    own = table.names or []
+        if "" in own:
+            raise line_error(line, f"variable {own.index('') + 1} has no name. Name it.")
+        if repeated := [name for name, times in Counter(own).items() if times > 1]:
+            shown = show_labels(repeated)
+            raise line_error(line, f"several variables are named {shown}. Rename them.")
+        return [read_name(name, line) for name in own], None
     key = folded if len(set(map(folded, own))) == len(own) else str
     row_of = {key(name): i for i, name in enumerate(own)}
     order = [row_of.get(key(str(name)), i) for i, name in enumerate(given)]
@@ -158,12 +179,11 @@ def _names(
     return [given[i] for i in np.argsort(order)], order
 
 
-def _sample_size(found: Found, entries: Entries, given: int | None) -> int | None:
-    if found.size is None:
-        counted = int(entries.statistics["n"][0]) if "n" in entries.statistics else None
-        return given or counted or stated_size(found.prose)
-    line, text = found.size
-    whole = re.fullmatch(r"([0-9]{1,18})(?:[.,](?:0{1,2}|0{4,}))?", text)
+def _sample_size(layout: Layout, entries: Entries, given: int | None) -> int | None:
+    if layout.size_line is None:
+        return given or entries.n_samples or stated_size(layout.prose)
+    line, text = layout.size_line.number, SIZE_LINE.sub(r"\1", layout.size_line.text)
+    whole = re.fullmatch(r"([0-9]{1,18})(?:[.,](?:0{0,2}|0{4,}))?", text)
     grouped = re.fullmatch(r"[1-9][0-9]{0,2}(?:[^0-9][0-9]{3}){1,5}", text)
     size = int(whole[1]) if whole else int(re.sub("[^0-9]", "", text)) if grouped else 0
     if grouped and text.endswith(entries.decimal + "000") and text[:-4].isdigit():

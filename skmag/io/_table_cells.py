@@ -1,15 +1,16 @@
-"""The third stage of reading a matrix: put each cell in its place, as a number."""
+"""The fourth stage of reading a matrix: put each cell in its place, as a number."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skmag._utils._types import Array, Node
 from skmag.io._cells import JOINT, decimal_sign, is_blank, to_numbers, unbracketed
-from skmag.io._files import line_error
-from skmag.io._table_labels import Labelled, Row
+from skmag.io._files import excerpt, line_error
+from skmag.io._table_lines import Block, Layout, Line
+from skmag.io._table_words import index_of
 
 # The columns that row i fills, in each shape that a symmetric matrix is printed in.
 _SHAPES: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
@@ -20,6 +21,21 @@ _SHAPES: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "an upper triangle with no diagonal": np.greater,
     "a square with no diagonal": np.not_equal,
 }
+# Only in a lower triangle can a dash before a number not be the diagonal.
+_LOOSE_MINUS = [
+    (re.compile(r"\A(?!)"), list(_SHAPES)),
+    (
+        re.compile(f"(?<={JOINT})[-\u2013\u2212]{JOINT}(?=[0-9.,])"),
+        [s for s in _SHAPES if "lower" in s],
+    ),
+    (re.compile(f"\u2212{JOINT}(?=[0-9.,])"), list(_SHAPES)),
+]
+_WORDS = {"mean": "mean", "sd": "standard deviation", "variance": "variance"}
+_MAX_PRINTED = 200  # variables in a table on paper
+_PAIR = re.compile(r"\s*+[\xb1(][\s(]*+")
+
+# For each kind of statistic, the line and the cell of each variable.
+_Cells = dict[str, dict[int, tuple[int, str]]]
 
 
 class Entries(NamedTuple):
@@ -27,171 +43,225 @@ class Entries(NamedTuple):
 
     matrix: Array
     lines: list[int]  # of each variable's row
-    statistics: dict[str, Array]  # "mean", "sd", "variance" and "n"
+    bracketed: np.ndarray  # marks the diagonal's entries that stood in brackets
+    statistics: dict[str, Array]  # "mean", "sd" and "variance"
+    n_samples: int | None
     decimal: str
 
 
-def with_whole_labels(table: Labelled) -> Labelled:
-    """Give the 2 of "Time 2" back to its label, if spaces left it in the row and it is one over."""
-    if table.is_aligned or table.names is None or not table.is_numbered:
-        return table
-    extras = sum(isinstance(column, str) for column in table.columns)
-    counts = {i: len(row.cells) - extras for i, row in table.rows.items()}
-    loose = {i for i, row in table.rows.items() if row.joined.partition(JOINT)[0].isdigit()}
-    for needed in _needed_counts(table).values() if loose else ():
-        over = {i for i in counts if counts[i] != needed[i]}
-        if over <= loose and all(counts[i] == needed[i] + 1 for i in over):
-            rows, names = dict(table.rows), list(table.names)
-            for i in over:
-                number, _, rest = rows[i].joined.partition(JOINT)
-                rows[i], names[i] = rows[i]._replace(joined=rest), f"{names[i]} {number}"
-            if len(set(names)) == len(names):
-                return table._replace(rows=rows, names=names)
-    return table
-
-
-def as_triangle(table: Labelled, size: int) -> Labelled:
-    """Rearrange a lower triangle with no names, whose lines break anywhere, into `size` rows."""
-    rows = list(table.rows.values())
-    counts = [row.joined.count(JOINT) + 1 for row in rows]
-    if table.size == size - 1 and counts == list(range(1, size)):
-        by_variable = {i + 1: row for i, row in enumerate(rows)}  # it has no diagonal
-    elif sum(counts) == size * (size + 1) // 2 and table.size != size:
-        cells: list[str] = []
-        by_variable, remaining = {}, iter(rows)
-        for i in range(size):
-            while len(cells) <= i:
-                row = next(remaining)
-                cells += row.cells
-            by_variable[i] = row._replace(joined=JOINT.join(cells[: i + 1]))
-            del cells[: i + 1]
-    else:
-        return table
-    return table._replace(size=size, columns=list(range(size)), rows=by_variable, is_aligned=False)
-
-
-def read_entries(table: Labelled, names: list[Node], delimiter: str) -> Entries:
+def read_entries(layout: Layout, names: list[Node], delimiter: str) -> Entries:
     """Convert the matrix and the statistics beside it."""
-    rows = [*table.rows.values(), *(row for kind, row in table.statistics if kind != "n")]
-    decimal = decimal_sign([(row.line, row.joined) for row in rows], delimiter)
-    variables = np.array([column for column in table.columns if isinstance(column, int)])
-    extras = {j: column for j, column in enumerate(table.columns) if isinstance(column, str)}
-    counts = {i: len(_divided(row, table, extras)[0]) for i, row in table.rows.items()}
-    shape = _shape(table, counts, names)
-    lines = [(table.rows.get(i) or rows[0]).line for i in range(table.size)]
-    matrix = np.full((table.size, table.size), np.nan)
-    beside: dict[int, list[tuple[int, str]]] = {j: [(n, "") for n in lines] for j in extras}
-    for i, row in table.rows.items():
-        cells, others = _divided(row, table, extras)
-        columns = variables[_SHAPES[shape](variables, i)] if shape else variables[: len(cells)]
-        for j in np.flatnonzero(columns == i):
-            # Brackets on the diagonal hold a reliability, which is no part of the matrix.
-            cells[j] = cells[j] if cells[j] == unbracketed(cells[j]) else ""
-        matrix[i, columns] = to_numbers(row.line, cells, decimal)
-        if shape and "triangle" in shape:
-            for j in np.flatnonzero(np.isnan(matrix[i, columns]) & (columns != i))[:1]:
+    rows = [(key, row) for block in layout.blocks for key, row in block.rows]
+    decimal = decimal_sign(
+        ((row.number, row.cells[row.start :]) for key, row in rows if key != "n"), delimiter
+    )
+    line_of = {key: row.number for key, row in reversed(rows)}
+    lines = [line_of.get(i, layout.line) for i in range(layout.size)]
+    matrix, bracketed = np.full((layout.size,) * 2, np.nan), np.zeros(layout.size, bool)
+    beside: list[tuple[str, int, int, str]] = []  # the kind, the variable, the line and the cell
+    covered: set[int] = set()
+    for block in layout.blocks:
+        variables = [column for column in block.columns.values() if isinstance(column, int)]
+        if any(isinstance(key, int) for key, _ in block.rows):
+            if len(covered | set(variables)) < len(covered) + len(variables):
                 raise line_error(
-                    row.line,
-                    f"{cells[j]!r} is not a number, so the entry for {names[i]!r} and "
-                    f"{names[columns[j]]!r} is missing. Give the whole triangle.",
+                    block.rows[0][1].number,
+                    "some variable has two columns, or a second table begins. A file can hold "
+                    "only one table, so keep that of one group.",
                 )
-        for place, cell in zip(extras, others):
-            beside[place][i] = row.line, cell
-    listed = [(extras[j], cells) for j, cells in beside.items()]
-    listed += [(kind, _under(table, kind, row, variables)) for kind, row in table.statistics]
-    return Entries(matrix, lines, _statistics(listed, names, decimal), decimal)
+            covered.update(variables)
+        for i, row, columns, cells, others in _placed(block, names, delimiter != " "):
+            for j in np.flatnonzero(columns == i):
+                bracketed[i], cells[j] = cells[j] != unbracketed(cells[j]), unbracketed(cells[j])
+            matrix[i, columns] = to_numbers(row.number, cells, decimal)
+            beside += [(kind, i, row.number, cell) for kind, cell in others]
+        for kind, row in block.rows:
+            if isinstance(kind, str):
+                beside += _under(kind, row, variables, layout.size)
+    sizes = {re.sub(r"[,.' ](?=\d{3}$)", "", x) for kind, _, _, x in beside if kind == "n" and x}
+    size = sizes.pop() if len(sizes) == 1 else ""
+    n_samples = int(size) if re.fullmatch("[1-9][0-9]{0,14}", size) else None
+    statistics = _statistics(beside, names, decimal)
+    return Entries(matrix, lines, bracketed, statistics, n_samples, decimal)
 
 
-def _divided(row: Row, table: Labelled, extras: dict[int, str]) -> tuple[list[str], list[str]]:
-    """Return a row's cells in the matrix, and those in the columns of statistics."""
-    cells = row.cells
-    if not extras:
-        return cells, []
-    width = len(table.columns)
-    if table.is_aligned:
-        cells += [""] * (width - len(cells))
-        inside = JOINT.join(cell for j, cell in enumerate(cells) if j not in extras).rstrip(JOINT)
-        return row._replace(joined=inside).cells, [cells[j] for j in extras]
-    cells += [""] * (len(extras) - len(cells))
-    before = next(j for j in range(width + 1) if j not in extras)
-    end = len(cells) - (len(extras) - before)
-    return cells[before:end], cells[:before] + cells[end:]
+class _Divided(NamedTuple):
+    """A row's cells in the matrix, without empty ones at the end, and those of statistics."""
+
+    inside: list[str]
+    others: list[tuple[str, str]]
 
 
-def _needed_counts(table: Labelled) -> dict[str, dict[int, int]]:
-    variables = np.array([column for column in table.columns if isinstance(column, int)])
-    return {
-        shape: {i: int(np.count_nonzero(fills(variables, i))) for i in table.rows}
+def _placed(
+    block: Block, names: list[Node], is_delimited: bool
+) -> Iterator[tuple[int, Line, np.ndarray, list[str], list[tuple[str, str]]]]:
+    """Yield each variable's row, with the columns that it fills and its divided cells."""
+    rows = {i: row for i, row in block.rows if isinstance(i, int)}
+    if not rows:
+        return
+    variables = np.array([c for c in block.columns.values() if isinstance(c, int)], int)
+    needed = {
+        shape: {i: np.count_nonzero(fills(variables, i)) for i in rows}
         for shape, fills in _SHAPES.items()
     }
+    # R leaves out the heading above the labels.
+    shift = max(max(row.start for row in rows.values()) - min(block.columns, default=0), 0)
+    places = {place + shift: column for place, column in block.columns.items()}
+    divide, counts, has_gaps = _by_place(places), {}, False
+    for i, row in rows.items() if is_delimited else ():
+        if (divided := divide(row)) is None:
+            break
+        counts[i], has_gaps = len(divided.inside), has_gaps or "" in divided.inside
+    if len(counts) == len(rows):
+        fitting = (shape for shape in _SHAPES if needed[shape] == counts and not has_gaps)
+        shape = next(fitting, None)
+    else:
+        # Spaces, or tabs that only line the columns up, leave the rows' lengths to go by.
+        divide = _by_count(list(places.values()))
+        shape = _with_some_diagonal(rows, divide, variables)
+        if shape is None:
+            rows, shape = _counted_shape(rows, len(places) - len(variables), needed, names)
+    for i, row in rows.items():
+        cells, others = divide(row) or ([], [])
+        columns = variables[_SHAPES[shape](variables, i)] if shape else variables[: len(cells)]
+        yield i, row, columns[columns != i] if len(columns) > len(cells) else columns, cells, others
 
 
-def _shape(table: Labelled, counts: dict[int, int], names: list[Node]) -> str | None:
-    """Return the shape that the rows' lengths show, or None if the cells' places are to decide."""
-    needed = _needed_counts(table)
-    wrong = {shape: [i for i in counts if counts[i] != needed[shape][i]] for shape in _SHAPES}
-    shape = min(wrong, key=lambda shape: len(wrong[shape]))
-    if not wrong[shape]:
-        return shape
-    if table.is_aligned and all(counts[i] <= needed["a square"][i] for i in counts):
+def _by_place(places: dict[int, int | str]) -> Callable[[Line], _Divided | None]:
+    """Take each cell to be under its heading. A row with a cell under none gives None."""
+    inside = [j for j, column in places.items() if isinstance(column, int)]
+    outside = {j: column for j, column in places.items() if isinstance(column, str)}
+    width = max(places, default=0) + 1
+    unheaded = [j for j in range(width) if j not in places]
+
+    def divide(row: Line) -> _Divided | None:
+        cells = row.cells
+        if any(cells[max(width, row.start) :]):
+            return None
+        cells = [""] * row.start + cells[row.start :] + [""] * (width - len(cells))
+        if any(cells[j] for j in unheaded):
+            return None
+        chosen = list(map(cells.__getitem__, inside))
+        while chosen and not chosen[-1]:
+            chosen.pop()
+        return _Divided(chosen, [(kind, cells[j]) for j, kind in outside.items()])
+
+    return divide
+
+
+def _by_count(columns: list[int | str]) -> Callable[[Line], _Divided | None]:
+    """Take the statistics from the two ends of a row, and the matrix from between them."""
+    kinds = [column for column in columns if isinstance(column, str)]
+    before = next((j for j, column in enumerate(columns) if isinstance(column, int)), len(columns))
+
+    def divide(row: Line) -> _Divided:
+        cells = list(filter(None, row.cells[row.start :]))
+        end = len(cells) - (len(kinds) - before)
+        return _Divided(cells[before:end], list(zip(kinds, cells[:before] + cells[end:])))
+
+    return divide
+
+
+def _with_some_diagonal(
+    rows: dict[int, Line], divide: Callable[[Line], _Divided | None], variables: np.ndarray
+) -> str | None:
+    """Return the triangle whose diagonal has a dash or brackets in some rows, and else nothing."""
+    if len(variables) < len(rows) or not 2 < len(rows) <= _MAX_PRINTED:
         return None
+    marked = {
+        i: [is_blank(cell) or cell != unbracketed(cell) for cell in (divide(row) or [[]])[0]]
+        for i, row in rows.items()
+    }
+    for shape in "a lower triangle", "an upper triangle":
+        whole = {i: (variables[_SHAPES[shape](variables, i)] == i).tolist() for i in rows}
+        if all(marked[i] in (whole[i], [False] * (len(whole[i]) - 1)) for i in rows):
+            return shape
+    return None
+
+
+def _counted_shape(
+    rows: dict[int, Line], n_others: int, needed: dict[str, dict[int, int]], names: list[Node]
+) -> tuple[dict[int, Line], str]:
+    """Return the shape that the rows' lengths show, and the rows as they fit it.
+
+    Spaces may have split a minus from its number, or the 2 from the label "Time 2", whose
+    name in `names` is then made whole.
+    """
+    for minus, shapes in _LOOSE_MINUS:
+        mended = {i: row._replace(joined=minus.sub("-", row.joined)) for i, row in rows.items()}
+        counts = {i: sum(map(bool, row.cells[row.start :])) - n_others for i, row in mended.items()}
+        for shape in (shape for shape in shapes if needed[shape] == counts):
+            return mended, shape
+    rows = mended
+    wrong = {shape: [i for i in rows if counts[i] != needed[shape][i]] for shape in _SHAPES}
+    for shape in sorted(wrong, key=lambda shape: len(wrong[shape])):
+        over = [i for i in wrong[shape] if counts[i] == needed[shape][i] + 1 and rows[i].label]
+        if over == wrong[shape] and all(index_of(rows[i].entries[0]) is not None for i in over):
+            for i in over:
+                if rows[i].label.endswith(str(names[i])):
+                    names[i] = f"{names[i]} {rows[i].entries[0]}"
+                rows[i] = rows[i].with_longer_label()
+            return rows, shape
+    shape = min(wrong, key=lambda shape: len(wrong[shape]))
     i = wrong[shape][0]
     fault = "Some lie outside the triangle or square" if counts[i] > needed[shape][i] else ""
     raise line_error(
-        table.rows[i].line,
-        f"the row of {names[i]!r} has {counts[i]} entries in the matrix, and in {shape} it needs "
-        f"{needed[shape][i]}. {fault or 'Some are missing'}. Correct the row, or separate the "
-        "cells with tabs or commas if some are empty.",
+        rows[i].number,
+        f"the row of {names[i]!r} has {max(counts[i], 0)} entries in the matrix, and in {shape} it "
+        f"needs {needed[shape][i]}. {fault or 'Some are missing'}. Correct the row, or separate "
+        "the cells with tabs or commas if some are empty.",
     )
 
 
-def _under(table: Labelled, kind: str, row: Row, variables: np.ndarray) -> list[tuple[int, str]]:
+def _under(
+    kind: str, row: Line, variables: list[int], size: int
+) -> list[tuple[str, int, int, str]]:
     """Return the cells of a row of statistics, by variable."""
-    cells = row.cells
-    if kind == "mean and sd" and not table.is_aligned:
-        cells = [f"{mean} {sd}" for mean, sd in zip(cells[::2], cells[1::2])]
-    if len(cells) == len(table.columns) > len(variables):
-        cells = [cell for cell, column in zip(cells, table.columns) if isinstance(column, int)]
-    if len(variables) < table.size == len(cells):
-        variables = np.arange(table.size)
-    if len(cells) > len(variables) and kind not in ("n", "other"):
-        raise line_error(row.line, f"it has {len(cells)} entries for {table.size} variables.")
-    by_variable = dict(zip(variables.tolist(), cells))
-    return [(row.line, by_variable.get(i, "")) for i in range(table.size)]
+    cells = list(filter(None, row.cells[row.start :]))
+    if kind not in (*_WORDS, "mean and sd"):
+        return [(kind, 0, row.number, cell) for cell in dict.fromkeys(cells)]
+    if kind == "mean and sd" and not any(_PAIR.search(cell[1:]) for cell in cells):
+        cells = [f"{mean}({unbracketed(sd)})" for mean, sd in zip(cells[::2], cells[1::2])]
+    if len(cells) not in (size, len(variables)):
+        raise line_error(
+            row.number,
+            f"{excerpt(row.label)} has {len(cells)} entries for {size} variables. Give one each.",
+        )
+    order = variables if len(cells) == len(variables) else range(size)
+    return [(kind, i, row.number, cell) for i, cell in zip(order, cells)]
 
 
 def _statistics(
-    listed: list[tuple[str, list[tuple[int, str]]]], names: list[Node], decimal: str
+    beside: list[tuple[str, int, int, str]], names: list[Node], decimal: str
 ) -> dict[str, Array]:
-    found: dict[str, Array] = {}
-    sizes: set[str] = set()
-    for kind, cells in listed:
-        if kind == "n":
-            sizes.update(re.sub(r"[,.' ](?=\d{3}$)", "", cell) for _, cell in cells if cell)
-        elif kind == "mean and sd":
-            pairs = [
-                (line, [*re.split(r"\s*[\xb1( ]\s*\(?", cell.rstrip(")"), maxsplit=1), ""])
-                for line, cell in cells
-            ]
-            listed += [
-                (part, [(line, pair[k]) for line, pair in pairs])
-                for k, part in enumerate(("mean", "sd"))
-            ]
-        elif kind != "other":
-            word = "standard deviation" if kind == "sd" else kind
-            if kind in found:
+    found: _Cells = {}
+    for kind, i, line, cell in beside:
+        pairs = [(kind, cell)] * (kind in _WORDS)
+        if kind == "mean and sd":
+            pairs = list(zip(("mean", "sd"), [*_PAIR.split(cell.rstrip(")"), maxsplit=1), ""]))
+        for part, text in pairs:
+            if i in found.setdefault(part, {}):
                 raise line_error(
-                    cells[0][0], f"the table gives each {word} twice. Keep those of one group."
+                    line, f"the table gives each {_WORDS[part]} twice. Keep those of one group."
                 )
-            for name, (line, cell) in zip(names, cells):
-                if is_blank(cell):
-                    raise line_error(
-                        line,
-                        f"the {word} of {name!r} is missing. Give one for each variable, or none.",
-                    )
-            found[kind] = np.concatenate(
-                [to_numbers(line, [unbracketed(cell)], decimal) for line, cell in cells]
+            found[part][i] = line, unbracketed(text)
+    for kind, _, line, _ in beside:
+        if kind.startswith("unknown ") and not found.keys() & {"sd", "variance"}:
+            raise line_error(
+                line,
+                f"the column {excerpt(kind.partition(' ')[2])} is no variable and no known "
+                "statistic. If it holds the standard deviations, head it SD. Otherwise remove it.",
             )
-    if len(sizes) == 1 and re.fullmatch("[1-9][0-9]{0,14}", size := sizes.pop()):
-        found["n"] = np.array([float(size)])
-    return found
+    statistics = {}
+    for kind, cells in found.items():
+        statistics[kind] = np.empty(len(names))
+        for i, name in enumerate(names):
+            line, cell = cells.get(i) or (min(cells.values())[0], "")
+            if is_blank(cell):
+                raise line_error(
+                    line,
+                    f"the {_WORDS[kind]} of {name!r} is missing. Give one for each variable, or "
+                    "none.",
+                )
+            statistics[kind][i] = to_numbers(line, [cell], decimal)[0]
+    return statistics

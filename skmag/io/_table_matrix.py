@@ -7,28 +7,35 @@ import numpy as np
 from skmag._utils._types import Array, Node
 from skmag.io._files import line_error
 from skmag.io._table_cells import Entries
+from skmag.io._table_lines import Layout
 
 # On the scale of correlations. It admits a matrix that was computed in single precision.
 _TOLERANCE = 1e-6
 # A variance and its root, each printed with two decimals, differ by up to this in the root.
 _PRINTED_ROUNDING = 0.03
-_RELIABILITIES = re.compile(r"reliabilit|alpha|\u03b1|omega|consistenc|\bAVEs?\b|extracted", re.I)
+_ON_THE_DIAGONAL = re.compile(r"^.*diagonal.*$", re.MULTILINE)
+_RELIABILITIES = re.compile(r"reliabilit|alpha|\u03b1|omega|consistenc|\baves?\b|extracted")
+_DEVIATIONS = re.compile(
+    r"(?:standard deviation|\bsd)s?\b(?:(?!correlation)[^.;=]){,60}diagonal"
+    r"|diagonal[^.;]{,30}(?:standard deviation|\bsd)s?\b"
+)
+_CORRELATIONS = re.compile("correlation|fornell|discriminant validity")
 
 
-def complete_matrix(entries: Entries, names: list[Node], prose: str, is_printed: bool) -> Array:
-    """Return the covariance, made in place. `is_printed` says that the table is from a paper."""
+def complete_matrix(entries: Entries, names: list[Node], layout: Layout) -> Array:
+    """Return the covariance, made in place."""
     matrix, lines = entries.matrix, entries.lines
     _check_coverage(matrix, names, lines)
-    deviations = _deviations(entries, names)
-    is_correlation = _settle_diagonal(entries, names, deviations, prose, is_printed)
+    scale = _settle_diagonal(entries, names, layout)
     for i in np.flatnonzero(matrix.diagonal() <= 0)[:1]:
         raise line_error(
             lines[i], f"the variance of {names[i]!r} is {matrix[i, i]:g}. It must be positive."
         )
-    _mirror(matrix, names, lines, is_correlation)
-    if is_correlation and deviations is not None:
+    _mirror(matrix, names, lines, is_correlation=scale is not None)
+    if scale is not None:
+        _check_spreads(scale, names, lines)
         for i, row in enumerate(matrix):
-            row *= deviations[i] * deviations
+            row *= scale[i] * scale
     return matrix
 
 
@@ -55,38 +62,39 @@ def _check_coverage(matrix: Array, names: list[Node], lines: list[int]) -> None:
         )
 
 
-def _deviations(entries: Entries, names: list[Node]) -> Array | None:
-    statistics = entries.statistics
-    spreads = statistics.get("sd", statistics.get("variance"))
-    if spreads is None:
-        return None
+def _check_spreads(spreads: Array, names: list[Node], lines: list[int]) -> None:
     # Beyond these, the products leave the range of a float.
     for i in np.flatnonzero((spreads < 1e-150) | (spreads > 1e150))[:1]:
         raise line_error(
-            entries.lines[i],
+            lines[i],
             f"the spread of {names[i]!r} is {spreads[i]:g}. It must be positive, and of a size "
             "that can be squared.",
         )
-    return spreads if "sd" in statistics else np.sqrt(spreads)
 
 
-def _settle_diagonal(
-    entries: Entries, names: list[Node], deviations: Array | None, prose: str, is_printed: bool
-) -> bool:
-    """Tell whether the table holds correlations, and if so put ones on its diagonal."""
-    matrix = entries.matrix
-    diagonal = matrix.diagonal()
+def _settle_diagonal(entries: Entries, names: list[Node], layout: Layout) -> Array | None:
+    """Put ones on the diagonal of correlations, and return their scale. Covariances give None."""
+    matrix, prose = entries.matrix, layout.prose.lower()
+    deviations = entries.statistics.get("sd")
+    if deviations is None and "variance" in entries.statistics:
+        deviations = np.sqrt(entries.statistics["variance"].clip(min=0))
+    diagonal, ones = matrix.diagonal().copy(), np.ones(len(names))
     is_other = np.abs(diagonal - 1) > _TOLERANCE
+    if not is_other.any() and not np.isnan(diagonal).any():
+        return deviations
+    scale = ones if deviations is None else deviations
+    np.fill_diagonal(matrix, 1)
+    is_small = np.nanmax(matrix) <= 1 and np.nanmin(matrix) >= -1
+    # What a note says that the diagonal holds.
+    notes = " ".join(_ON_THE_DIAGONAL.findall(prose))
+    is_spread, is_reliability = _DEVIATIONS.search(notes), _RELIABILITIES.search(notes)
+    if is_spread and not is_reliability and not np.isnan(diagonal).any():
+        return diagonal
+    harmless = (entries.bracketed | bool(is_reliability)) & (diagonal <= 1) & (not is_spread)
+    is_other &= ~harmless
     if not is_other.any():
-        if np.isnan(diagonal).any():
-            _refuse_shifted(entries, names)
-            np.fill_diagonal(matrix, 1)
-            return True
-        return deviations is not None
-    could_be_reliable = np.nanmax(matrix) <= 1 and np.nanmin(matrix) >= -1
-    if could_be_reliable and "diagonal" in prose.lower() and _RELIABILITIES.search(prose):
-        np.fill_diagonal(matrix, 1)
-        return True
+        _refuse_shifted(entries, names)
+        return scale
     for i in np.flatnonzero(np.isnan(diagonal))[:1]:
         raise line_error(
             entries.lines[i],
@@ -96,18 +104,21 @@ def _settle_diagonal(
     if deviations is not None:
         roots = np.sqrt(np.abs(diagonal))
         is_other = np.abs(roots - deviations) > _PRINTED_ROUNDING * np.maximum(deviations, 0.3)
-    elif "covarian" in prose.lower() or not (
-        "correlation" in prose.lower() or (is_printed and could_be_reliable)
-    ):
-        return False
+    elif "covarian" in prose:
+        is_other &= bool(is_small and "correlation" in prose) | entries.bracketed
+    else:
+        is_like = layout.is_printed and (is_small or (diagonal == 100).all())
+        is_other &= bool(is_like or _CORRELATIONS.search(prose)) | entries.bracketed
     for i in np.flatnonzero(is_other)[:1]:
         raise line_error(
             entries.lines[i],
             f"the table seems to hold correlations, but its diagonal has {diagonal[i]:g} for "
-            f"{names[i]!r}. If that is a reliability or the like, put it in parentheses or write "
-            "1. If the table holds covariances, give it the title 'Covariances' and no SDs.",
+            f"{names[i]!r}. If that is a reliability or the like, write 1. If it is an SD, add "
+            "the note 'SDs are on the diagonal.' If the table holds covariances, give it the "
+            "title 'Covariances', no SDs, and no note on correlations.",
         )
-    return False
+    np.fill_diagonal(matrix, diagonal)
+    return None
 
 
 def _refuse_shifted(entries: Entries, names: list[Node]) -> None:

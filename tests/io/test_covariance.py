@@ -92,7 +92,7 @@ def test_sample_size_and_divisor(read):
         ("9\na b c\n1\n.5\n.1 .2 1", "line 4.*'b' has 1 entries"),
         ("9\na b c\n1 .5\n.5 1\n.1 .2 1", "line 3.*outside the triangle"),
         ("a,b,c\n1,.5,.1\n.5,1,.2\n.1,,1", "line 4.*'c' and 'b' is missing"),
-        ("9\na b\n1\nNaN 1", "line 4.*'NaN' is not a number"),
+        ("9\na b\n1\nNaN 1", "line 4.*'b' and 'a' is missing"),
         ("9\na b\n1\n.5? 1", r"line 4.*'.5\?' is not a number"),
         ("9\na b\n1\n1e999 1", "line 4.*too large"),
         ("9\na b\n1\n.5 0", "line 4.*variance of 'b'"),

@@ -89,6 +89,32 @@ Note. N = 1204. Cronbach's alphas are on the diagonal.""",
 1. Stress,-.42,.30,3.20 \xb1 0.80,"1,204"
 2. Sleep quality,,.15,6.90 \xb1 1.10,"1,204"
 3. Mood,,,-0.50 \xb1 2.00,"1,204"\n""",
+    "loose minus signs and a wrapped note": """# Variable M SD 1 2 3
+1 Stress 3.20 0.80 1
+2 Sleep quality 6.90 1.10 ~ 0.42** 1
+3 Mood \u2212 0.50 2.00 0.30** 0.15* 1
+Note. N = 1204. Correlations greater than
+.13 are significant at .05, and those over
+.17 at .01.""",
+    "reliabilities for some": """Variable Mean s.d. 1 2 3
+Predictors at Time 1
+1. Stress 3.20 0.80 (.85)
+2. Sleep quality 6.90 1.10 -.42
+Outcome
+3. Mood -0.50 2.00 .30 .15 @
+a n = 1,204.""",
+    "intervals, and longer words": """N = 1204
+\tI\tII\tIII
+I. Stress\t1
+II. Sleep quality\t-.42 (-.50, -.31)\t1
+III. Mood\t.30 (.21 to .40)\t.15 (0.04)\t1
+Sample mean\t3.20\t6.90\t-0.50
+Standard deviation (SD)\t0.80\t1.10\t2.00""",
+    "SDs on the diagonal": """Variable M 1 2 3
+1. Stress 3.20 (0.80)
+2. Sleep quality 6.90 -.42 (1.10)
+3. Mood -0.50 .30 .15 (2.00)
+Note. N = 1204. Standard deviations are in parentheses on the diagonal.""",
     "continued on a second page": """Variable M SD 1
 1. Stress 3.20 0.80 -
 2. Sleep quality 6.90 1.10 -.42
@@ -118,6 +144,10 @@ CORRELATIONS = {
     "dashes above": "1 2 3\n1. Stress 1 - -\n2. Sleep quality -.42 1 -\n3. Mood .30 .15 1",
     "lined up by tabs": "\t\t1\t2\t3\n1. Stress\t\t1\n2. Sleep quality\t-.42\t1\n"
     "3. Mood\t\t\t.30\t.15\t1",
+    "numbered headings": "1. Stress 2. Sleep quality 3. Mood\n1. Stress @\n"
+    "2. Sleep quality -.42 @\n3. Mood .30 .15 @",
+    "upper, with one dash left out": "1 2 3\n1. Stress ~ -.42 .30\n2. Sleep quality ~ .15\n3. Mood",
+    "shortened headings": "Strss Slpq Mood\nStress 1\nSleep quality -.42 1\nMood .3 .15 1",
     "pandas": """               Stress  Sleep quality  Mood
 Stress           1.00          -0.42  0.30
 Sleep quality   -0.42           1.00  0.15
@@ -150,12 +180,17 @@ PRINTED = {
     "R, wrapped": "   X  M\nX 1.00 -0.42\nM -0.42 1.00\nY 0.30 0.15\n   Y\nX 0.30\nM 0.15\nY 1.00",
     "Mplus": "Correlations\n  X  M\n ____ ____\nX 1.000\nM -0.420 1.000\nY 0.300 0.150\n\n"
     "Correlations\n Y\n ____\nY 1.000",
+    "Stata's pwcorr": " | X M Y\n---+---\nX | 1.0000\n |\nM | -0.4200* 1.0000\n | 0.0000\n"
+    "Y | 0.3000* 0.1500 1.0000\n | 0.0000 0.0876",
+    "SAS": "Pearson Correlation Coefficients, N = 250\nX M Y\nX 1.00000 -0.42000 0.30000\n"
+    "<.0001 <.0001\nM -0.42000 1.00000 0.15000\n<.0001 0.0176\nY 0.30000 0.15000 1.00000\n"
+    "<.0001 0.0176",
     "upper": "X M Y\n1 -.42 .3\n1 .15\n1",
     "NA": '"","X","M","Y"\n"X",1,NA,NA\n"M",-0.42,1,NA\n"Y",0.3,0.15,1',
     "a mediator and a mean": "M SD X M Y\nX 5 1 -\nM 6 1 -.42 -\nY 7 1 .3 .15 -",
     "a mediator and a row of means": ",X,M,Y\nX,1\nM,-.42,1\nY,.3,.15,1\nM,5,6,7\nSD,1,1,1",
     "p-values below": ",X,M,Y\nX,1\nM,-.42,1\n,(0.001)\nY,.3,.15,1\n,(0.02),(0.3)",
-    "spelled out": "\tX\tM\tY\nExposure (X)\t1\nMood\t-.42\t1\nYield\t.3\t.15\t1",
+    "spelled out": "\tX\tM\tY\nExposure (X)\t1\nMood (M)\t-.42\t1\nYield (Y)\t.3\t.15\t1",
 }
 
 
@@ -180,6 +215,7 @@ def test_what_programs_print(text):
         "[[ 4.  2.  1.]\n [ 2.  9.  3.]\n [ 1.  3. 16.]]",
         "array([[4, 2, 1],\n       [2, 9, 3],\n       [1, 3, 16]])",
         "Covariances from the first wave\n4\n2 9\n1 3 16",
+        "[[4, 2, 1], [2, 9, 3], [1, 3, 16]]",
         "200\n4\n2 9\n1 3 16",
     ],
 )
@@ -238,15 +274,17 @@ def test_sample_sizes(line, size):
         ("1 2\n1. a - .31\n2. b .42 -", "line 3.*two groups"),
         ("M SD 1 2\n1. a 3 2 .85\n2. b 4 3 .42 .9", "line 2.*reliability"),
         ("1 2\n1. a .85\n2. b .42** .9", "line 2.*reliability"),
-        ("Correlations, with SDs on the diagonal\na b\na 2.5\nb .42 1.9", "line 3.*has 2.5"),
+        ("Correlations\na b\na 2.5\nb .42 1.9", "line 3.*has 2.5"),
         ("M,SD,1,2\n1. a,3,,-\n2. b,4,3,.42,-", "line 2.*standard deviation of 'a' is missing"),
         ("M SD M SD 1\n1. a 3 1 3 1\n2. b 4 3 2 1 .42", "each mean twice"),
         ("M SD 1\n1. a 3 0\n2. b 4 3 .42", "line 2.*spread of 'a' is 0"),
+        ("1 2 3\n1. a -\n2. b .4 -\n3. c .1 -", "line 4.*'c' has 2 entries"),
+        ("M Spread 1 2\n1. a 3 2\n2. b 4 3 .42", "line 2.*'Spread'.*head it SD"),
         ("1 2\n1. a -\n2. b 42 -", "line 3.*between -1 and 1"),
         ("1 2\n1. a -\n2. b (.42) -", r"line 3.*'\(.42\)' is not a number"),
         ("1 2 3\n1. a -\n2. b .4 -\n3. c ns .2 -", "line 4"),
         ("1 2 3\n1. a -\n3. c .1 .2 -", "line 1.*3 names.*2 rows"),
-        ("1 2\n1. a -\n2. b .4 -\n1. a -\n2. b .5 -", "line 4.*only one table"),
+        ("1 2\n1. a -\n2. b .4 -\n1. a -\n2. b .5 -", "line 5.*only one table"),
         (",a,b,c\na,1,.5,.1\nb,.5,1,.2", "line 1.*3 names.*2 rows"),
         ("1.000\na b\n1\n.5 1", "line 1.*may be 1 or 1000"),
     ],
@@ -254,6 +292,30 @@ def test_sample_sizes(line, size):
 def test_doubts_are_named(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+def test_the_moments_that_lavaan_prints():
+    found = read("$cov\n  Mood Stress\nMood 4.00\nStress 0.48 0.64\n\n$mean\nMood Stress\n-0.5 3.2")
+    assert (found.feature_names, found.location.tolist()) == (["Mood", "Stress"], [-0.5, 3.2])
+    assert found.covariance.tolist() == [[4, 0.48], [0.48, 0.64]]
+
+
+def test_the_advice_for_the_lines_of_means_and_deviations_of_mplus():
+    text = "{} 3.2 6.9 -.5\n{} .8 1.1 2\n1\n-.42 1\n.3 .15 1"
+    with pytest.raises(ValueError, match="line of means with M"):
+        read(text.format("", ""), names=NAMES)
+    found = read(text.format("M", "SD"), names=NAMES)
+    assert found.location.tolist() == MEANS
+    np.testing.assert_allclose(found.covariance, R * np.outer(SDS, SDS))
+
+
+def test_the_advice_for_a_diagonal_in_doubt():
+    text = "1 2\n1. a .5\n2. b .1 .8"
+    with pytest.raises(ValueError, match=r"'SDs are on the diagonal\.'.*'Covariances'"):
+        read(text)
+    assert read(f"Covariances\n{text}").covariance.tolist() == [[0.5, 0.1], [0.1, 0.8]]
+    scaled = read(f"{text}\nSDs are on the diagonal.").covariance
+    np.testing.assert_allclose(scaled, [[0.25, 0.04], [0.04, 0.64]])
 
 
 def test_covariances_beside_their_deviations_are_not_scaled_again():

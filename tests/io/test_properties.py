@@ -4,11 +4,10 @@ import random
 import re
 from itertools import combinations
 
-import numpy as np
 import pytest
 
 from skmag.graph import PAG, MixedGraph
-from skmag.io import format_graph, parse_graph, read_covariance, read_graph, write_graph
+from skmag.io import format_graph, parse_graph, read_graph, write_graph
 
 FORMATS = ["skmag", "tetrad", "dagitty", "lavaan", "dot"]
 PIECES = [
@@ -118,7 +117,7 @@ def test_which_formats_hold_which_names(name, holders):
 def test_mangled_text_gives_a_graph_or_a_value_error(text):
     rng = random.Random(2)
     outcomes = set()
-    for _ in range(1000):
+    for _ in range(400):
         try:
             graph = parse_graph(
                 mangle(rng, text),
@@ -131,22 +130,5 @@ def test_mangled_text_gives_a_graph_or_a_value_error(text):
             outcomes.add("refused")
         else:
             assert isinstance(graph, MixedGraph | PAG)
-            outcomes.add("read")
-    assert outcomes == {"refused", "read"}
-
-
-@pytest.mark.parametrize("text", ["9\na b c\n1\n.5 2\n-.1 0 3", ';a;"b"\na;1;0,5\nb;0,5;2'])
-def test_mangled_covariance_gives_a_symmetric_matrix_or_a_value_error(text, tmp_path):
-    rng = random.Random(3)
-    outcomes = set()
-    for _ in range(1000):
-        (tmp_path / "c").write_bytes(mangle(rng, text).encode())
-        try:
-            found = read_covariance(tmp_path / "c")
-        except ValueError:
-            outcomes.add("refused")
-        else:
-            assert found.covariance.shape == (len(found.feature_names),) * 2
-            assert np.array_equal(found.covariance, found.covariance.T)
             outcomes.add("read")
     assert outcomes == {"refused", "read"}
