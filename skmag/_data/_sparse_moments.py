@@ -184,8 +184,11 @@ def merge_batch(earlier: Any, batch: Any) -> Any:
     return merge(earlier, batch)
 
 
-def restricted(moments: Any, wanted: Wanted) -> SparseMoments:
-    """Return the wanted part of the moments that a model has, or say why it lacks them."""
+def restricted(moments: Any, wanted: Wanted, factor: Array | None = None) -> SparseMoments:
+    """Return the wanted part of the moments that a model has, or say why it lacks them.
+
+    `factor` is the Cholesky factor of the whole covariance, if it is at hand.
+    """
     if isinstance(moments, SparseMoments) and moments.wanted.equals(wanted):
         return moments
     if not isinstance(moments, Moments):
@@ -196,7 +199,10 @@ def restricted(moments: Any, wanted: Wanted) -> SparseMoments:
         )
     S = moments.covariance
     parts = tuple(S[table[:, :, None], table[:, None]] for table in wanted.sets)
-    roots = tuple(_root_of(S, columns) for columns in wanted.rooted)
+    roots = tuple(
+        factor[columns] if factor is not None and len(columns) == len(S) else _root_of(S, columns)
+        for columns in wanted.rooted
+    )
     shared = moments.n, moments.origin, moments.offset, S.diagonal().copy()
     return SparseMoments(*shared, wanted, parts, roots, moments.has_mean, moments.rounding)
 

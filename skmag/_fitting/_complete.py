@@ -13,7 +13,6 @@ from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData
 from skmag._solvers import Block, BlockFit, Matrices, Settings
 from skmag._solvers._assemble import Entries, Parameters
 from skmag._solvers._kernel import kernel
-from skmag._utils._dense import MIN_EIGENVALUE
 from skmag._utils._types import Array
 
 
@@ -97,7 +96,7 @@ def fit_unconstrained(data: StandardizedData) -> GraphEstimate:
     shrinkage, reg_covar, p = data.shrinkage, data.reg_covar, len(scale)
     objective, log_det = data.sample.log_det + p, data.sample.log_det
     if factor is None:
-        pseudo_inverse = linalg.pinvh(data.sample.correlation, atol=MIN_EIGENVALUE)
+        pseudo_inverse = data.pseudo_inverse()
         # New rows fall outside the sample's span, where the density is zero.
         log_det = np.inf
     elif data.is_penalized:

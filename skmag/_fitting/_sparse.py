@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skmag._data._moments import Moments
+from skmag._data._rounding import Rounding, floor_of, noise_of
 from skmag._data._shrinkage import shrinkage_amount
 from skmag._data._sparse_moments import SparseMoments, Wanted, restricted, sparse_moments_of
 from skmag._data._statistics import Statistics
@@ -20,6 +21,7 @@ from skmag._solvers import Block, BlockFit, Correlation, Matrices, NoMaximum, Se
 from skmag._solvers._assemble import gather_parameters
 from skmag._solvers._blocks import MAX_DENSE_NODES, BlockGroup
 from skmag._solvers._groups import GroupFit, fit_group
+from skmag._solvers._kernel import kernel
 from skmag._solvers._large_undirected import Columns
 from skmag._solvers._sparse_gaussian import SparseGaussian
 from skmag._utils._dense import factor_log_det, regular_factor
@@ -103,7 +105,8 @@ class _SparseData(StandardizedData):
         variances = moments.variances / (moments.variances + self.reg_covar)
         exact = self.floor is None or self.shrinkage or self.reg_covar
         floor = np.zeros(len(scale)) if exact or self.floor is None else self.floor
-        columns = Columns(self.n_samples, variances, self.shrinkage, floor)
+        regular = not math.isnan(self.saturated_objective)
+        columns = Columns(self.n_samples, variances, self.shrinkage, floor, regular)
         for group in groups:
             try:
                 yield fit_group(group, parts, roots, columns, settings)
@@ -134,47 +137,57 @@ def fit_wide(statistics: Statistics, plan: Plan, options: FitOptions) -> GraphEs
             not shape.is_large or _dense_option(shape, options.settings)
         ):
             return None
-    sparse = restricted(moments, Wanted.by(plan.groups))
-    data = _SparseData(sparse, labels, options._replace(shrinkage=None))
-    data.moments = moments
-    data.covariance = moments.about(data.location) if data.assume_centered else moments.covariance
-    unshrunk = data.standardize(data.covariance)
-    data.shrinkage = shrinkage_amount(
-        options.shrinkage, moments, unshrunk, data.scale, data.assume_centered
+    location = np.zeros(len(moments.origin)) if options.assume_centered else moments.mean
+    covariance = moments.about(location) if options.assume_centered else moments.covariance
+    factor = _sample_factor(covariance, location, moments.rounding)
+    log_det = math.nan if factor is None else factor_log_det(factor)
+    centred = Moments(moments.n, location, 0 * location, covariance, rounding=moments.rounding)
+    sparse = restricted(centred, Wanted.by(plan.groups), factor)
+    del factor
+    data = _SparseData(sparse, labels, options._replace(shrinkage=None, assume_centered=False))
+    data.moments, data.covariance, data.assume_centered = (
+        moments,
+        covariance,
+        options.assume_centered,
     )
-    del unshrunk
+    data.saturated_objective = log_det - data.log_det_of_units + len(location)
+    if options.shrinkage:
+        data.shrinkage = shrinkage_amount(
+            options.shrinkage,
+            moments,
+            data.standardize(covariance),
+            data.scale,
+            data.assume_centered,
+        )
     estimate = _fit(data, plan, options)
-    if not estimate.converged and estimate.n_iter < options.settings.max_iter:
+    stalled = not estimate.converged and estimate.n_iter < options.settings.max_iter
+    return None if stalled else estimate
+
+
+def _sample_factor(covariance: Array, location: Array, rounding: Rounding | None) -> Array | None:
+    """Return the Cholesky factor of a covariance, or None if it is singular to its precision."""
+    spreads = np.sqrt(covariance.diagonal())
+    noise = noise_of(rounding, location, spreads)
+    if not ((noise < spreads) & (spreads < np.inf)).all():
         return None
-    del data.sparse, sparse
-    objective = _saturated_objective(data)
-    estimate.saturated_log_likelihood = data.n_samples * data.log_density(objective)
-    lost = estimate.saturated_log_likelihood - estimate.log_likelihood
-    estimate.deviance = max(2 * lost, 0.0)
-    return estimate
-
-
-def _saturated_objective(data: StandardizedData) -> float:
-    spreads = np.sqrt(data.covariance.diagonal())
-    if data.is_constant(spreads).any():
-        return math.nan
-    correlation = data.covariance / spreads
-    correlation /= spreads[:, None]
-    factor = regular_factor(correlation)
-    if factor is None:
-        return math.nan
-    return factor_log_det(factor) + 2 * float(np.log(spreads / data.scale).sum()) + len(spreads)
+    correlation = kernel().rescaled(covariance, 1 / spreads)
+    if (floor := floor_of(noise, spreads)) is not None:
+        np.fill_diagonal(correlation, 1 - floor)
+        if regular_factor(correlation) is None:
+            return None
+    np.fill_diagonal(correlation, 1)
+    if (factor := regular_factor(correlation)) is not None:
+        factor *= spreads[:, None]
+    return factor
 
 
 def _fit(data: _SparseData, plan: Plan, options: FitOptions) -> GraphEstimate:
     fits = list(data.fit_groups(plan.groups, options.settings))
     parameters = gather_parameters(plan.groups, [fit.parameters for fit in fits], len(data.scale))
     gaussian = SparseGaussian(parameters, data.scale, np.array(plan.order))
-    if options.store_covariance:
-        matrices = partial(_dense_matrices, gaussian)
-    else:
-        is_sparse = all(x.undirected or len(x.nodes) <= MAX_DENSE_NODES for x, _ in plan.groups)
-        matrices = partial(_sparse_matrices, gaussian, is_sparse)
+    is_sparse = all(x.undirected or len(x.nodes) <= MAX_DENSE_NODES for x, _ in plan.groups)
+    make = _dense_matrices if options.store_covariance else _sparse_matrices
+    matrices = partial(make, gaussian, is_sparse)
     objective, log_det = sum(fit.objective for fit in fits), sum(fit.log_det for fit in fits)
     estimate = estimate_in_units(data, matrices, objective, log_det)
     estimate.n_iter = max(fit.n_iter for fit in fits)
@@ -184,9 +197,13 @@ def _fit(data: _SparseData, plan: Plan, options: FitOptions) -> GraphEstimate:
     return estimate
 
 
-def _dense_matrices(gaussian: SparseGaussian, with_precision: bool) -> Matrices:
+def _dense_matrices(gaussian: SparseGaussian, is_sparse: bool, with_precision: bool) -> Matrices:
+    precision = None
+    if with_precision:
+        precision = (
+            gaussian.sparse_precision().toarray() if is_sparse else gaussian.dense_precision()
+        )
     covariance = gaussian.covariance(np.arange(len(gaussian.scale)))
-    precision = gaussian.dense_precision() if with_precision else None
     return Matrices(covariance, precision, gaussian.standardized.in_units(gaussian.scale))
 
 

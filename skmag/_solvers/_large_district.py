@@ -31,7 +31,7 @@ def fit_large_district(
 ) -> BlockFit:
     """Climb once by L-BFGS. `ridge` is the diagonal of D. The fit holds no inverse."""
     _, rows, columns, m = block.layout
-    if ridge.min() < MIN_EIGENVALUE:
+    if ridge.min() < MIN_EIGENVALUE and not data.regular:
         _check_root(block, root, data)
     if ridge.any():
         objective = _RidgedObjective(block, root, ridge)

@@ -43,6 +43,7 @@ class Columns(NamedTuple):
     variances: Array  # before any penalty, so below 1 where reg_covar has added to them
     shrinkage: float
     floor: Array  # as in Correlation, with zeros for none
+    regular: bool  # whether the whole sample is known not to be singular
 
     def take(self, variables: Indices) -> "Columns":
         return self._replace(variances=self.variances[variables], floor=self.floor[variables])

@@ -84,7 +84,8 @@ class SparseGaussian:
 
     @cached_property
     def _equations(self) -> _Factor:
-        return _Factor(self._to_residuals, self.order)
+        has_arrows = len(self.standardized.coef.values)
+        return _Factor(self._to_residuals, self.order if has_arrows else self.order[:0])
 
     @cached_property
     def _lambda_factor(self) -> _Factor:

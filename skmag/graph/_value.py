@@ -146,6 +146,11 @@ class GraphValue:
         return "; ".join(format_statements(self._nodes, self._edges, _shown))
 
     def __repr__(self) -> str:
+        return self._repr
+
+    @cached_property
+    def _repr(self) -> str:
+        # scikit-learn asks for it many times to show one estimator.
         if all(map(has_text, self._nodes)):
             return f"{self._kind}.from_string({str(self)!r})"
         return f"{self._kind}({list(self._nodes)!r}, {self._edge_arguments()})"

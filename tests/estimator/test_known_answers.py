@@ -147,3 +147,13 @@ def test_the_default_reaches_the_best_known_maximum(case):
     recomputed = len(X) * (np.trace(ratio) - np.linalg.slogdet(ratio)[1] - case["p"])
     assert model.deviance_ == pytest.approx(recomputed, abs=1e-4)
     assert np.linalg.eigvalsh(correlations(model.covariance_))[0] > 0
+
+
+def test_the_pseudo_inverse_leaves_out_the_rounding_of_single_precision():
+    X = np.random.default_rng(0).standard_normal((500, 8)) + 100
+    with pytest.warns(UserWarning, match="singular"):
+        single, double = (
+            AncestralGraphCovariance().fit(rows - rows.mean(axis=1, keepdims=True))
+            for rows in (X.astype(np.float32), X)
+        )
+    assert_allclose(single.precision_, double.precision_, atol=1e-3)

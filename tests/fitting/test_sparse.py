@@ -114,17 +114,25 @@ def test_the_twin_fits_large_blocks(name, each_kernel, small_is_large):
     )
 
 
-@pytest.mark.parametrize("shrinkage", [None, "oas"])
+@pytest.mark.parametrize("options", [*OPTIONS, {"shrinkage": "oas"}, {"assume_centered": True}])
 @pytest.mark.parametrize("name", ["grid", "district"])
-def test_a_wide_dense_fit_takes_this_route(name, shrinkage, small_is_large, monkeypatch):
-    graph, X = LARGE[name], rows_for(LARGE[name], 35 if shrinkage else 200)
-    options = {"shrinkage": shrinkage, "tol": 1e-8, "n_init": 1}
+def test_a_wide_dense_fit_takes_this_route(name, options, small_is_large, monkeypatch):
+    graph, X = LARGE[name], rows_for(LARGE[name], 35 if options.get("shrinkage") == "oas" else 200)
+    options = options | {"tol": 1e-8, "n_init": 1}
     dense = AncestralGraphCovariance(graph, **options).fit(X)
     monkeypatch.setattr(_sparse, "MIN_WIDE", 1)
     monkeypatch.setattr("skmag._fitting._fit.fit_complete", None)
     wide = AncestralGraphCovariance(graph, **options).fit(X)
-    for attribute in (*MATRICES, "covariance_", "deviance_", "p_value_", "shrinkage_"):
+    for attribute in (*MATRICES, "covariance_", "location_", "deviance_", "p_value_", "shrinkage_"):
         assert_allclose(getattr(wide, attribute), getattr(dense, attribute), rtol=1e-5, atol=1e-6)
+
+
+def test_a_wide_dense_fit_does_not_take_rounding_for_information(small_is_large, monkeypatch):
+    monkeypatch.setattr(_sparse, "MIN_WIDE", 1)
+    X = (rows_for(LARGE["grid"], 200) + 100).astype(np.float32)
+    assert AncestralGraphCovariance(LARGE["grid"]).fit(X).deviance_ > 0
+    X -= X.mean(axis=1, keepdims=True)
+    assert np.isnan(AncestralGraphCovariance(LARGE["grid"]).fit(X).deviance_)
 
 
 def test_a_grid_with_strong_correlations_solves_the_likelihood_equations():
