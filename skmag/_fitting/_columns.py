@@ -14,7 +14,9 @@ def column_positions(columns: Any, labels: Labels, p: int) -> Indices:
     """Return the positions for a list of names or of positions, a mask, a slice or None."""
     if columns is None or isinstance(columns, slice):
         return np.arange(p)[columns or slice(None)]
-    if isinstance(columns, str | set | frozenset) or not isinstance(columns, Iterable):
+    if isinstance(columns, str):
+        columns = [columns]
+    if isinstance(columns, set | frozenset) or not isinstance(columns, Iterable):
         raise invalid_parameter("columns", columns, "a list of names or positions, in order")
     asked = list(columns)
     if len(asked) == p and all(isinstance(column, bool | np.bool_) for column in asked):

@@ -186,6 +186,12 @@ def _template(estimator: Any) -> AncestralGraphCovariance:
         return AncestralGraphCovariance()
     if not isinstance(estimator, AncestralGraphCovariance):
         raise invalid_parameter("estimator", estimator, "an AncestralGraphCovariance or None")
+    if estimator.store_covariance is False:
+        raise ValueError(
+            "compare_graphs needs the whole covariance matrix, but the estimator has "
+            "store_covariance=False. Set it to True, or compare the graphs with GridSearchCV or "
+            "by each model's bic()."
+        )
     template = clone(estimator)
     return template.set_params(graph=None, random_state=as_seed(template.random_state))
 

@@ -201,8 +201,9 @@ def test_get_covariance_takes_names_positions_and_masks(store):
     for columns in ["b", "d"], np.array([1, 3]), [False, True, False, True], slice(1, 4, 2):
         assert_allclose(model.get_covariance(columns), whole[1::2, 1::2])
     assert_allclose(model.get_covariance(["d", "c"]), whole[:1:-1, :1:-1])
+    assert_allclose(model.get_covariance("b"), whole[1:2, 1:2])
     assert whole[0, 3] == 0
-    for columns, message in (["e"], "no column 'e'"), ([4], "0 to 3"), ("a", "a list"):
+    for columns, message in (["e"], "no column 'e'"), ([4], "0 to 3"), ({"a"}, "a list"):
         with pytest.raises(ValueError, match=message):
             model.get_covariance(columns)
 
@@ -258,3 +259,8 @@ def test_a_dense_fit_makes_its_parameter_matrices_when_they_are_read():
     assert model.coef_ is first
     assert_allclose(model.fit(X * np.arange(1, 10)).coef_ * np.arange(1, 10), first * np.c_[1:10])
     assert not hasattr(AncestralGraphCovariance(graph), "coef_")
+
+
+def test_compare_graphs_refuses_by_name():
+    with pytest.raises(ValueError, match=r"compare_graphs needs .* GridSearchCV"):
+        inference.compare_graphs(["0 -> 1"], np.eye(3)[:, :2], estimator=lean(None))
