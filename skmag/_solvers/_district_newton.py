@@ -28,6 +28,8 @@ def fit_icf_and_newton(
     if settings.max_iter <= _SLOW_SWEEPS or len(start) > _MAX_PARAMETERS:
         return fit_icf(block, root, start, order, settings)
     fit = fit_icf(block, root, start, order, settings._replace(max_iter=_SLOW_SWEEPS))
+    if fit.stop_criterion < settings.tol:
+        return fit
     n_iter, length = fit.n_iter, 1.0
     for _ in range(_MAX_STEPS):
         if fit.stop_criterion < settings.tol or n_iter >= settings.max_iter:
