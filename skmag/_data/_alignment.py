@@ -15,6 +15,12 @@ def index_of(value: Any) -> Any:
     return value.index if hasattr(value, "iloc") and hasattr(value, "to_numpy") else None
 
 
+def with_labels(value: Any) -> Any:
+    """Return an array of xarray whose axes have labels as a pandas object."""
+    is_labelled = hasattr(value, "coords") and hasattr(value, "ndim") and len(value.indexes)
+    return value.to_pandas() if is_labelled and value.ndim <= 2 else value
+
+
 def is_positions(labels: Sequence[Node]) -> bool:
     """Tell whether labels are 0, 1, 2 and so on, which pandas gives to what has none."""
     return all(type(label) is int and label == j for j, label in enumerate(labels))
@@ -49,6 +55,7 @@ def order_of(own: Sequence[Node], labels: Labels, what: str) -> list[int] | None
 
 def by_column(values: Any, labels: Labels, what: str) -> Any:
     """Put a series, a mapping or a frame of one row in the order of the columns."""
+    values = with_labels(values)
     if isinstance(values, Mapping):
         own, values = list(values), list(values.values())
     elif (names := frame_labels(values)) is not None and len(values) == 1:
@@ -63,6 +70,7 @@ def by_column(values: Any, labels: Labels, what: str) -> Any:
 
 def by_row(values: Any, X: Any, what: str) -> Any:
     """Put a pandas series in the order of the rows of a pandas frame."""
+    values = with_labels(values)
     own, rows = index_of(values), index_of(X)
     if own is None or rows is None or len(own) != len(rows) or own.equals(rows):
         return values

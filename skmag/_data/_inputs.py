@@ -1,7 +1,7 @@
 """The user's arrays and frames, checked and converted without a needless copy."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -148,6 +148,11 @@ def column_labels(feature_names: Any, frame: Labels, p: int) -> Labels:
         raise invalid_parameter(
             "feature_names", feature_names, "a list of names in the order of the columns"
         )
+    if isinstance(feature_names, Mapping):
+        # A vocabulary gives each name's position.
+        name_at = {j: name for name, j in feature_names.items() if isinstance(j, Integral)}
+        if len(feature_names) == p and name_at.keys() == set(range(p)):
+            feature_names = [name_at[j] for j in sorted(name_at)]
     labels = distinct_labels(feature_names)
     if len(labels) != p:
         raise ValueError(

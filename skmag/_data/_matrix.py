@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from skmag._data._alignment import by_column, index_of, is_positions, order_of
+from skmag._data._alignment import by_column, index_of, is_positions, order_of, with_labels
 from skmag._data._frames import distinct_labels
 from skmag._data._inputs import as_rows
 from skmag._data._moments import Moments
@@ -21,6 +21,7 @@ _ASYMMETRY = 100
 
 def as_matrix(given: Any, what: str, labels: Labels = None) -> tuple[np.ndarray, Labels]:
     """Return a square with its rows ordered as its columns, and both as `labels` if given."""
+    given = given if labels is None else with_labels(given)
     matrix, own = as_rows(given)
     if own is None or matrix.shape[0] != matrix.shape[1]:
         return matrix, own
@@ -65,6 +66,11 @@ def given_moments(matrix: np.ndarray, n_samples: Any, location: Any, labels: Lab
 def _check_covariance(covariance: Array, share: float, labels: Labels) -> float:
     """Refuse what rounding cannot explain, and return the `share` of rounding that it took."""
     variances = covariance.diagonal()
+    if (gaps := np.isnan(covariance)).any() and not (gaps & gaps.T).any():
+        raise ValueError(
+            "This is not a covariance matrix: it has NaN on one side of the diagonal. To mirror a "
+            "triangle S, pass S.fillna(S.T) for a frame, or numpy.fmax(S, S.T) for an array."
+        )
     # A constant has no covariance with anything, and reg_covar lets it be fitted.
     for faulty, problem in (
         (~np.isfinite(covariance).all(axis=0), "NaN or infinity"),

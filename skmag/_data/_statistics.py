@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from skmag._data._alignment import with_labels
 from skmag._data._dask import NO_ROWS, as_rows_or_dask, dask_moments
 from skmag._data._inputs import as_weights, column_labels, is_dask, rows_and_precision
 from skmag._data._matrix import as_matrix, given_moments
@@ -55,7 +56,9 @@ def statistics_of_matrix(
     covariance: Any, n_samples: Any, location: Any, feature_names: Any, assume_centered: bool
 ) -> Statistics:
     """Check a covariance matrix, its sample size and its mean."""
-    matrix, frame = as_matrix(covariance, "the covariance")
+    # Where the nodes are positions, an array of xarray stays an array.
+    given = covariance if feature_names is None else with_labels(covariance)
+    matrix, frame = as_matrix(given, "the covariance")
     labels = column_labels(feature_names, frame, matrix.shape[1])
     moments = given_moments(matrix, n_samples, location, labels)
     if assume_centered and moments.origin.any():

@@ -40,6 +40,9 @@ _WAYS_IN = {
     "pydot": "skmag.io.parse_graph(graph.to_string())",
     "pygraphviz": "skmag.io.parse_graph(graph.to_string())",
     "graphviz": "skmag.io.parse_graph(graph.source)",
+    # Its one class that is no networkx graph is the structural equation model.
+    "pgmpy": "MixedGraph(graph.graph.nodes, directed=graph.graph.edges, "
+    "bidirected=graph.err_graph.edges), if it is a SEM",
     "igraph": "graph.to_networkx()",
 }
 

@@ -180,7 +180,7 @@ def _table_format(text: str) -> str | None:
     n_rows, width = sum(1 for _ in _FILLED_LINE.finditer(text)) - 1, len(first)
     if width < 2 or len(rows[0]) != width:
         return None
-    is_numeric = all(map(_NUMBER.fullmatch, rows[0][1:]))
+    is_numeric = any(rows[0][1:]) and all(map(_NUMBER.fullmatch, rows[0][1:]))
     if is_numeric and n_rows in (width, width - 1) and not _is_header_of_pairs(first):
         if n_rows == width - 1:
             # Then the first line or the first column is not what it would be in a square.

@@ -191,4 +191,9 @@ def _to_number(line: int, cell: str, decimal: str) -> float:
             f"{excerpt(cell)} and the numbers with {decimal!r} have different decimal signs. "
             "Use just one.",
         )
-    raise line_error(line, f"{excerpt(cell)} is not a number. Give every entry as a plain number.")
+    raise not_a_number(line, cell)
+
+
+def not_a_number(line: int, cell: str) -> ValueError:
+    """Build the error for text in place of an entry."""
+    return line_error(line, f"{excerpt(cell)} is not a number. Give every entry as a plain number.")

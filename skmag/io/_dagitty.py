@@ -233,7 +233,10 @@ class DagittyParser:
 
     def value(self) -> str:
         sign = "-" if self.tokens.accept("-") else ""
-        return sign + self.unquoted(self.name())
+        text = self.unquoted(self.name())
+        if text[-1:] in ("e", "E") and self.tokens.next.text in ("-", "+"):  # as in beta=1e-3
+            text += self.tokens.take().text + self.name().text
+        return sign + text
 
     def attributes(self) -> Attributes:
         """Read the keys and values in brackets, if there are any. A flag has the value None."""

@@ -101,8 +101,7 @@ def _placed(
         return
     variables = np.array([c for c in block.columns.values() if isinstance(c, int)], int)
     needed = {
-        shape: {i: np.count_nonzero(fills(variables, i)) for i in rows}
-        for shape, fills in _SHAPES.items()
+        shape: {i: int(fills(variables, i).sum()) for i in rows} for shape, fills in _SHAPES.items()
     }
     # R leaves out the heading above the labels.
     shift = max(max(row.start for row in rows.values()) - min(block.columns, default=0), 0)

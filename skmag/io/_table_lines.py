@@ -6,9 +6,17 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from skmag.io._cells import JOINT, delimiter_of, is_fraction, is_number, is_text, split_cells
+from skmag.io._cells import (
+    JOINT,
+    delimiter_of,
+    is_fraction,
+    is_number,
+    is_text,
+    not_a_number,
+    split_cells,
+)
 from skmag.io._files import line_error
-from skmag.io._table_words import COEFFICIENT, NUMBERED, PROSE, index_of
+from skmag.io._table_words import COEFFICIENT, NUMBERED, PROSE, index_of, statistic_of
 
 MAX_VARIABLES = 5_000
 # Room for labels and statistics beside the matrix. It is also how many cells we look at to tell
@@ -29,7 +37,7 @@ _ARRAY = re.compile(r"\s*+(?:(?:np\.)?array\()?\[\s*+\[")
 _PREFIX = re.compile(r"^\s*+(?:#[#>] |[\w.]++ *+(?:<-|=) *+')")
 _SUFFIX = re.compile(r"(?<=[\s0-9])'\)?\s*+$| \\$")  # that quote's end, and pandas' wrapped line
 _INTERVAL = re.compile(r"[\[(] ?{0} ?(?:[,;]|to) ?{0} ?[\])]".format(r"[-\u2212\u2013]?\d*+\.\d++"))
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 _BAR = re.compile("[\u2502\u2503\u2506\u2551]")
 _MARKUP = {
     "|": re.compile(
@@ -129,7 +137,19 @@ def split_lines(text: str) -> tuple[list[Line], str]:
             cells = [*(cells[moved : moved + 1] or [""]), *cells[:moved], *cells[moved + 1 :]]
         if any(cells):
             lines.append(Line.of(number, text, cells, _label_length(cells)))
+    if delimiter != " ":
+        _refuse_text_cell(lines)
     return lines, delimiter
+
+
+def _refuse_text_cell(lines: list[Line]) -> None:
+    """Name a cell such as #DIV/0! that would pass for the end of one row's label."""
+    rows = [line for line in lines if line.has_fraction and not statistic_of(line.label)]
+    starts = Counter(row.start for row in rows)
+    if len(starts) == 2 < len(rows) and starts[max(starts)] == 1 and (usual := min(starts)):
+        row = max(rows, key=lambda row: row.start)
+        if is_text(row.cells[usual - 1]) and row.cells[usual - 1] != row.label:
+            raise not_a_number(row.number, row.cells[row.start - 1])
 
 
 def _filled_lines(text: str) -> Iterator[tuple[int, str]]:

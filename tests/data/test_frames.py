@@ -119,3 +119,33 @@ def test_weights_are_matched_by_their_index():
     assert_allclose(fit(X.set_axis(X.index + 100), sample_weight=weights).covariance_, expected)
     with pytest.raises(ValueError, match=r"index of sample_weight.*to_numpy"):
         fit(X, sample_weight=weights.set_axis(X.index + 1))
+
+
+class LabelledArray:
+    """What we use of xarray's DataArray."""
+
+    def __init__(self, data):
+        self.data, self.ndim = data, data.ndim
+        self.coords = self.indexes = dict(enumerate(data.axes))
+
+    def __array__(self, dtype=None, copy=None):
+        return self.data.to_numpy(dtype)
+
+    def to_pandas(self):
+        return self.data
+
+
+def test_the_arrays_of_xarray_are_matched_by_label():
+    assert_allclose(with_location(LabelledArray(X.mean()[::-1])), X.mean())
+    weights = pd.Series(np.arange(40))
+    model = fit(X, sample_weight=LabelledArray(weights[::-1]))
+    assert_allclose(model.location_, np.average(X, 0, weights))
+    backward = LabelledArray(X.cov().iloc[::-1, ::-1])
+    assert_allclose(model.error_norm(backward), model.error_norm(X.cov()))
+    with pytest.raises(ValueError, match="columns are 'c', 'b', 'a'"):
+        AncestralGraphCovariance(feature_names=list("abc")).fit_covariance(backward, 40)
+
+
+def test_a_vocabulary_gives_the_positions_of_its_names():
+    model = AncestralGraphCovariance(GRAPH, feature_names={"b": 1, "a": 0, "c": 2})
+    assert_allclose(model.fit(X.to_numpy()).covariance_, fit(X).covariance_)

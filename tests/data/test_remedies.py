@@ -119,3 +119,12 @@ def test_a_mean_that_was_never_given():
     with pytest.warns(UserWarning, match="Pass location="):
         Model(G).fit_covariance(S, 200).score(X)
     assert_allclose(Model(G).fit_covariance(S, 200, location=X.mean()).score(X), RIGHT.score(X))
+
+
+def test_a_triangle_is_mirrored():
+    S = X.cov(ddof=0).where(np.tri(4, dtype=bool))
+    words = advice(lambda matrix: Model(G).fit_covariance(matrix, 200), S)
+    assert "S.fillna(S.T)" in words and "numpy.fmax(S, S.T)" in words
+    for whole in S.fillna(S.T), np.fmax(S.to_numpy(), S.to_numpy().T):
+        model = Model(G, feature_names=ABCD).fit_covariance(whole, 200)
+        assert_allclose(model.covariance_, RIGHT.covariance_)

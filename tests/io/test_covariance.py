@@ -94,6 +94,7 @@ def test_sample_size_and_divisor(read):
         ("a,b,c\n1,.5,.1\n.5,1,.2\n.1,,1", "line 4.*'c' and 'b' is missing"),
         ("9\na b\n1\nNaN 1", "line 4.*'b' and 'a' is missing"),
         ("9\na b\n1\n.5? 1", r"line 4.*'.5\?' is not a number"),
+        (",a,b,c\na,1.,.1,.2\nb,#DIV/0!,1,.3\nc,.2,.3,1", "line 3.*'#DIV/0!' is not a number"),
         ("9\na b\n1\n1e999 1", "line 4.*too large"),
         ("9\na b\n1\n.5 0", "line 4.*variance of 'b'"),
         ("a,b\n1,.5\n.6,1", "line 3.*0.6 here and 0.5 on line 2"),

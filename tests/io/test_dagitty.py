@@ -21,6 +21,7 @@ G, P = MixedGraph.from_string, PAG.from_string
         ),
         ("pag { a @-> b c <-@ d }", P("a o-> b; d o-> c")),
         ("pag { a @-@ b c @-- d e --@ f }", P("a o-o b; d --o c; e --o f")),
+        ("dag { a -> b [beta=-1.5e-3] }", G("a -> b")),
         ("pag { a -> b }", P("a -> b")),
         ("mag { a -- b -- c -- d -- a }", G("a -- b -- c -- d -- a")),
         ("pdag { a -- b -- c }", G("a -> b -> c")),

@@ -114,3 +114,13 @@ def test_skops_stores_a_model_with_several_maxima():
     loaded = skops.loads(stored, trusted=skops.get_untrusted_types(data=stored))
     assert list(loaded.local_maxima_) == list(model.local_maxima_) == [frozenset({1, 2})]
     assert str(loaded.summary()) == str(model.summary())
+
+
+def test_the_code_advised_for_a_sem_of_pgmpy_gives_its_graph():
+    parts = {"graph": nx.DiGraph(["ab", "dc"]), "err_graph": nx.Graph(["bc"])}
+    sem = type("SEMGraph", (), {"__module__": "pgmpy.models.SEM", **parts})()
+    with pytest.raises(ValueError, match="Pass MixedGraph") as error:
+        format_graph(sem, "skmag")
+    code = str(error.value).partition("Pass ")[2].partition(", if")[0]
+    found = eval(code, {"MixedGraph": MixedGraph, "graph": sem})
+    assert found == MixedGraph.from_string("a -> b <-> c <- d")
