@@ -10,13 +10,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, compress, count
+from operator import ne
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
-from skmag.graph._bit_sets import MEMBERS, ancestry, component, inducing_pairs
+from skmag.graph._bit_sets import MEMBERS, ancestry, bits, component, inducing_pairs
 from skmag.search._bit_graph import (
     BitEdge,
     BitGraph,
@@ -38,6 +39,8 @@ _MAX_ADDITIONS, _MIN_SCORE = 3, 0.4
 # with this share of its estimated losses.
 _MIN_SHARE_OF_LOSS = 0.8
 _REWIRED_NODES = 4
+# A move seldom saves more on its marks than the penalty of this many tails.
+_MAX_SAVING_ON_MARKS = 8
 
 
 class Move(NamedTuple):
@@ -215,6 +218,8 @@ class Neighborhood:
                     drop_edge(parents, spouses, *edge)
                     draft.adjacent[u] ^= 1 << v
                     draft.adjacent[v] ^= 1 << u
+        if estimate - _MAX_SAVING_ON_MARKS * self.penalty.tail > limit:
+            return estimate - _MAX_SAVING_ON_MARKS * self.penalty.tail, None
         estimate = self._marked(draft._replace(cost=estimate), current, parents, spouses).cost
         if not estimate < limit:
             return estimate, None
@@ -237,7 +242,7 @@ class Neighborhood:
 
     def _ancestry(self, near: ScoredGraph, parents: list[int]) -> tuple[list[int], list[int]]:
         """Return the ancestors and a topological order. Only those below a change are new."""
-        changed = sum(1 << v for v, old in enumerate(near.graph.parents) if parents[v] != old)
+        changed = _differing(parents, near.graph.parents)
         above, below = list[int](), list[int]()
         for v in near.order:
             (below if near.ancestors[v] & changed or changed >> v & 1 else above).append(v)
@@ -256,16 +261,15 @@ class Neighborhood:
         """Fit the blocks that a nearby graph lacks. The marks are still that graph's."""
         adjacent, blocks, cost, stale = near.adjacent.copy(), near.blocks.copy(), near.cost, 0
         old_parents, old_spouses = near.graph
-        for v, block in enumerate(near.blocks):
-            if parents[v] != old_parents[v] or spouses[v] != old_spouses[v]:
-                heads = parents[v] | spouses[v]
-                for u in MEMBERS[heads ^ (old_parents[v] | old_spouses[v])]:
-                    if (heads >> u | parents[u] >> v) & 1 != adjacent[v] >> u & 1:
-                        adjacent[u] ^= 1 << v
-                        adjacent[v] ^= 1 << u
-                if not stale >> v & 1:
-                    cost -= block.cost
-                    stale |= sum(1 << u for u in block.nodes)
+        for v in MEMBERS[_differing(parents, old_parents) | _differing(spouses, old_spouses)]:
+            heads = parents[v] | spouses[v]
+            for u in MEMBERS[heads ^ (old_parents[v] | old_spouses[v])]:
+                if (heads >> u | parents[u] >> v) & 1 != adjacent[v] >> u & 1:
+                    adjacent[u] ^= 1 << v
+                    adjacent[v] ^= 1 << u
+            if not stale >> v & 1:
+                cost -= blocks[v].cost
+                stale |= component(old_spouses, 1 << v)
         while stale:
             nodes = component(spouses, stale & -stale)
             stale &= ~nodes
@@ -279,13 +283,14 @@ class Neighborhood:
     def _marked(
         self, draft: ScoredGraph, near: ScoredGraph, parents: list[int], spouses: list[int]
     ) -> ScoredGraph:
-        """Renew the marks, which can differ only in the blocks that changed and below them."""
+        """Bring the penalty of the marks up to date."""
         if not self.penalty.tail:
             return draft
-        stale = sum(1 << v for v, block in enumerate(near.blocks) if draft.blocks[v] is not block)
-        nodes = [v for v in draft.order if draft.ancestors[v] & stale or stale >> v & 1]
-        marks = self.penalty.of_marks(nodes, parents, spouses, draft.adjacent, near.marks)
-        rise = sum(marks[v][1] - near.marks[v][1] for v in nodes)
+        changed = _differing(parents, near.graph.parents) | _differing(spouses, near.graph.spouses)
+        changed |= _differing(draft.adjacent, near.adjacent)
+        edges = parents, spouses, draft.adjacent
+        marks = self.penalty.of_marks(draft.order, changed, *edges, near.marks)
+        rise = sum([marks[v][1] - near.marks[v][1] for v in bits(_differing(marks, near.marks))])
         return draft._replace(marks=marks, cost=draft.cost + rise)
 
     def _trim(self, parents: list[int], spouses: list[int]) -> bool:
@@ -317,3 +322,8 @@ class Neighborhood:
             self._counted.add(key)
             self.budget.work += block.work
         return block
+
+
+def _differing(new: Sequence[object], old: Sequence[object]) -> int:
+    """Return the set of the nodes whose entries differ."""
+    return sum([1 << v for v in compress(count(), map(ne, new, old))])

@@ -20,10 +20,10 @@ from skmag.graph._bit_sets import MEMBERS
 
 # These four were tuned for the fewest wrong marks on seeds 0 to 13 of the benchmark beside Tetrad,
 # at 1,000 and 20,000 rows. A third more or less of any one changes little.
-_LOG_NODES = 1.25
-_TAIL, _BIDIRECTED, _COLLIDER = 1.5, 3.0, 0.6
+_LOG_NODES = 1.5
+_TAIL, _BIDIRECTED, _COLLIDER = 2.5, 3.0, 1.2
 # An arrowhead counts at most this many colliders, so that no edge is ever free.
-_MAX_PARTNERS = 8
+_MAX_PARTNERS = 6
 
 
 class Penalty(NamedTuple):
@@ -45,19 +45,23 @@ class Penalty(NamedTuple):
 
     def of_marks(
         self,
-        nodes: Sequence[int],
+        order: Sequence[int],
+        changed: int,
         parents: Sequence[int],
         spouses: Sequence[int],
         adjacent: Sequence[int],
         marks: Sequence[tuple[int, float]],
     ) -> list[tuple[int, float]]:
-        """Return `marks` with new entries for `nodes`, which are in topological order.
+        """Bring `marks` up to date, in topological `order`, after the edges at some nodes `changed`.
 
         A node's entry holds the nodes whose arrowhead at it is forced, and what those edges pay.
         """
         marks = list(marks)
-        for v in nodes:
-            heads, forced, cost = parents[v] | spouses[v], 0, 0.0
+        for v in order:
+            heads = parents[v] | spouses[v]
+            if not (heads & changed or changed >> v & 1):
+                continue
+            forced, cost = 0, 0.0
             for u in MEMBERS[heads]:
                 # Each collider is met from both its edges, as is each bidirected edge.
                 if partners := (heads & ~adjacent[u]).bit_count() - 1:
@@ -69,5 +73,7 @@ class Penalty(NamedTuple):
                         cost += self.tail
                 elif partners and (parents[u] | spouses[u]) & ~adjacent[v] != 1 << v:
                     cost += self.bidirected / 2
+            if forced != marks[v][0]:
+                changed |= 1 << v
             marks[v] = forced, cost
         return marks

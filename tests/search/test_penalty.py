@@ -15,7 +15,7 @@ from tests.search.exhaustive import criterion, four_columns, mag_classes
 def cost_of_marks(graph, penalty=Penalty.of("auto", 100, 4, False)):  # noqa: B008
     p, bits = len(graph.nodes), BitGraph.from_graph(graph, graph.nodes)
     order = ancestry(bits.parents, range(p))[1]
-    return sum(cost for _, cost in penalty.of_marks(order, *bits, skeleton(*bits), [(0, 0)] * p))
+    return sum(cost for _, cost in penalty.of_marks(order, -1, *bits, skeleton(*bits), [(0, 0)] * p))
 
 
 @pytest.mark.parametrize(
