@@ -50,7 +50,7 @@ class AncestralGraphSearch(FittedGraph):
     penalty : float or "auto", default="auto"
         For a number, the criterion is ``-2 * log-likelihood + penalty * log(n) * parameters``, so
         1 gives BIC and higher is sparser. "auto" makes fewer mistakes: a parameter costs
-        ``log(n) + 1.25 * log(n_features)``, and small terms favour classes that claim fewer
+        ``log(n) + 1.5 * log(n_features)``, and small terms favour classes that claim fewer
         directions and hidden causes. Equivalent graphs score the same under either.
     undirected : bool, default=False
         Search undirected graphs instead.

@@ -176,7 +176,7 @@ def test_full_shrinkage_leaves_no_edge():
 )
 def test_a_singular_sample_warns_and_gets_a_regular_fit(X, undirected):
     with pytest.warns(UserWarning, match="singular.*shrinkage"):
-        search = quick(undirected=undirected).fit(X)
+        search = AncestralGraphSearch(undirected=undirected).fit(X)
     assert search.graph_.edges and is_maximal(search.graph_) and search.best_estimator_.converged_
     assert np.linalg.eigvalsh(search.covariance_).min() > 0
 
@@ -225,7 +225,7 @@ def test_the_time_budget_returns_the_best_so_far(monkeypatch):
             search = AncestralGraphSearch(max_time=seconds, required_edges="0 <-> 1").fit(WINE)
         assert search.timed_out_ and (0, "<->", 1) in search.graph_.edges
         assert is_maximal(search.graph_) and "max_time" in str(search.path_)
-        scores.append(search.bic())
+        scores.append(search.path_["criterion"][-1])
     assert scores[0] > scores[1] >= scores[2]
     monkeypatch.setattr(_schedule, "time", itertools.count(step=1e9).__next__)
     assert not quick().fit(FRAME).timed_out_

@@ -15,7 +15,9 @@ from tests.search.exhaustive import criterion, four_columns, mag_classes
 def cost_of_marks(graph, penalty=Penalty.of("auto", 100, 4, False)):  # noqa: B008
     p, bits = len(graph.nodes), BitGraph.from_graph(graph, graph.nodes)
     order = ancestry(bits.parents, range(p))[1]
-    return sum(cost for _, cost in penalty.of_marks(order, -1, *bits, skeleton(*bits), [(0, 0)] * p))
+    return sum(
+        cost for _, cost in penalty.of_marks(order, -1, *bits, skeleton(*bits), [(0, 0)] * p)
+    )
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,7 @@ def test_equivalent_graphs_pay_the_same():
 def test_the_default_reaches_the_optimum_of_its_criterion(seed):
     X = four_columns(seed)
     search = AncestralGraphSearch().fit(X)
-    assert search.penalty_ == pytest.approx(1 + 1.25 * np.log(4) / np.log(len(X)))
+    assert search.penalty_ == pytest.approx(1 + 1.5 * np.log(4) / np.log(len(X)))
     best = min(criterion(g, X, search.penalty_) + cost_of_marks(g) for g, *_ in mag_classes())
     assert search.path_["criterion"][-1] == pytest.approx(best, abs=2e-3)
 
