@@ -52,7 +52,7 @@ class Penalty(NamedTuple):
         adjacent: Sequence[int],
         marks: Sequence[tuple[int, float]],
     ) -> list[tuple[int, float]]:
-        """Bring `marks` up to date, in topological `order`, after the edges at some nodes `changed`.
+        """Renew `marks`, in topological `order`, after the edges at some nodes `changed`.
 
         A node's entry holds the nodes whose arrowhead at it is forced, and what those edges pay.
         """
