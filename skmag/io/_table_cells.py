@@ -173,7 +173,7 @@ def _with_some_diagonal(
     }
     for shape in "a lower triangle", "an upper triangle":
         whole = {i: (variables[_SHAPES[shape](variables, i)] == i).tolist() for i in rows}
-        if all(marked[i] in (whole[i], [False] * (len(whole[i]) - 1)) for i in rows):
+        if all(marked[i] in (whole[i], [False] * whole[i].count(False)) for i in rows):
             return shape
     return None
 

@@ -287,6 +287,7 @@ def test_sample_sizes(line, size):
         ("1 2\n1. a -\n2. b .4 -\n1. a -\n2. b .5 -", "line 5.*only one table"),
         (",a,b,c\na,1,.5,.1\nb,.5,1,.2", "line 1.*3 names.*2 rows"),
         ("1.000\na b\n1\n.5 1", "line 1.*may be 1 or 1000"),
+        ("Z X M\nX 1.00\nM .42 1.00\nY .30 .15\n\nY\nNAY 1.00", r"line \d"),
     ],
 )
 def test_doubts_are_named(text, message):
