@@ -9,7 +9,7 @@ from time import time
 from typing import NamedTuple
 
 # At the default effort a search makes at most this many rounds of walks, and at least one.
-_MAX_ROUNDS = 10
+_MAX_ROUNDS = 8
 
 
 class Schedule(NamedTuple):
