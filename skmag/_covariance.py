@@ -246,7 +246,7 @@ class AncestralGraphCovariance(FittedGraph):
         # The second pass can fail too, so it reads a copy.
         trial = copy.copy(self)._fit_statistics(statistics, options)
         trial._fitted = replace(trial._fitted, sandwich=sandwich_of(trial, X, sample_weight))
-        self.__dict__ = vars(trial)
+        self.__dict__ = trial.__dict__
         return self
 
     def partial_fit(
@@ -400,7 +400,7 @@ class AncestralGraphCovariance(FittedGraph):
         """Keep B, Omega and Lambda as their entries, which take far less room than the matrices."""
         covariance, self.precision_, self._parameter_entries = matrices
         for name in ("covariance", *Parameters._fields):
-            vars(self).pop(f"{name}_", None)
+            self.__dict__.pop(f"{name}_", None)
         if covariance is not None:
             self.covariance_ = covariance
         else:

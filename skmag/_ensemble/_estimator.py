@@ -75,7 +75,7 @@ class AncestralGraphEnsemble(FittedGaussian):
     graphs_ : list of MixedGraph
         The given graphs in their order, or the learned graphs that have any weight. The arrows of
         a learned graph follow a random order, and say nothing of causes.
-    weights_ : ndarray of shape (len(graphs_),)
+    weights_ : ndarray of shape (n_graphs,)
         The weight of each graph. They sum to 1.
     shrinkage_ : float
         The weighted mean of the amounts by which the correlation matrix was pulled toward that of

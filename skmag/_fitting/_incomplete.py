@@ -173,8 +173,8 @@ def _unseen_pairs(coverage: Array, plan: Plan | None) -> tuple[list[list[int]], 
         for a, b in block.arrows + block.symmetric_edges:
             joined[a, b] = joined[b, a] = True
         if block.has_bow:  # A pair with no edge, such as an instrument and the outcome, is needed.
-            joined[np.ix_(block.nodes, block.layout.variables)] = True
-            joined[np.ix_(block.layout.variables, block.nodes)] = True
+            pairs = np.ix_(np.array(block.nodes), block.layout.variables)
+            joined[pairs] = joined.T[pairs] = True
     return np.argwhere(unseen & joined).tolist(), int((unseen & ~joined).sum())
 
 

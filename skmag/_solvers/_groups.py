@@ -73,7 +73,7 @@ def fit_group(
         result.log_det += fit.log_det
         if len(objectives) > 1 or not fit.stop_criterion < settings.tol:
             light = fit._replace(symmetric_inverse=NO_INVERSE, maxima=())
-            result.notable.append((group.block(k), light, np.array(objectives)))
+            result.notable.append((group.block(int(k)), light, np.array(objectives)))
     return result
 
 

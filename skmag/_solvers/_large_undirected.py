@@ -121,7 +121,7 @@ class _Newton:
         self.n_sweeps = 0
         self.length = 1.0  # of the last step of conjugate gradients, which foretells the next
 
-    def gather(self, parts: Iterator[Array]) -> Array:
+    def gather(self, parts: Iterator[np.ndarray]) -> Array:
         """Add up a matrix for each clique, with its weight."""
         total = np.zeros(len(self.targets))
         for (slots, weights, _), part in zip(self.cliques, parts):

@@ -122,7 +122,7 @@ class SparseGaussian:
     def draw(self, n_samples: int, rng: np.random.Generator) -> Array:
         """Return rows with this covariance and the mean zero."""
         rows = rng.standard_normal((n_samples, len(self.scale)))
-        for slab in slabs(*rows.shape, _PANEL):
+        for slab in slabs(n_samples, len(self.scale), _PANEL):
             noise = rows[slab].T.copy()
             self._omega_factor.color(noise)
             # If v has the covariance Lambda, then inv(Lambda) v has the covariance inv(Lambda).

@@ -15,7 +15,12 @@ from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.exceptions import NotFittedError
 
-from skmag import AncestralGraphCovariance, AncestralGraphSearch
+from skmag import (
+    AncestralGraphCovariance,
+    AncestralGraphEnsemble,
+    AncestralGraphEnvelope,
+    AncestralGraphSearch,
+)
 from skmag.inference import parameter_table
 
 FOLDER = Path(__file__).parent / "pickles"
@@ -43,10 +48,33 @@ WAITING = {
     "one-incomplete-row": lambda: model(missing="em").partial_fit(HOLED[:1]),
 }
 RECIPES = FITTED | WAITING
+# Each of these is stored beside the scores that it gave, since a later release may fit otherwise.
+SCORED = {
+    "ensemble": lambda: AncestralGraphEnsemble(n_resamples=4).fit(X),
+    "ensemble-of-given": lambda: AncestralGraphEnsemble(["0 -> 1 -> 2 -> 3", None]).fit(X),
+    "envelope": lambda: AncestralGraphEnvelope(GRAPH, feature_names=list("abcd")).fit(X),
+    "sparse": lambda: model(store_covariance=False).fit(X),
+    "robust": lambda: model(standard_errors="robust").fit(X),
+    "cv": lambda: model(shrinkage="cv", reg_covar=0.01).fit(X),
+    "bow": lambda: model("a -> b -> c; b <-> c; d", require_ancestral=False).fit(X),
+    "auto-search": lambda: AncestralGraphSearch(missing="em").fit(HOLED),
+}
 
 
 def stored(name):
-    return pickle.loads((FOLDER / f"0.1.0-{name}.pickle").read_bytes())
+    (path,) = FOLDER.glob(f"*[0-9]-{name}.pickle")
+    return pickle.loads(path.read_bytes())
+
+
+def with_scores(fitted):
+    return fitted, fitted.score_samples(X).tolist()
+
+
+@pytest.mark.parametrize("name", SCORED)
+def test_a_stored_model_gives_the_scores_that_it_gave(name):
+    old, scores = stored(name)
+    assert_allclose(old.score_samples(X), scores, rtol=1e-9, atol=1e-9)
+    assert {key for key in vars(SCORED[name]()) if key.endswith("_")} <= set(dir(old))
 
 
 @pytest.mark.parametrize("name", FITTED)
@@ -98,6 +126,7 @@ def test_every_pickle_opens_in_a_program_that_has_imported_nothing():
 if __name__ == "__main__":
     from skmag import __version__
 
-    for name, recipe in (RECIPES | {"unfitted": model}).items():
+    for name, recipe in (RECIPES | SCORED | {"unfitted": model}).items():
         if not any(FOLDER.glob(f"*[0-9]-{name}.pickle")):
-            (FOLDER / f"{__version__}-{name}.pickle").write_bytes(pickle.dumps(recipe(), 4))
+            value = with_scores(recipe()) if name in SCORED else recipe()
+            (FOLDER / f"{__version__}-{name}.pickle").write_bytes(pickle.dumps(value, 4))
