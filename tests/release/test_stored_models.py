@@ -52,7 +52,7 @@ RECIPES = FITTED | WAITING
 SCORED = {
     "ensemble": lambda: AncestralGraphEnsemble(n_resamples=4).fit(X),
     "ensemble-of-given": lambda: AncestralGraphEnsemble(["0 -> 1 -> 2 -> 3", None]).fit(X),
-    "envelope": lambda: AncestralGraphEnvelope(GRAPH, feature_names=list("abcd")).fit(X),
+    "envelope": lambda: AncestralGraphEnvelope("0 -> 1 <-> 2 <- 3", reg_covar=0.01).fit(X),
     "sparse": lambda: model(store_covariance=False).fit(X),
     "robust": lambda: model(standard_errors="robust").fit(X),
     "cv": lambda: model(shrinkage="cv", reg_covar=0.01).fit(X),
