@@ -46,6 +46,7 @@ def given_moments(matrix: np.ndarray, n_samples: Any, location: Any, labels: Lab
     if not (real and 0 < float(n_samples) < np.inf):
         raise ValueError(
             f"n_samples must be the positive number of rows behind the matrix, not {n_samples!r}."
+            + " If the file does not say, pass n_samples= to read_covariance." * (n_samples is None)
         )
     covariance = matrix.astype(np.float64, order="C")
     share = _check_covariance(covariance, matrix_share(matrix), labels)

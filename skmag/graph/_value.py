@@ -64,6 +64,8 @@ class GraphValue:
                 f"relabel takes a mapping or a function, not a {type(mapping).__name__}. For names "
                 "in the order of the nodes, pass dict(zip(graph.nodes, names))."
             )
+        # The get of a pandas Series can take an integer for a position.
+        mapping = mapping if callable(mapping) else dict(mapping)
         new = {
             node: mapping(node) if callable(mapping) else mapping.get(node, node)
             for node in self._nodes
@@ -76,7 +78,7 @@ class GraphValue:
                     "Give each node its own name."
                 )
         if not callable(mapping):
-            self._warn_of_unknown_keys(dict(mapping))
+            self._warn_of_unknown_keys(mapping)
         return self._from_edges(
             new.values(), ((new[a], kind, new[b]) for a, kind, b in self._edges)
         )

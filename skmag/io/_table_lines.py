@@ -182,6 +182,9 @@ def _delimiter(texts: list[str]) -> str:
 
 
 def _cells(number: int, text: str, delimiter: str) -> list[str]:
+    if delimiter == "&":
+        # LaTeX escapes what is part of a name. No text holds the null character.
+        text = re.sub(r"\\(?=[_%#])", "", text.replace("\\&", "\0"))
     if delimiter in _MARKUP:
         text = _MARKUP[delimiter].sub("", text)
     if text.count('"') % 2 and _OPENING_QUOTE.search(text) and not PROSE.search(text[:_MAX_PROSE]):
@@ -189,7 +192,7 @@ def _cells(number: int, text: str, delimiter: str) -> list[str]:
     cells = split_cells(number, text, delimiter)
     if len(cells) > MAX_VARIABLES + MARGIN:
         raise too_large(number)
-    return cells
+    return [cell.replace("\0", "&") for cell in cells] if "\0" in text else cells
 
 
 def _inner_labels(rows: list[list[str]]) -> int:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from skmag._utils._checks import warn
 from skmag._utils._types import Array, Node
 from skmag.io._files import line_error
 from skmag.io._table_cells import Entries
@@ -117,8 +118,21 @@ def _settle_diagonal(entries: Entries, names: list[Node], layout: Layout) -> Arr
             "the note 'SDs are on the diagonal.' If the table holds covariances, give it the "
             "title 'Covariances', no SDs, and no note on correlations.",
         )
+    if is_small and deviations is None and not (layout.size_line or "covarian" in prose):
+        _warn_of_reliabilities(diagonal, layout.line)
     np.fill_diagonal(matrix, diagonal)
     return None
+
+
+def _warn_of_reliabilities(diagonal: Array, line: int) -> None:
+    """Variances can look like the diagonal of a paper's table too, so this is no error."""
+    is_printed = np.array_equal(diagonal.round(3), diagonal)
+    if len(diagonal) > 2 and is_printed and diagonal.min() >= 0.5 and diagonal.max() < 1:
+        warn(
+            f"The table at line {line} was read as covariances, but its diagonal lies between 0.5 "
+            "and 1, as reliabilities and roots of the AVE do. If it holds correlations, add the "
+            "note 'Reliabilities are on the diagonal.' If not, give it the title 'Covariances'."
+        )
 
 
 def _refuse_shifted(entries: Entries, names: list[Node]) -> None:

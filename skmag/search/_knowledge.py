@@ -88,8 +88,8 @@ class Knowledge:
             if not self.undirected and (member := self.member(PAG(self.nodes, edges))) is not None:
                 return self._with_required(member)
             raise ValueError(
-                f"{fault} This is of one way to settle the circles in initial_graph, and no other "
-                "was found that would do."
+                f"{fault} The edges shown are one way to replace the circles of initial_graph. "
+                "No way was found that obeys the constraints."
             ) from None
 
     def _with_required(self, initial: MixedGraph) -> BitGraph:

@@ -319,6 +319,26 @@ def test_the_advice_for_a_diagonal_in_doubt():
     np.testing.assert_allclose(scaled, [[0.25, 0.04], [0.04, 0.64]])
 
 
+def test_a_bare_table_with_the_roots_of_the_ave_warns_and_the_advice_works():
+    text = "\ta\tb\tc\na\t0.849\nb\t0.512\t0.806\nc\t0.634\t0.455\t0.900"
+    with pytest.warns(UserWarning, match=r"'Reliabilities are on the diagonal\.'.*'Covariances'"):
+        read(text)
+    assert read(f"Covariances\n{text}").covariance[0].tolist() == [0.849, 0.512, 0.634]
+    noted = read(f"{text}\nReliabilities are on the diagonal.")
+    assert noted.covariance[0].tolist() == [1, 0.512, 0.634]
+
+
+def test_latex_escapes_in_names():
+    rows = [
+        " & 1 & 2 & 3",
+        r"1. R\&D & 1.00",
+        r"2. x\_1 & .30** & 1.00",
+        r"3. \% fat & .2 & .1 & 1.00",
+    ]
+    found = read(" \\\\\n".join(rows))
+    assert found.feature_names == ["R&D", "x_1", "% fat"] and found.covariance[1, 0] == 0.3
+
+
 def test_covariances_beside_their_deviations_are_not_scaled_again():
     found = read("M SD 1 2\n1. a 3 2.00 4.01\n2. b 4 3.00 1.5 8.99")
     assert found.covariance.tolist() == [[4.01, 1.5], [1.5, 8.99]]

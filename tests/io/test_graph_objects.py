@@ -42,6 +42,7 @@ def test_a_mag_as_pgmpy_holds_it_is_fitted_with_its_marks():
 @pytest.mark.filterwarnings("ignore:.*deprecated")
 def test_our_own_dot_through_pydot():
     pydot = pytest.importorskip("pydot")
+    pytest.importorskip("networkx", "3.5", reason="Older releases cannot read pydot 4.")
     (drawing,) = pydot.graph_from_dot_data(format_graph(EXPECTED, "dot"))
     assert AncestralGraphCovariance(nx.nx_pydot.from_pydot(drawing)).fit(X).graph_ == EXPECTED
     with pytest.raises(ValueError, match=r"parse_graph\(graph.to_string\(\)\)"):

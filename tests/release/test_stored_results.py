@@ -5,8 +5,10 @@ To add one, add a recipe and run this file.
 """
 
 import pickle
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from skmag import PAG, AncestralGraphSearch, MixedGraph, inference, io
@@ -55,6 +57,8 @@ def shown(result):
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_stored_result_shows_what_it_showed(name):
     result, expected = pickle.loads((FOLDER / f"0.1.0-{name}.pickle").read_bytes())
+    if isinstance(expected, str) and np.__version__ < "2":  # which prints its numbers bare
+        expected = re.sub(r"np\.float64\((.*?)\)", r"\1", expected)
     assert shown(result) == expected
     assert shown(pickle.loads(pickle.dumps(result))) == expected
     if hasattr(result, "_repr_html_"):
