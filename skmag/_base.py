@@ -1,10 +1,7 @@
 """What a fitted model can do: score rows, and draw new ones."""
 
-import copy
-import math
 import operator
-from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,21 +12,21 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skmag._analysis._summary import summarize
-from skmag._data._conditional import Completed, Completer
 from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce, stand_in
-from skmag._data._inputs import as_rows, as_weights, is_dask, refuse_non_finite
+from skmag._data._distribution import DenseGaussian, Distribution
+from skmag._data._inputs import as_rows, as_weights, is_dask
 from skmag._data._matrix import as_matrix
 from skmag._data._statistics import Statistics
 from skmag._data._suspicions import warn_of_unknown_mean
 from skmag._fitting._columns import column_positions
 from skmag._fitting._estimate import information_criteria
 from skmag._record import Backlog, FitRecord, record_of, require_covariance
+from skmag._storage import from_state, to_state
 from skmag._utils._checks import as_seed, check_count, invalid_parameter
-from skmag._utils._dense import cholesky, chunks, correlations, submatrix
+from skmag._utils._dense import cholesky, submatrix
 from skmag._utils._labels import show_labels
 from skmag._utils._memory import check_memory
-from skmag._utils._types import Array, Indices, Labels
-from skmag.graph._convert import storable
+from skmag._utils._types import Array, Labels
 
 
 class FittedGaussian(EmpiricalCovariance):
@@ -53,16 +50,17 @@ class FittedGaussian(EmpiricalCovariance):
         return hasattr(self, "_fitted")
 
     def __getstate__(self) -> dict[str, Any]:
-        state = storable(super().__getstate__())
-        if "local_maxima_" in state:
-            # As pairs, since skops cannot store a dict whose keys are sets.
-            state["local_maxima_"] = list(state["local_maxima_"].items())
-        return state
+        return to_state(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "local_maxima_" in state:
-            state = state | {"local_maxima_": dict(state["local_maxima_"])}
-        super().__setstate__(state)
+        super().__setstate__(from_state(state))
+
+    def _distribution(self) -> Distribution:
+        record = record_of(self)
+        gaussian = record.sparse or DenseGaussian(
+            self.covariance_, self.get_precision(), record.log_det
+        )
+        return Distribution(self.location_, gaussian, record.log_det, record.labels)
 
     def get_precision(self) -> Array:
         """Return the inverse of the covariance, whether or not it was stored.
@@ -146,48 +144,11 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).mahalanobis([[1, 2], [4, 2]])
         array([0., 9.])
         """
-        return self._distances(self._matching_rows(X, allow_empty=True))[0]
-
-    def _distances(self, rows: np.ndarray) -> tuple[Array, Array | float]:
-        """Return each row's squared distance, and the rest of -2 times its log density."""
-        constant = self._fitted.log_det + self.n_features_in_ * math.log(2 * math.pi)
-        if not len(rows):
-            return np.empty(0), constant
-        if self._fitted.sparse is not None:
-            distances = self._fitted.sparse.distances(rows, self.location_)
-            if distances.max() == np.inf:
-                refuse_non_finite(rows, self._fitted.labels)
-            return distances, constant
-        precision = self.get_precision()
-        distances = np.empty(len(rows))
-        with np.errstate(all="ignore"):
-            for chunk in chunks(rows.shape):
-                centered = np.subtract(rows[chunk], self.location_, dtype=np.float64, order="C")
-                weighted = linalg.blas.dgemm(1.0, precision.T, centered.T).T
-                distances[chunk] = np.einsum("ij,ij->i", weighted, centered)
-        if np.isfinite(distances).all():
-            return np.maximum(distances, 0, out=distances), constant
-        refuse_non_finite(rows, self._fitted.labels, self._allows_nan())
-        constants = np.full(len(rows), constant)
-        for index, part in self._incomplete_rows(rows, precision):
-            distances[index], constants[index] = part.distances, part.constants
-        distances[~np.isfinite(distances)] = np.inf
-        return np.maximum(distances, 0, out=distances), constants
+        rows = self._matching_rows(X, allow_empty=True)
+        return self._distribution().measure(rows, self._allows_nan()).distances
 
     def _allows_nan(self) -> bool:
         return isinstance(self.missing, str) and self.missing == "em"
-
-    def _incomplete_rows(
-        self, rows: np.ndarray, precision: Array
-    ) -> Iterator[tuple[Indices, Completed]]:
-        """Yield the positions of some rows with NaN and their completion, until all are done."""
-        complete = None
-        for chunk in chunks(rows.shape):
-            index = chunk.start + np.flatnonzero(np.isnan(rows[chunk]).any(axis=1))
-            if len(index):
-                fitted = self.location_, self.covariance_, precision, self._fitted.log_det
-                complete = complete or Completer(*fitted)
-                yield index, complete(rows[index])
 
     def impute(self, X: ArrayLike) -> Array:
         """Replace each NaN by its mean under the model, given the rest of its row.
@@ -213,11 +174,7 @@ class FittedGaussian(EmpiricalCovariance):
         """
         require_covariance(self, "impute")
         rows = self._matching_rows(X, allow_empty=True)
-        refuse_non_finite(rows, self._fitted.labels, allow_nan=True)
-        result = np.array(rows, dtype=np.float64)
-        for index, part in self._incomplete_rows(rows, self.get_precision()):
-            result[index] = part.rows
-        return result
+        return self._distribution().impute(rows)
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log density of each row or, with ``missing="em"``, of its observed entries.
@@ -236,13 +193,15 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance().fit([[-1], [1]]).score_samples([[0], [2]]).round(3)
         array([-0.919, -2.919])
         """
-        distances, constants = self._distances(self._matching_rows(X, allow_empty=True))
-        return -(distances + constants) / 2
+        rows, distribution = self._matching_rows(X, allow_empty=True), self._distribution()
+        return distribution.log_densities(distribution.measure(rows, self._allows_nan()))
 
     def score(
         self, X_test: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return the mean log density of the rows. Higher is better.
+
+        Rows that are all NaN do not count, as in `fit`.
 
         Parameters
         ----------
@@ -262,33 +221,23 @@ class FittedGaussian(EmpiricalCovariance):
         >>> round(AncestralGraphCovariance().fit([[-1], [1]]).score([[0], [2]]), 3)
         -1.919
         """
-        total, weight, _ = self._totals(X_test, sample_weight)
+        total, weight = self._totals(X_test, sample_weight)
         return total / weight
 
     def _totals(self, X: Any, sample_weight: Any) -> list[float]:
-        """Return the log-likelihood of rows, their weight, and that of those not all NaN."""
-        if not is_dask(X):
+        """Return the log-likelihood of rows, and the weight of those that are not all NaN."""
+        summarize = partial(_sums, self._distribution(), self._allows_nan())
+        if is_dask(X):
+            self._check_columns(X, as_rows_or_dask(X)[1], X.shape[1])
+            sums = map_reduce(X, sample_weight, summarize, operator.add)
+        else:
             rows = self._matching_rows(X)
-            return self._sums(rows, as_weights(sample_weight, len(rows), X=X)).tolist()
-        record_of(self)
-        self._check_columns(X, as_rows_or_dask(X)[1], X.shape[1])
-        # The workers need the fitted Gaussian, and none of the training data's statistics.
-        light = copy.copy(self)
-        light._fitted = replace(self._fitted, incomplete=None)
-        sums = map_reduce(X, sample_weight, light._sums, operator.add)
-        if sums is None or not sums[1]:
+            sums = summarize(rows, as_weights(sample_weight, len(rows), X=X))
+        if sums is None or not sums[2]:
             raise ValueError(NO_ROWS)
-        return sums.tolist()
-
-    def _sums(self, rows: np.ndarray, weights: Array | None) -> Array:
-        distances, constants = self._distances(rows)
-        weights = np.ones(len(rows)) if weights is None else weights
-        total = -(weights[weights > 0] @ (distances + constants)[weights > 0]) / 2
-        empty = 0.0
-        if np.ndim(constants):
-            for chunk in chunks(rows.shape):
-                empty += weights[chunk] @ np.isnan(rows[chunk]).all(axis=1)
-        return np.array([total, weights.sum(), weights.sum() - empty])
+        if not sums[1]:
+            raise ValueError("Every value of X is NaN. Give rows with observed values.")
+        return sums[:2].tolist()
 
     def error_norm(
         self,
@@ -346,16 +295,9 @@ class FittedGaussian(EmpiricalCovariance):
         >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).sample(3, random_state=0).shape
         (3, 2)
         """
-        record = record_of(self)
+        distribution = self._distribution()
         check_count("n_samples", n_samples)
-        rng = np.random.default_rng(as_seed(random_state))
-        if record.sparse is not None:
-            return self.location_ + record.sparse.draw(n_samples, rng)
-        scale = np.sqrt(self.covariance_.diagonal())
-        shape = correlations(self.covariance_)
-        method: Any = "cholesky" if self._fitted.log_det < np.inf else "eigh"
-        draws = rng.multivariate_normal(np.zeros(len(scale)), shape, n_samples, method=method)
-        return self.location_ + draws * scale
+        return distribution.draw(n_samples, np.random.default_rng(as_seed(random_state)))
 
     def _matching_rows(self, X: Any, allow_empty: bool = False) -> np.ndarray:
         """Return new rows as an array, if their columns are those of the fit."""
@@ -411,6 +353,17 @@ class FittedGaussian(EmpiricalCovariance):
         return tags
 
 
+def _sums(
+    distribution: Distribution, allow_nan: bool, rows: np.ndarray, weights: Any, eps: Any = None
+) -> Array:
+    """Return the log-likelihood of rows, the weight of those with a value, and that of all."""
+    measures = distribution.measure(rows, allow_nan)
+    weights = np.ones(len(rows)) if weights is None else weights
+    used = (weights > 0) & (measures.n_observed > 0)
+    total = weights[used] @ distribution.log_densities(measures)[used]
+    return np.array([total, weights[used].sum(), weights.sum()])
+
+
 class FittedGraph(FittedGaussian):
     """The further methods of a Gaussian that maximizes the likelihood under one graph."""
 
@@ -464,9 +417,7 @@ class FittedGraph(FittedGaussian):
         record = record_of(self)
         if X is None:
             return information_criteria(self.log_likelihood_, record.n_parameters, record.n_samples)
-        total, _, n = self._totals(X, None)
-        if not n:
-            raise ValueError("Every value of X is NaN. Give rows with observed values.")
+        total, n = self._totals(X, None)
         return information_criteria(total, record.n_parameters, n)
 
     def summary(self) -> Any:

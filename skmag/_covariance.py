@@ -12,17 +12,16 @@ from skmag._analysis._sandwich import sandwich_of
 from skmag._base import FittedGraph
 from skmag._data._dask import as_rows_or_dask
 from skmag._data._pattern_moments import PatternMoments
-from skmag._data._reduce import AnyMoments
+from skmag._data._reduce import AnyMoments, merge
+from skmag._data._rows import take_rows
 from skmag._data._shrinkage import is_ledoit_wolf
-from skmag._data._sparse_moments import merge_batch
-from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
+from skmag._data._statistics import Statistics, statistics_of_matrix
 from skmag._data._suspicions import warn_of_impossible_count
-from skmag._fitting._fit import fit_graph
+from skmag._fitting._fit import fit_graph, statistics_for
 from skmag._fitting._options import FitOptions, checked_options
-from skmag._fitting._sparse import sparse_statistics
 from skmag._fitting._standardize import TooLittleData
 from skmag._record import Backlog, FitRecord, record_of, require_covariance
-from skmag._solvers._assemble import Matrices, Parameters
+from skmag._solvers._assemble import Equations, Matrices
 from skmag._utils._checks import warn
 from skmag._utils._types import Array
 
@@ -240,7 +239,8 @@ class AncestralGraphCovariance(FittedGraph):
                [1.4, 0. ]])
         """
         options = checked_options(self)
-        statistics = self._reduce(X, sample_weight, self.feature_names)
+        rows = take_rows(X, sample_weight, None, self.feature_names, allow_dask=True)
+        statistics = statistics_for(rows, self.graph, options)
         if self.standard_errors == "expected":
             return self._fit_statistics(statistics, options)
         # The second pass can fail too, so it reads a copy.
@@ -278,17 +278,16 @@ class AncestralGraphCovariance(FittedGraph):
         options = checked_options(self)
         self._refuse_robust("partial_fit keeps only their moments")
         earlier = self._rows_so_far()
-        if earlier is None:
-            statistics = self._reduce(X, sample_weight, self.feature_names, is_batch=True)
-        else:
-            rows, frame = as_rows_or_dask(X)
-            self._check_columns(X, frame, rows.shape[1])
-            labels = self._labels()
-            # X, unlike the array of its rows, has an index and a precision for each column.
-            names = None if labels == tuple(range(rows.shape[1])) else labels
-            batch = self._reduce(X, sample_weight, names, is_batch=True)
-            frame = labels if hasattr(self, "feature_names_in_") else None
-            statistics = Statistics(merge_batch(earlier, batch.moments), labels, frame)
+        names = self.feature_names
+        if earlier is not None:
+            values, frame = as_rows_or_dask(X)
+            self._check_columns(X, frame, values.shape[1])
+            names = None if self._labels() == tuple(range(values.shape[1])) else self._labels()
+        rows = take_rows(X, sample_weight, None, names, allow_dask=True, is_batch=True)
+        statistics = statistics_for(rows, self.graph, options)
+        if earlier is not None:
+            frame = self._labels() if hasattr(self, "feature_names_in_") else None
+            statistics = Statistics(merge(earlier, statistics.moments), self._labels(), frame)
         complete = not isinstance(statistics.moments, PatternMoments)
         if not complete and statistics.moments.n and is_ledoit_wolf(self.shrinkage):
             raise ValueError(
@@ -371,11 +370,6 @@ class AncestralGraphCovariance(FittedGraph):
                 'or set standard_errors="expected".'
             )
 
-    def _reduce(self, X: Any, weights: Any, names: Any, is_batch: bool = False) -> Statistics:
-        if not self.store_covariance:
-            return sparse_statistics(X, weights, names, self, is_batch)
-        return statistics_of(X, weights, names, self.shrinkage, self.missing, is_batch=is_batch)
-
     def _fit_statistics(self, statistics: Statistics, options: FitOptions) -> Self:
         """Fit, and store nothing until all that can fail or warn is done."""
         estimate = fit_graph(statistics, self.graph, options)
@@ -384,10 +378,10 @@ class AncestralGraphCovariance(FittedGraph):
         singular = math.isnan(estimate.saturated_log_likelihood)
         warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
         record = FitRecord.of(estimate, statistics, options)
-        matrices = estimate.matrices(self.store_precision)
+        matrices = estimate.maximum.matrices(self.store_precision)
 
         self._fitted, self._backlog = record, None
-        self.graph_, self.location_ = estimate.graph, estimate.location
+        self.graph_, self.location_ = estimate.graph, estimate.maximum.location
         self._store_matrices(matrices)
         self.log_likelihood_, self.deviance_ = estimate.log_likelihood, estimate.deviance
         self.df_, self.p_value_ = estimate.df, estimate.p_value
@@ -399,16 +393,10 @@ class AncestralGraphCovariance(FittedGraph):
     def _store_matrices(self, matrices: Matrices) -> None:
         """Keep B, Omega and Lambda as their entries, which take far less room than the matrices."""
         covariance, self.precision_, self._parameter_entries = matrices
-        for name in ("covariance", *Parameters._fields):
+        for name in ("covariance", *Equations._fields):
             self.__dict__.pop(f"{name}_", None)
         if covariance is not None:
             self.covariance_ = covariance
         else:
-            for name, entries in matrices.parameters._asdict().items():
+            for name, entries in matrices.equations._asdict().items():
                 setattr(self, f"{name}_", entries.sparse())
-
-
-def options_shared_with(model: Any) -> FitOptions:
-    """Check those of another estimator's parameters that AncestralGraphCovariance has too."""
-    names, own = AncestralGraphCovariance().get_params(), model.get_params(deep=False)
-    return checked_options(AncestralGraphCovariance(**{k: own[k] for k in names if k in own}))

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
+from skmag._data._reduce import AnyMoments
 from skmag._data._statistics import Statistics
 from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._options import FitOptions
@@ -32,8 +33,7 @@ class Sandwich:
 class FitRecord:
     """The facts of one fit, which a later `set_params` does not change.
 
-    Pickled models hold this class and `Moments`. Keep their names and fields, and give a new field
-    a default.
+    `_storage.py` stores it by the names of its fields, so give a new field a default.
     """
 
     nodes: tuple[Node, ...]  # the node of each column
@@ -71,6 +71,9 @@ class FitRecord:
     def of(cls, estimate: GraphEstimate, data: Statistics, options: FitOptions) -> Self:
         """Keep the facts that the estimate holds under the same names, and those of its input."""
         facts = {name: x for name, x in vars(estimate).items() if name in cls.__dataclass_fields__}
+        if estimate.maximum.is_sparse:
+            facts["sparse"] = estimate.maximum.gaussian()
+        facts["log_det"] = estimate.maximum.log_det_in_units
         facts["incomplete"] = data.moments if isinstance(data.moments, PatternMoments) else None
         return cls(
             labels=data.labels, assume_centered=options.assume_centered, options=options, **facts
@@ -81,7 +84,7 @@ class FitRecord:
 class Backlog:
     """The batches that `partial_fit` holds while they are too few to fit, and why they are."""
 
-    statistics: Moments | PatternMoments
+    statistics: AnyMoments
     labels: Labels
     reason: str
 

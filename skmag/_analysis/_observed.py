@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skmag._analysis._parameters import StandardizedModel
-from skmag._data._conditional import Gaussian, MissingPatterns
+from skmag._data._conditional import MissingPatterns, Spread
 from skmag._data._pattern_moments import PatternMoments
 from skmag._utils._types import Array, Indices, Mask
 
@@ -21,9 +21,10 @@ def observed_information(fit: StandardizedModel, data: PatternMoments) -> Array:
     """Return it for all the rows: of `fit.values` and then, if they were estimated, the means."""
     p, q, loads = fit.p, len(fit.parameters.kind), fit.loads
     deviations = data.deviations(fit.location - data.origin) / fit.scale
-    gaussian = Gaussian(fit.gram[p:, p:], fit.precision, 0.0)
+    covariance, total = fit.gram[p:, p:], Spread(p)
     patterns = MissingPatterns(data.observed, data.pattern)
-    _, spread = patterns.fill(deviations, gaussian, data.ones**2)
+    patterns.fill(deviations, covariance, fit.precision, 0.0, total, data.ones**2)
+    spread = total.total(covariance)
     # The score of a complete row d for a parameter is w (d @ loads)[u] (d @ loads)[v].
     products = loads.T @ (deviations.T @ deviations + spread) @ loads / fit.n
 

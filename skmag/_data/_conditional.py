@@ -1,21 +1,15 @@
 """The Gaussian distribution of each row's missing entries, given its observed ones."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
-from skmag._data._pattern_moments import distinct_patterns
 from skmag._utils._types import Array, Indices, Mask
 
-_BATCH_ENTRIES = 2**19
-
-
-class Gaussian(NamedTuple):
-    """A centered Gaussian, in units that make its variances about 1."""
-
-    covariance: Array
-    precision: Array
-    log_det: float
+_BATCH_ENTRIES = 2**16
 
 
 class _Batch(NamedTuple):
@@ -45,17 +39,22 @@ class MissingPatterns:
                 self._batches.append(_Batch(rows, local, columns, size == count))
 
     def fill(
-        self, deviations: Array, gaussian: Gaussian, weights: Array | None = None
-    ) -> tuple[Array, Array]:
+        self,
+        deviations: Array,
+        covariance: Array,
+        precision: Array,
+        log_det: float,
+        spread: Spread | None = None,
+        weights: Array | None = None,
+    ) -> Array:
         """Overwrite the missing entries of `deviations`, now zero, with their conditional means.
 
-        Returns the log determinant of the covariance of each row's observed entries, and the sum
-        of those entries' conditional covariances under `weights`, of shape (p, p).
+        The Gaussian is centered, and its variances should be near 1. The result is the log
+        determinant of the covariance of each row's observed entries. The conditional covariance of
+        each row's missing entries is added to `spread`, times the row's entry of `weights`.
         """
-        covariance, precision, log_det = gaussian
         p = len(covariance)
         log_dets = np.full(len(deviations), log_det)
-        spread, explained, weight_explained = np.zeros((p, p)), np.zeros((p, p)), 0.0
         pulls = deviations @ precision
         for rows, pattern, columns, are_missing in self._batches:
             entries = columns[:, :, None] * p + columns[:, None, :]
@@ -71,50 +70,40 @@ class MissingPatterns:
             else:
                 deviations[cells] = solved
                 deviations[rows] = deviations[rows] @ covariance
-            if weights is not None:
-                counts = np.bincount(pattern, weights[rows])
-                inverses *= counts[:, None, None]
-                total = spread if are_missing else explained
-                np.add.at(total.ravel(), entries.ravel(), inverses.ravel())
-                weight_explained += 0 if are_missing else counts.sum()
-        if weight_explained:
-            spread += weight_explained * covariance - covariance @ explained @ covariance
-        return log_dets, (spread + spread.T) / 2
+            if spread is not None and weights is not None:
+                spread.add(entries, inverses, np.bincount(pattern, weights[rows]), are_missing)
+        return log_dets
 
 
-class Completed(NamedTuple):
-    """Rows with their NaN filled. A row's log density is ``-(distance + constant) / 2``."""
+class Spread:
+    """A weighted sum of the conditional covariances of rows' missing entries.
 
-    rows: Array
-    distances: Array
-    constants: Array
+    That of one row is inv(K_mm) on its missing columns m, and equally S - S inv(S_oo) S for its
+    observed columns o. The second kind is summed inside the product, which is then taken once.
+    """
 
+    def __init__(self, p: int) -> None:
+        self._direct = np.zeros((p, p))
+        self._explained: Array | None = None
+        self._weight_explained = 0.0
 
-class Completer:
-    """Conditions a fitted Gaussian on the observed entries of rows."""
+    def add(self, entries: Indices, inverses: np.ndarray, weights: np.ndarray, are_missing: bool) -> None:
+        """Add some patterns' inverses, whose places in a flattened matrix are `entries`."""
+        total = self._direct
+        if not are_missing:
+            if self._explained is None:
+                self._explained = np.zeros(total.shape)
+            total = self._explained
+            self._weight_explained += weights.sum()
+        np.add.at(total.ravel(), entries.ravel(), (inverses * weights[:, None, None]).ravel())
 
-    def __init__(
-        self, location: Array, covariance: Array, precision: Array, log_det: float
-    ) -> None:
-        if log_det == np.inf:
-            raise ValueError(
-                "The fitted covariance is singular, so it cannot score or fill in rows with NaN. "
-                'Fit it with a sparse graph, or set shrinkage (such as "oas").'
-            )
-        self.location, self.scale = location, np.sqrt(covariance.diagonal())
-        units = np.outer(self.scale, self.scale)
-        log_det -= 2 * float(np.log(self.scale).sum())
-        self.gaussian = Gaussian(covariance / units, precision * units, log_det)
+    def add_products(self, rows: Array) -> None:
+        """Add each row's outer product with itself, to the lower triangle alone."""
+        blas.dsyrk(1.0, rows.T, 1.0, self._direct.T, overwrite_c=True)
 
-    def __call__(self, rows: np.ndarray) -> Completed:
-        observed = ~np.isnan(rows)
-        with np.errstate(over="ignore", invalid="ignore"):
-            deviations = np.where(observed, (rows - self.location) / self.scale, 0)
-            log_dets = MissingPatterns(*distinct_patterns(observed)).fill(
-                deviations, self.gaussian
-            )[0]
-            return Completed(
-                np.where(observed, rows, self.location + deviations * self.scale),
-                np.einsum("ij,ij->i", deviations @ self.gaussian.precision, deviations),
-                log_dets + observed @ np.log(2 * np.pi * self.scale**2),
-            )
+    def total(self, covariance: Array) -> Array:
+        """Return the sum, of shape (p, p). It uses up this object."""
+        if self._explained is not None:
+            self._direct -= covariance @ self._explained @ covariance
+            self._direct += self._weight_explained * covariance
+        return self._direct

@@ -4,7 +4,7 @@ Dask is imported only here, and only once the user has passed one of its collect
 """
 
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from functools import reduce
 from itertools import repeat
 from numbers import Real
 from typing import Any, TypeVar
@@ -13,8 +13,6 @@ import numpy as np
 
 from skmag._data._frames import frame_labels
 from skmag._data._inputs import as_rows, as_weights, is_dask, rows_and_precision
-from skmag._data._moments import Moments, moments_of
-from skmag._data._reduce import merge, reduce_rows
 from skmag._utils._types import Array, Labels
 
 T = TypeVar("T")
@@ -42,45 +40,13 @@ def stand_in(X: Any) -> Any:
     return np.zeros((1, X.shape[1]))
 
 
-def dask_moments(X: Any, sample_weight: Any, labels: Labels, shrinkage: Any, missing: str) -> Any:
-    """Return the moments of a Dask array or frame."""
-    summarize = partial(_moments, labels=labels, shrinkage=shrinkage, missing=missing)
-    return _reduce(X, sample_weight, summarize, merge) or moments_of(np.zeros((0, X.shape[1])))
-
-
-def _moments(
-    rows: np.ndarray,
-    weights: Array | None,
-    eps: Array | None,
-    labels: Labels,
-    shrinkage: Any,
-    missing: str,
-) -> Moments | None:
-    moments = reduce_rows(rows, weights, labels, shrinkage, missing, eps)
-    if isinstance(moments, Moments):
-        return moments
-    if moments.n:
-        raise ValueError(
-            'X contains NaN, and missing="em" cannot fit Dask input: the statistics of the '
-            "patterns can be as large as the rows, and would have to be gathered. Drop the "
-            "incomplete rows, or call X.compute() if they fit in memory."
-        )
-    return None
-
-
 def map_reduce(
     X: Any,
-    sample_weight: Any,
-    summarize: Callable[[np.ndarray, Array | None], T | None],
+    weights: Any,
+    summarize: Callable[[np.ndarray, Array | None, Array | None], T | None],
     combine: Callable[[T, T], T],
 ) -> T | None:
-    """Summarize each partition's rows and weights, and combine the results, in one pass."""
-    return _reduce(X, sample_weight, lambda rows, weights, _: summarize(rows, weights), combine)
-
-
-def _reduce(
-    X: Any, weights: Any, summarize: Callable[..., T | None], combine: Callable[[T, T], T]
-) -> T | None:
+    """Summarize each partition's rows, weights and precisions, and combine the results in order."""
     import dask
 
     # One task holds the function, so that a fitted model travels once.

@@ -62,6 +62,9 @@ def rows_and_precision(
     elif isinstance(X, np.ndarray | list | tuple) and (values := np.asarray(X)).ndim == 2:
         # NumPy would turn the numbers beside a text into text as well.
         X = as_numbers(np.asarray(X, dtype=object) if values.dtype.kind in "SU" else values, None)
+    is_plain = type(X) is np.ndarray and X.ndim == 2 and X.size
+    if is_plain and X.dtype in (np.float64, np.float32):
+        return X, labels, eps
     rows = check_array(
         X,
         dtype=[np.float64, np.float32],
@@ -91,9 +94,13 @@ def as_weights(
     if isinstance(sample_weight, Real):
         sample_weight = np.full(n_rows, sample_weight)
     sample_weight = by_row(sample_weight, X, "sample_weight")
-    weights = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
-    )
+    weights = np.asarray(sample_weight)
+    # check_array swaps the process's warning filters, so it is kept for what needs its messages.
+    if weights.dtype.kind not in NUMERIC_KINDS or not np.isfinite(weights).all():
+        weights = check_array(
+            sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+        )
+    weights = weights.astype(np.float64, copy=False)
     if weights.shape != (n_rows,):
         raise ValueError(
             f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. "
@@ -130,8 +137,7 @@ def refuse_non_finite(X: np.ndarray, labels: Labels, allow_nan: bool = False) ->
         (
             np.isnan,
             "NaN",
-            'Drop those rows, fill them in, or set missing="em" on AncestralGraphCovariance to use '
-            "their observed entries",
+            'Drop those rows, fill them in, or set missing="em" to use their observed entries',
         ),
     )[: 2 - allow_nan]:
         found = np.any([test(X[chunk]).any(axis=0) for chunk in chunks(X.shape)], axis=0)

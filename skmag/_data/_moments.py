@@ -12,9 +12,6 @@ from skmag._solvers._kernel import kernel
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array
 
-# As scikit-learn's default. A model keeps a matrix for each, and ten scored no better.
-N_FOLDS = 5
-
 
 @dataclass(frozen=True)
 class Moments:
@@ -31,7 +28,7 @@ class Moments:
     # For Ledoit-Wolf: the means of z_i^2 z_j and of z_i^2 z_j^2, over the standardized rows z.
     higher: tuple[Array, Array] | None = None
     has_mean: bool = True  # False for a covariance matrix that came without one
-    # For shrinkage="cv": the rows are dealt in turn to these folds, and there were so many.
+    # For shrinkage="cv": the moments of each fold, and the number of rows that were dealt to them.
     folds: tuple[Moments, ...] = ()
     n_dealt: int = 0
     rounding: Rounding | None = None
@@ -45,10 +42,18 @@ class Moments:
     def variances(self) -> Array:
         return self.covariance.diagonal()
 
+    @classmethod
+    def of_covariance(cls, covariance: Array, n: float, mean: Array | None = None) -> Moments:
+        """Describe n rows with this covariance, and the mean zero unless one is given."""
+        zeros = np.zeros(len(covariance))
+        return cls(n, zeros, zeros if mean is None else mean, covariance)
+
     def about(self, location: Array) -> Array:
         """Return the mean of (x - location)(x - location)'."""
         shift = (self.origin - location) + self.offset
-        return self.covariance + np.outer(shift, shift)
+        products = np.outer(shift, shift)
+        products += self.covariance
+        return products
 
     def merge(self, other: Moments) -> Moments:
         """Return the moments of both sets of rows."""
@@ -57,8 +62,9 @@ class Moments:
         n = self.n + other.n
         mine, theirs = self.n / n, other.n / n
         shift = (other.origin - self.origin) + (other.offset - self.offset)
-        covariance = mine * self.covariance + theirs * other.covariance
-        covariance += mine * theirs * np.outer(shift, shift)
+        covariance = mine * self.covariance
+        covariance += theirs * other.covariance
+        covariance += np.outer(*[(mine * theirs) ** 0.5 * shift] * 2)
         higher = None
         if self.higher is not None and other.higher is not None:
             scale = np.sqrt(covariance.diagonal())
@@ -68,18 +74,11 @@ class Moments:
             )
             higher = mine * a[0] + theirs * b[0], mine * a[1] + theirs * b[1]
         offset, has_mean = self.offset + theirs * shift, self.has_mean and other.has_mean
-        merged = replace(
+        return replace(
             Moments(n, *at_the_mean(self.origin, offset), covariance, higher, has_mean),
             rounding=coarser(self.rounding, other.rounding),
             squared_weights=self.squared_weights + other.squared_weights,
         )
-        if not (self.folds and other.folds):
-            return merged
-        # The deal goes on where it stopped, so the folds do not depend on batches or partitions.
-        folds = [
-            a.merge(other.folds[(k - self.n_dealt) % N_FOLDS]) for k, a in enumerate(self.folds)
-        ]
-        return replace(merged, folds=tuple(folds), n_dealt=self.n_dealt + other.n_dealt)
 
     def higher_about(self, shift: Array, scale: Array) -> tuple[Array, Array]:
         """Return `higher` as it is for the rows ``(x - mean + shift) / scale``."""
@@ -154,13 +153,3 @@ def with_higher(moments: Moments, X: np.ndarray, weights: Array | None) -> Momen
         third += squares.T @ (z * root)
         fourth += squares.T @ squares
     return replace(moments, higher=(third, fourth))
-
-
-def with_folds(moments: Moments, X: np.ndarray, weights: Array | None) -> Moments:
-    """Add `folds` to the moments of these rows. Rows that weigh nothing are not dealt."""
-    if weights is None:
-        folds = [moments_of(X[k::N_FOLDS]) for k in range(N_FOLDS)]
-        return replace(moments, folds=tuple(folds), n_dealt=len(X))
-    place = np.cumsum(weights > 0) - 1
-    folds = [moments_of(X, weights * (place % N_FOLDS == k)) for k in range(N_FOLDS)]
-    return replace(moments, folds=tuple(folds), n_dealt=int(place[-1]) + 1)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from skmag._data._moments import Moments
 from skmag._data._rounding import Rounding
-from skmag._utils._dense import chunks
+from skmag._utils._dense import chunks, row_slabs
 from skmag._utils._types import Array, Indices, Mask
 
 
@@ -19,7 +19,7 @@ class PatternMoments:
 
     A row x of weight w is held as ``ones = sqrt(w)`` and ``values = sqrt(w) (x - origin)``, with
     zero for NaN. The likelihood needs only the products of these within a pattern, so a pattern of
-    k columns is rotated into at most k + 1 such rows. Pickled models hold this class.
+    k columns is rotated into at most k + 1 such rows.
     """
 
     origin: Array  # (p,): a value near the data in each column
@@ -31,35 +31,60 @@ class PatternMoments:
     filled: Moments | None = None  # for Ledoit-Wolf: of the rows with means for their NaN
     has_mean: bool = True  # as in Moments
     rounding: Rounding | None = None
+    folds: tuple[Moments | PatternMoments, ...] = ()
+    n_dealt: int = 0
 
     def offset(self) -> Array:
         """Return the mean of each column's observed values, less `origin`."""
-        return self.ones @ self.values / (self.ones**2 @ self.observed[self.pattern])
+        return self.ones @ self.values / self.column_counts()
 
     def sums_of_squares(self) -> Array:
         """Return them for each column, about `origin`. They may overflow."""
         with np.errstate(over="ignore", invalid="ignore"):
             return np.einsum("ij,ij->j", self.values, self.values)
 
-    def mean_filled(self) -> Moments:
-        """Return the moments of the rows, with its column's mean for each missing value."""
-        offset = self.offset()
-        deviations = self.deviations(offset)
-        return Moments(self.n, self.origin, offset, deviations.T @ deviations / self.n)
+    def column_counts(self) -> Array:
+        """Return the weight of the rows that observe each column."""
+        return np.einsum("i,ij->j", self._pattern_counts(), self.observed)
 
     def pair_counts(self) -> Array:
         """Return the weight of the rows that observe each pair of columns, of shape (p, p)."""
-        counts = np.bincount(self.pattern, self.ones**2, len(self.observed))
-        observed = self.observed.astype(np.float64)
-        return (observed.T * counts) @ observed
+        roots, total = np.sqrt(self._pattern_counts()), np.zeros((len(self.origin),) * 2)
+        for slab in row_slabs(self.observed.shape):
+            some = self.observed[slab] * roots[slab, None]
+            total += some.T @ some
+        return total
 
-    def deviations(self, offset: Array) -> Array:
-        """Return `values` as they would be about ``origin + offset``."""
-        return self.values - np.outer(self.ones, offset) * self.observed[self.pattern]
+    def _pattern_counts(self) -> np.ndarray:
+        return np.bincount(self.pattern, self.ones**2, len(self.observed))
+
+    def mean_filled(self) -> Moments:
+        """Return the moments of the rows, with its column's mean for each missing value."""
+        offset, products = self.offset(), np.zeros((len(self.origin),) * 2)
+        for slab in row_slabs(self.values.shape):
+            deviations = self.deviations(offset, slab)
+            products += deviations.T @ deviations
+        products /= self.n
+        return Moments(self.n, self.origin, offset, products)
+
+    def deviations(self, offset: Array, rows: slice = slice(None)) -> Array:
+        """Return `values`, or some rows of it, as they would be about ``origin + offset``."""
+        result = np.outer(self.ones[rows], -offset)
+        result *= self.observed[self.pattern[rows]]
+        result += self.values[rows]
+        return result
 
     def merge(self, other: PatternMoments) -> PatternMoments:
         """Return the statistics of both sets of rows."""
-        return _merged([self, other])
+        mine, theirs = self.column_counts(), other.column_counts()
+        # The origin moves to the means, so that it is none of the rows.
+        share = np.divide(theirs, mine + theirs, out=np.zeros(len(mine)), where=theirs > 0)
+        origin = self.origin + share * (other.origin - self.origin)
+        parts = self, other
+        ones = np.concatenate([x.ones for x in parts])
+        values = np.vstack([x.deviations(origin - x.origin) for x in parts])
+        mask = np.vstack([x.observed[x.pattern] for x in parts])
+        return _grouped(origin, mask, ones, values.__getitem__, self.n + other.n)
 
 
 def distinct_patterns(observed: Mask) -> tuple[Mask, Indices]:
@@ -70,25 +95,22 @@ def distinct_patterns(observed: Mask) -> tuple[Mask, Indices]:
     return observed[first], pattern
 
 
-def pattern_moments_of(X: np.ndarray, weights: Array | None) -> PatternMoments:
-    """Reduce rows with NaN and no infinity, a chunk at a time."""
-    parts: list[PatternMoments] = []
-    for chunk in chunks(X.shape):
-        rows = X[chunk].astype(np.float64)
-        counts = np.ones(len(rows)) if weights is None else weights[chunk]
-        observed = ~np.isnan(rows)
-        kept = (counts > 0) & observed.any(axis=1)
-        rows, counts, observed = rows[kept], counts[kept], observed[kept]
-        origin = np.zeros(X.shape[1])
-        if len(rows):
-            origin = np.nan_to_num(rows[observed.argmax(axis=0), np.arange(X.shape[1])])
-        ones = np.sqrt(counts)
-        values = np.where(observed, rows - origin, 0) * ones[:, None]
-        parts.append(_grouped(origin, observed, ones, values, float(counts.sum())))
-        # Merging whenever the rest outgrow the first keeps both time and memory linear.
-        if len(parts) > 1 and sum(len(part.ones) for part in parts[1:]) >= len(parts[0].ones):
-            parts = [_merged(parts)]
-    return _merged(parts) if len(parts) > 1 else parts[0]
+def pattern_moments_of(X: np.ndarray, weights: Array | None, rotate: bool = True) -> PatternMoments:
+    """Reduce rows with NaN and no infinity. Without `rotate`, each row stays a row of its own."""
+    mask = ~np.isnan(X)
+    counts = mask.any(axis=1) * (np.ones(len(X)) if weights is None else weights)
+    kept = np.flatnonzero(counts)
+    mask, counts = mask[kept], counts[kept]
+    sums, totals = np.zeros((2, X.shape[1]))
+    for slab in row_slabs(mask.shape):
+        sums += counts[slab] @ np.where(mask[slab], X[kept[slab]], 0)
+        totals += counts[slab] @ mask[slab]
+    origin, ones = sums / np.where(totals > 0, totals, 1), np.sqrt(counts)
+
+    def read(rows: Indices) -> Array:
+        return np.where(mask[rows], X[kept[rows]] - origin, 0) * ones[rows, None]
+
+    return _grouped(origin, mask, ones, read, float(counts.sum()), rotate)
 
 
 def as_pattern_moments(moments: Moments | PatternMoments) -> PatternMoments:
@@ -102,35 +124,41 @@ def as_pattern_moments(moments: Moments | PatternMoments) -> PatternMoments:
     root = (axes[:, kept] * np.sqrt(variances[kept])).T * scale
     values = np.sqrt(moments.n) * np.vstack([moments.offset, root])[: len(root) + bool(moments.n)]
     ones = np.sqrt(moments.n) * (np.arange(len(values)) == 0)
-    return _grouped(moments.origin, np.ones(values.shape, bool), ones, values, moments.n)
+    mask = np.ones(values.shape, bool)
+    return _grouped(moments.origin, mask, ones, values.__getitem__, moments.n)
 
 
-def _merged(parts: Sequence[PatternMoments]) -> PatternMoments:
-    seen = np.array([part.observed.any(axis=0) for part in parts])
-    origins = np.array([part.origin for part in parts])
-    origin = origins[seen.argmax(axis=0), np.arange(seen.shape[1])]
-    return _grouped(
-        origin,
-        np.vstack([part.observed[part.pattern] for part in parts]),
-        np.concatenate([part.ones for part in parts]),
-        np.vstack([part.deviations(origin - part.origin) for part in parts]),
-        sum(part.n for part in parts),
-    )
+def _grouped(
+    origin: Array,
+    mask: Mask,
+    ones: Array,
+    read: Callable[[Indices], Array],
+    n: float,
+    rotate: bool = True,
+) -> PatternMoments:
+    """Sort rows by their pattern, and rotate the rows of each into as few as will do.
 
-
-def _grouped(origin: Array, mask: Mask, ones: Array, values: Array, n: float) -> PatternMoments:
-    # The origin moves to the means, so that it is none of the rows.
-    counts = ones**2 @ mask
-    means = origin + ones @ values / np.where(counts > 0, counts, 1)
-    origin, values = means, values - np.outer(ones, means - origin) * mask
+    `mask` and `ones` have an entry for each row. `read` returns the `values` of some rows, so that
+    they need never be held all at once.
+    """
     observed, pattern = distinct_patterns(mask)
     order = np.argsort(pattern, kind="stable")
-    pattern, table = pattern[order], np.column_stack([ones, values])[order]
     sizes, needed = np.bincount(pattern, minlength=len(observed)), observed.sum(axis=1) + 1
-    first = np.cumsum(sizes) - sizes
     # Complete rows are rotated even where that saves no room, so that they are not kept.
-    for i in np.flatnonzero(sizes > np.where(observed.all(axis=1), 1, needed)):
-        rows, columns = table[first[i] : first[i] + sizes[i]], np.append(True, observed[i])
-        rows[: needed[i], columns] = np.linalg.qr(rows[:, columns], mode="r")
-    kept = np.arange(len(pattern)) < (first + needed)[pattern]
-    return PatternMoments(origin, observed, pattern[kept], table[kept, 0], table[kept, 1:], n)
+    is_rotated = rotate & (sizes > np.where(observed.all(axis=1), 1, needed))
+    new_sizes = np.where(is_rotated, np.minimum(sizes, needed), sizes)
+    new_pattern = np.repeat(np.arange(len(observed)), new_sizes)
+    new_ones, values = np.zeros(len(new_pattern)), np.zeros((len(new_pattern), len(origin)))
+    sources, targets = order[~is_rotated[pattern[order]]], np.flatnonzero(~is_rotated[new_pattern])
+    new_ones[targets] = ones[sources]
+    for slab in row_slabs((len(sources), len(origin))):
+        values[targets[slab]] = read(sources[slab])
+    ends, new_ends = np.cumsum(sizes), np.cumsum(new_sizes)
+    for i in np.flatnonzero(is_rotated):
+        members, upper = order[ends[i] - sizes[i] : ends[i]], np.empty((0, needed[i]))
+        for chunk in chunks((len(members), len(origin))):
+            some = np.column_stack([ones[members[chunk]], read(members[chunk])[:, observed[i]]])
+            upper = np.asarray(np.linalg.qr(np.vstack([upper, some]), mode="r"))
+        place = slice(new_ends[i] - new_sizes[i], new_ends[i])
+        new_ones[place], values[place, observed[i]] = upper[:, 0], upper[:, 1:]
+    return PatternMoments(origin, observed, new_pattern, new_ones, values, n)

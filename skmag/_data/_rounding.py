@@ -38,7 +38,7 @@ _PRINTED_DIGITS = range(6, 11)
 
 @dataclass(frozen=True)
 class Rounding:
-    """How coarse each column is, for data not all in double precision. Pickled models hold this."""
+    """How coarse each column is, for data not all in double precision."""
 
     eps: Array  # relative to the size of a value
     share: Array  # of the variance, whatever the size

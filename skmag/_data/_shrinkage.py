@@ -1,28 +1,9 @@
 """How far to pull a correlation matrix toward the identity."""
 
-from typing import Any
-
 import numpy as np
 
 from skmag._data._moments import Moments
-from skmag._utils._checks import invalid_parameter, is_number
 from skmag._utils._types import Array
-
-
-def check_shrinkage(shrinkage: Any, allow_cv: bool = False) -> None:
-    """Refuse a value that `shrinkage` cannot take."""
-    if is_cv(shrinkage) and not allow_cv:
-        raise ValueError(
-            'shrinkage="cv" chooses the amount for one given graph and all the rows, so only '
-            'AncestralGraphCovariance takes it. Use "oas", "ledoit-wolf" or a number here.'
-        )
-    if isinstance(shrinkage, str):
-        valid = shrinkage in ("ledoit-wolf", "oas", "cv")
-    else:
-        valid = shrinkage is None or (is_number(shrinkage) and 0 <= shrinkage <= 1)
-    if not valid:
-        names = '"cv", ' * allow_cv + '"ledoit-wolf" or "oas"'
-        raise invalid_parameter("shrinkage", shrinkage, f"None, a number from 0 to 1, {names}")
 
 
 def is_cv(shrinkage: object) -> bool:

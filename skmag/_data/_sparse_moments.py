@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce
-from skmag._data._inputs import (
-    as_weights,
-    column_labels,
-    is_dask,
-    refuse_non_finite,
-    refuse_overflow,
-    rows_and_precision,
-)
+from skmag._data._inputs import refuse_non_finite, refuse_overflow
 from skmag._data._moments import Moments
-from skmag._data._reduce import merge
-from skmag._data._rounding import Rounding, coarser, rounding_of
-from skmag._data._suspicions import warn_of_covariance_as_rows
+from skmag._data._rounding import Rounding
 from skmag._solvers._blocks import BlockGroup
 from skmag._utils._sparse import inner_products, slabs
 from skmag._utils._types import Array, Indices, Labels
@@ -57,7 +47,7 @@ class Wanted(NamedTuple):
 
 @dataclass(frozen=True)
 class SparseMoments:
-    """As Moments, with only some parts of the covariance. Pickled models hold this class."""
+    """As Moments, with only some parts of the covariance."""
 
     n: float
     origin: Array
@@ -68,6 +58,8 @@ class SparseMoments:
     roots: tuple[Array, ...]  # for each of `wanted.rooted`, with a row for each of its columns
     has_mean: bool = True
     rounding: Rounding | None = None
+    folds: tuple[SparseMoments, ...] = ()
+    n_dealt: int = 0
 
     @property
     def mean(self) -> Array:
@@ -91,10 +83,21 @@ class SparseMoments:
                     _narrowed(np.hstack([mine**0.5 * a, theirs**0.5 * b]))
                     for a, b in zip(self.roots, other.roots)
                 ),
-                has_mean=self.has_mean and other.has_mean,
-                rounding=coarser(self.rounding, other.rounding),
             )
             return pooled.plus_outer((mine * theirs) ** 0.5 * shift)
+
+    def by_group(self, groups: Sequence[BlockGroup], scale: Array) -> Iterator[Any]:
+        """Yield the moments that `Wanted.by` listed for each group, in units of `scale`."""
+        parts = (
+            S / (scale[table][:, :, None] * scale[table][:, None])
+            for table, S in zip(self.wanted.sets, self.parts)
+        )
+        roots = (R / scale[columns, None] for columns, R in zip(self.wanted.rooted, self.roots))
+        for shape, variables in groups:
+            if shape.is_large:
+                yield [next(parts if shape.undirected else roots) for _ in variables]
+            else:
+                yield next(parts)
 
     def plus_outer(self, v: Array) -> SparseMoments:
         """Return these moments with v v' added to the covariance."""
@@ -115,38 +118,16 @@ def _narrowed(root: Array) -> Array:
 
 
 def sparse_moments_of(
-    X: Any,
-    sample_weight: Any,
-    feature_names: Any,
-    wanted_for: Callable[..., Wanted],
-    is_batch: bool,
-) -> tuple[SparseMoments, Labels, Labels]:
-    """Return the fields of Statistics, with the moments that ``wanted_for(labels, p)`` lists."""
-    rows, frame, eps = (*as_rows_or_dask(X), None) if is_dask(X) else rows_and_precision(X)
-    p = rows.shape[1]
-    labels = column_labels(feature_names, frame, p)
-    summarize = partial(_reduce_rows, wanted=wanted_for(labels, p), labels=labels)
-    if isinstance(rows, np.ndarray):
-        if not is_batch:
-            warn_of_covariance_as_rows(rows)
-        weights = as_weights(sample_weight, len(rows), is_batch, X)
-        return summarize(rows, weights, eps=eps), labels, frame
-    moments = map_reduce(rows, sample_weight, summarize, SparseMoments.merge)
-    if not (is_batch or (moments and moments.n)):
-        raise ValueError(NO_ROWS)
-    return moments or summarize(np.zeros((1, p)), np.zeros(1)), labels, frame
-
-
-def _reduce_rows(
-    X: np.ndarray, weights: Array | None, wanted: Wanted, labels: Labels, eps: Array | None = None
+    X: np.ndarray, weights: Array | None, wanted: Wanted, labels: Labels
 ) -> SparseMoments:
+    """Reduce rows that must be finite, a chunk at a time."""
     length = max(_CHUNK_ENTRIES // X.shape[1], _MIN_CHUNK_ROWS)
     counts = np.broadcast_to(1.0, len(X)) if weights is None else weights
     spans = (slice(first, first + length) for first in range(0, len(X), length))
     chunks = (_reduce_chunk(X[span], counts[span], wanted, X, labels) for span in spans)
     moments = reduce(SparseMoments.merge, chunks)
     refuse_overflow(moments.variances, labels)
-    return replace(moments, rounding=rounding_of(X, eps))
+    return moments
 
 
 def _reduce_chunk(
@@ -172,23 +153,8 @@ def _reduce_chunk(
     return SparseMoments(n, origin, offset, variances, wanted, parts, roots)
 
 
-def merge_batch(earlier: Any, batch: Any) -> Any:
-    """Return the moments of all the rows, in the form that the latest batch has."""
-    if isinstance(batch, SparseMoments):
-        return restricted(earlier, batch.wanted).merge(batch)
-    if isinstance(earlier, SparseMoments):
-        raise ValueError(
-            "The earlier rows were taken in with store_covariance=False, so their whole covariance "
-            "is not known. Set it back to False, or start again with fit."
-        )
-    return merge(earlier, batch)
-
-
-def restricted(moments: Any, wanted: Wanted, factor: Array | None = None) -> SparseMoments:
-    """Return the wanted part of the moments that a model has, or say why it lacks them.
-
-    `factor` is the Cholesky factor of the whole covariance, if it is at hand.
-    """
+def restricted(moments: Any, wanted: Wanted) -> SparseMoments:
+    """Return the wanted part of the moments that a model has, or say why it lacks them."""
     if isinstance(moments, SparseMoments) and moments.wanted.equals(wanted):
         return moments
     if not isinstance(moments, Moments):
@@ -199,12 +165,11 @@ def restricted(moments: Any, wanted: Wanted, factor: Array | None = None) -> Spa
         )
     S = moments.covariance
     parts = tuple(S[table[:, :, None], table[:, None]] for table in wanted.sets)
-    roots = tuple(
-        factor[columns] if factor is not None and len(columns) == len(S) else _root_of(S, columns)
-        for columns in wanted.rooted
-    )
+    roots = tuple(_root_of(S, columns) for columns in wanted.rooted)
     shared = moments.n, moments.origin, moments.offset, S.diagonal().copy()
-    return SparseMoments(*shared, wanted, parts, roots, moments.has_mean, moments.rounding)
+    folds = tuple(restricted(fold, wanted) for fold in moments.folds)
+    further = moments.has_mean, moments.rounding, folds, moments.n_dealt
+    return SparseMoments(*shared, wanted, parts, roots, *further)
 
 
 def _root_of(covariance: Array, columns: Indices) -> Array:

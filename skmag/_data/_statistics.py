@@ -1,23 +1,29 @@
-"""From the user's data to the statistics that a fit needs. Every estimator comes in here."""
+"""From the user's rows or matrix to the statistics that a fit needs."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from skmag._data._alignment import with_labels
-from skmag._data._dask import NO_ROWS, as_rows_or_dask, dask_moments
-from skmag._data._inputs import as_weights, column_labels, is_dask, rows_and_precision
+from skmag._data._dask import NO_ROWS, map_reduce
+from skmag._data._inputs import column_labels
 from skmag._data._matrix import as_matrix, given_moments
-from skmag._data._reduce import AnyMoments, reduce_rows
-from skmag._data._suspicions import warn_of_covariance_as_rows
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._reduce import merge, reduce_rows
+from skmag._data._rows import Rows, take_rows
+from skmag._data._sparse_moments import Wanted
 from skmag._utils._memory import check_dense_fit
-from skmag._utils._types import Labels
+from skmag._utils._types import Array, Labels
 
 
 class Statistics(NamedTuple):
     """All that a fit reads of the data."""
 
-    moments: AnyMoments
+    moments: Any  # Moments, PatternMoments or SparseMoments
     labels: Labels  # from `feature_names`, or else from the frame
     frame: Labels = None  # the frame's own column names, which scikit-learn tracks
+    rows: Rows | None = None  # while they are at hand, which they never are in a fitted model
 
 
 def statistics_of(
@@ -26,30 +32,48 @@ def statistics_of(
     feature_names: Any = None,
     shrinkage: Any = None,
     missing: str = "error",
-    *,
-    is_batch: bool = False,
 ) -> Statistics:
-    """Check an array, a frame or a Dask collection, and reduce its rows in one pass.
+    """Check an array, a frame or a Dask collection, and reduce its rows to dense moments."""
+    rows = take_rows(X, sample_weight, None, feature_names, allow_dask=True)
+    check_dense_fit(rows.values.shape[1])
+    return reduced(rows, shrinkage, missing)
 
-    `shrinkage` says whether fourth moments will be needed. A batch is only a part of the data, so
-    it may weigh nothing.
-    """
-    if not is_dask(X):
-        rows, frame, eps = rows_and_precision(X)
-        labels = column_labels(feature_names, frame, rows.shape[1])
-        check_dense_fit(rows.shape[1])
-        if not is_batch:
-            warn_of_covariance_as_rows(rows)
-        weights = as_weights(sample_weight, len(rows), is_batch, X)
-        moments = reduce_rows(rows, weights, labels, shrinkage, missing, eps)
-        return Statistics(moments, labels, frame)
-    frame = as_rows_or_dask(X)[1]
-    labels = column_labels(feature_names, frame, X.shape[1])
-    check_dense_fit(X.shape[1])
-    moments = dask_moments(X, sample_weight, labels, shrinkage, missing)
-    if not (moments.n or is_batch):
+
+def reduced(
+    rows: Rows, shrinkage: Any = None, missing: str = "error", wanted: Wanted | None = None
+) -> Statistics:
+    """Reduce checked rows in one pass, with the options of `reduce_rows`."""
+    values, weights, groups, labels, frame, eps, is_batch = rows
+    if isinstance(values, np.ndarray):
+        moments = reduce_rows(values, weights, labels, shrinkage, missing, eps, wanted, groups)
+        return Statistics(moments, labels, frame, rows)
+    summarize = partial(_partition, labels, shrinkage, missing, wanted)
+    moments = map_reduce(values, weights, summarize, merge)
+    if not (is_batch or (moments and moments.n)):
         raise ValueError(NO_ROWS)
-    return Statistics(moments, labels, frame)
+    moments = moments or summarize(np.zeros((1, values.shape[1])), np.zeros(1), None)
+    return Statistics(moments, labels, frame, rows)
+
+
+def _partition(
+    labels: Labels,
+    shrinkage: Any,
+    missing: str,
+    wanted: Wanted | None,
+    rows: np.ndarray,
+    weights: Array | None,
+    eps: Array | None,
+) -> Any:
+    moments = reduce_rows(rows, weights, labels, shrinkage, missing, eps, wanted)
+    if not isinstance(moments, PatternMoments):
+        return moments
+    if moments.n:
+        raise ValueError(
+            'X contains NaN, and missing="em" cannot fit Dask input: the statistics of the '
+            "patterns can be as large as the rows, and would have to be gathered. Drop the "
+            "incomplete rows, or call X.compute() if they fit in memory."
+        )
+    return None
 
 
 def statistics_of_matrix(

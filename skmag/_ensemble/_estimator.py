@@ -8,17 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skmag._base import FittedGaussian
-from skmag._covariance import options_shared_with
 from skmag._data._inputs import as_rows, as_weights
 from skmag._data._statistics import statistics_of
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._ensemble._members import GivenGraphs, LearnedGraphs, as_graph_list
 from skmag._ensemble._rows import Rows, shrunk
 from skmag._ensemble._weights import TEMPERATURE, Graphs, Verdict, score_fold, shrinkage_grid, weigh
-from skmag._fitting._options import FitOptions
+from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._standardize import standardize
 from skmag._record import FitRecord
-from skmag._utils._checks import check_count, check_n_jobs, invalid_parameter, warn
+from skmag._utils._checks import warn
 from skmag._utils._dense import inverse_and_log_det
 from skmag._utils._parallel import map_in_batches, one_thread
 from skmag._utils._types import Array, Indices, Labels
@@ -158,7 +157,7 @@ class AncestralGraphEnsemble(FittedGaussian):
         >>> AncestralGraphEnsemble(["0 -> 1 -> 2", "0 -> 1 <- 2"]).fit(X).weights_.round(2)
         array([0., 1.])
         """
-        options = self._checked_options()
+        options = checked_options(self)
         values, _ = as_rows(X)
         statistics = statistics_of(X, sample_weight, self.feature_names)
         data, labels, p = standardize(statistics, options), statistics.labels, values.shape[1]
@@ -190,13 +189,6 @@ class AncestralGraphEnsemble(FittedGaussian):
         self.graphs_, self.weights_, self.edge_frequencies_ = members
         self.shrinkage_ = float(verdict.weights.sum(axis=0) @ shrinkage_grid(rows.n))
         return self._store_shape(statistics)
-
-    def _checked_options(self) -> FitOptions:
-        check_count("n_resamples", self.n_resamples)
-        check_n_jobs(self.n_jobs)
-        if not isinstance(self.verbose, int | np.bool_):
-            raise invalid_parameter("verbose", self.verbose, "True or False")
-        return options_shared_with(self)
 
     def _weighted_graphs(
         self, rows: Rows, labels: Labels, options: FitOptions

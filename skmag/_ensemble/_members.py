@@ -105,8 +105,7 @@ class GivenGraphs:
             self._members.append(Member(estimate.graph, (first, second)))
 
     def _estimate(self, group: int, correlation: Array) -> GraphEstimate:
-        zeros = np.zeros(len(correlation))
-        statistics = Statistics(Moments(self.n, zeros, zeros, correlation), self.labels)
+        statistics = Statistics(Moments.of_covariance(correlation, self.n), self.labels)
         try:
             return fit_graph(statistics, self.graphs[group], self.options)
         except ValueError as fault:
@@ -119,7 +118,7 @@ class GivenGraphs:
         """Return the covariance that a graph implies, and what to warn of."""
         estimate = self._estimate(group, correlation)
         warnings = [type(warning)(f"graphs[{group}]: {warning}") for warning in estimate.warnings]
-        return estimate.matrices(False).covariance, warnings
+        return estimate.maximum.matrices(False).covariance, warnings
 
     def members(self, group: int, weight: float) -> Iterable[Member]:
         """Yield the graph whatever its weight, so that the results line up with the user's list."""

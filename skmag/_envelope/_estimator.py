@@ -11,7 +11,6 @@ from sklearn.base import OutlierMixin
 from sklearn.metrics import accuracy_score
 
 from skmag._base import FittedGaussian
-from skmag._covariance import options_shared_with
 from skmag._data._inputs import as_rows, as_weights
 from skmag._data._statistics import statistics_of
 from skmag._data._suspicions import warn_of_impossible_count
@@ -24,9 +23,10 @@ from skmag._envelope._trimming import (
     mostly_constant,
     quantile,
 )
+from skmag._fitting._options import checked_options
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
 from skmag._record import FitRecord
-from skmag._utils._checks import invalid_parameter, is_number, warn
+from skmag._utils._checks import warn
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Indices, Mask
 from skmag.graph._convert import graph_to_fit
@@ -179,8 +179,7 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         >>> AncestralGraphEnvelope().fit([[1], [2], [3], [4], [5], [90]]).location_
         array([3.])
         """
-        options = options_shared_with(self)
-        self._check_shares()
+        options = checked_options(self)
         rows = np.asarray(as_rows(X)[0], dtype=np.float64)
         statistics = statistics_of(X, sample_weight, self.feature_names)
         whole = standardize(statistics, options._replace(shrinkage=None))
@@ -204,28 +203,25 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
             sample_covariance=estimate.sample_covariance,
             assume_centered=options.assume_centered,
             n_parameters=estimate.n_parameters,
-            log_det=estimate.log_det + p * math.log(factor),
+            log_det=estimate.maximum.log_det_in_units + p * math.log(factor),
             saturated_log_likelihood=math.nan,
         )
         self._raw_factor = consistency_factor(p, raw.counts.sum() / whole.n_samples)
         self.graph_, self.shrinkage_ = estimate.graph, estimate.shrinkage
         self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
-        self.raw_location_, self.raw_covariance_ = raw.estimate.location, raw.covariance
+        self.raw_location_, self.raw_covariance_ = (
+            raw.estimate.maximum.location,
+            raw.estimate.maximum.matrices(False).covariance,
+        )
         self.raw_support_, self.support_ = used.copy(), used.copy()
         self.raw_support_[used], self.support_[used] = raw.counts > 0, final.counts > 0
-        self.location_ = estimate.location
-        self.covariance_, self.precision_ = final.covariance * factor, final.precision / factor
+        self.location_ = estimate.maximum.location
+        covariance, precision, _ = estimate.maximum.matrices(True)
+        self.covariance_, self.precision_ = covariance * factor, precision / factor
         self._store_shape(statistics)
-        self.dist_ = self._distances(rows)[0]
+        self.dist_ = self._distribution().measure(rows).distances
         self.offset_ = quantile(-self.dist_[used], counts[used], self.contamination)
         return self
-
-    def _check_shares(self) -> None:
-        fraction, contamination = self.support_fraction, self.contamination
-        if not (fraction is None or (is_number(fraction) and 0 < fraction <= 1)):
-            raise invalid_parameter("support_fraction", fraction, "None, or above 0 and at most 1")
-        if not (is_number(contamination) and 0 < contamination <= 0.5):
-            raise invalid_parameter("contamination", contamination, "above 0 and at most 0.5")
 
     def _subset_size(self, n: float, p: int) -> float:
         if self.support_fraction is not None:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from skmag._data._moments import Moments
-from skmag._data._statistics import Statistics, statistics_of
+from skmag._data._reduce import reduce_rows
+from skmag._data._statistics import Statistics
 from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._fit import fit_graph
 from skmag._fitting._options import FitOptions
@@ -38,8 +39,6 @@ class SubsetFit(NamedTuple):
 
     counts: Array  # of each row in the subset: zero for those left out
     estimate: GraphEstimate
-    covariance: Array
-    precision: Array
     distances: Array  # of all the rows, squared
 
 
@@ -57,18 +56,14 @@ class Trimming:
     def fit(self, counts: Array, shrinkage: Any) -> SubsetFit:
         """Fit the graph to the rows, each with this count."""
         rows, kept = self.rows, counts > 0
-        subset = statistics_of(rows[kept], counts[kept], self.labels, shrinkage, is_batch=True)
-        moments, options = subset.moments, self.options._replace(shrinkage=shrinkage)
+        moments = reduce_rows(rows[kept], counts[kept], self.labels, shrinkage)
         if np.any(self.min_variances):
-            assert isinstance(moments, Moments)
             moments = _with_min_variances(moments, self.min_variances)
+        options = self.options._replace(shrinkage=shrinkage)
         estimate = fit_graph(Statistics(moments, self.labels), self.graph, options)
-        if estimate.log_det == math.inf:
+        if estimate.maximum.log_det == math.inf:
             raise SingularSubset("Their covariance is singular. Raise shrinkage.")
-        covariance, precision = estimate.matrices(True)[:2]
-        assert precision is not None
-        distances = squared_distances(rows, estimate.location, precision)
-        return SubsetFit(counts, estimate, covariance, precision, distances)
+        return SubsetFit(counts, estimate, estimate.maximum.distribution().measure(rows).distances)
 
     def best_subset(self, size: float, shrinkage: Any) -> SubsetFit:
         """Return the subset of this total count with the highest likelihood that is found."""
@@ -107,7 +102,8 @@ class Trimming:
         for tamed in np.tanh(z), z / np.maximum(np.sqrt(squares) / radius, 1)[:, None], z:
             plain = self.options._replace(assume_centered=True, reg_covar=_START_SHRINKAGE)
             start = Trimming(tamed, self.counts, self.labels, self.graph, plain)
-            yield squared_distances(z, 0.0, start.fit(self.counts, _START_SHRINKAGE).precision)
+            maximum = start.fit(self.counts, _START_SHRINKAGE).estimate.maximum
+            yield maximum.distribution().measure(z).distances
 
     def _robust_scores(self) -> Array:
         """Return the rows less their medians, in units of the median absolute deviations."""
@@ -158,11 +154,6 @@ def _with_min_variances(moments: Moments, variances: Array | float) -> Moments:
     np.fill_diagonal(covariance, np.maximum(moments.variances, variances))
     folds = tuple(_with_min_variances(fold, variances) for fold in moments.folds)
     return replace(moments, covariance=covariance, folds=folds)
-
-
-def squared_distances(rows: Array, location: Array | float, precision: Array) -> Array:
-    centered = rows - location
-    return np.einsum("ij,ij->i", centered @ precision, centered).clip(0)
 
 
 def nearest(distances: Array, counts: Array, size: float) -> Array:

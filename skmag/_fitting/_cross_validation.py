@@ -1,23 +1,20 @@
-"""The shrinkage that suits one graph, by the likelihood of held-out rows."""
-
-from __future__ import annotations
+"""Scoring a graph on held-out rows, and the shrinkage that scores best."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from skmag._data._moments import Moments
-from skmag._data._reduce import AnyMoments
+from skmag._data._reduce import merge
 from skmag._data._statistics import Statistics
+from skmag._fitting._maximize import Maximum, maximize
 from skmag._fitting._options import FitOptions
-from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import StandardizedData, TooLittleData, standardize
-from skmag._solvers import Block, Settings, block_objective
-from skmag._utils._dense import inverse_and_log_det
+from skmag._solvers import Blocks, Settings
 from skmag._utils._types import Array
 
 # The amounts tried have odds a / (1 - a) of e^4, e^3 and so on, from 0.98 down to 1e-7.
@@ -29,29 +26,69 @@ _FOLD_SETTINGS = Settings(n_init=1, tol=1e-4, max_iter=500)
 # A column with so little of its variance in the training rows is taken for constant there.
 _MIN_VARIANCE_SHARE = 1e-12
 
+# Up to this many columns, each fold's training moments are kept between the amounts.
+_MAX_KEPT_COLUMNS = 200
 
-def cv_shrinkage(statistics: Statistics, plan: Plan | None, options: FitOptions) -> float:
-    """Return the amount with the best held-out likelihood. No plan is no constraint.
+
+class Fold(NamedTuple):
+    """Training data and held-out data on one scale, on which any blocks can be scored."""
+
+    training: StandardizedData
+    held_out: StandardizedData | None  # None to score the training data themselves
+
+    @classmethod
+    def of(cls, training: Statistics, held_out: Any, options: FitOptions) -> "Fold":
+        data = standardize(training, options)
+        return cls(data, data.held_out(held_out))
+
+    def score(
+        self, blocks: Blocks | None, settings: Settings, start: Maximum | None = None
+    ) -> tuple[Maximum, float]:
+        """Fit the blocks to the training data. Return the fit, and its held-out objective."""
+        maximum = maximize(self.training, blocks, settings, start)
+        if self.held_out is None:
+            return maximum, maximum.objective
+        return maximum, maximum.objective_on(self.held_out)
+
+
+def cv_shrinkage(statistics: Statistics, blocks: Blocks | None, options: FitOptions) -> float:
+    """Return the amount with the best held-out likelihood. With no blocks there is no constraint.
 
     The amounts are tried from strong to weak, so that each fit can start from the one before.
     """
-    whole = standardize(statistics, options._replace(shrinkage=1.0))
-    parts = _checked_folds(statistics.moments)
-    blocks = [None] if plan is None else plan.blocks
-    folds = [_Fold(whole, parts, k, blocks) for k, part in enumerate(parts) if part.n]
+    variances = standardize(statistics, options._replace(shrinkage=1.0)).scale ** 2
+    parts, n = _checked_folds(statistics.moments), statistics.moments.n
+    held_out = [k for k, part in enumerate(parts) if part.n]
+    starts: dict[int, Maximum] = {}
+    kept: dict[int, Any] = {}
+
+    def loss(k: int, amount: float) -> float:
+        """Return -2 times the log-likelihood of fold k, up to a constant."""
+        training = kept.get(k) or _training_moments(parts, k, variances, options.reg_covar)
+        if len(variances) <= _MAX_KEPT_COLUMNS:
+            kept[k] = training
+        try:
+            given = Statistics(training, statistics.labels)
+            fold = Fold.of(given, parts[k], options._replace(shrinkage=amount))
+            maximum, objective = fold.score(blocks, _FOLD_SETTINGS, starts.get(k))
+        except (TooLittleData, np.linalg.LinAlgError):
+            return math.inf
+        starts[k] = maximum.as_start()
+        return parts[k].n * objective
+
     losses: list[float] = []
     for log_odds in _LOG_ODDS:
-        losses.append(sum(fold.loss(float(special.expit(log_odds))) for fold in folds))
+        losses.append(sum(loss(k, float(special.expit(log_odds))) for k in held_out))
         best = int(np.argmin(losses))
         if len(losses) - best > _PATIENCE:
             break
-    if np.ptp(losses) < 1e-9 * whole.n_samples:
+    if np.ptp(losses) < 1e-9 * n:
         return 0.0  # with no edge, the amount changes nothing
     if best == 0:
         return 1.0
     lowest = _LOG_ODDS[best] - _vertex(losses[best - 1 : best + 2])
     # Shrinkage acts as a fixed number of uncorrelated rows, and all the rows outnumber a fold's.
-    share = sum(fold.held_out.n * fold.training.n for fold in folds) / whole.n_samples**2
+    share = sum(part.n * (n - part.n) for part in parts) / n**2
     return float(special.expit(lowest + math.log(share)))
 
 
@@ -62,7 +99,7 @@ def _vertex(losses: list[float]) -> float:
     return (losses[0] - losses[2]) / (2 * (losses[0] - 2 * losses[1] + losses[2]))
 
 
-def _checked_folds(moments: AnyMoments) -> tuple[Moments, ...]:
+def _checked_folds(moments: Any) -> tuple[Any, ...]:
     if not isinstance(moments, Moments):
         raise ValueError(
             'shrinkage="cv" needs complete rows, but X has NaN. Use "oas" or a number, which '
@@ -82,41 +119,11 @@ def _checked_folds(moments: AnyMoments) -> tuple[Moments, ...]:
     return moments.folds
 
 
-class _Fold:
-    """One split of the rows, with the last fit of each block to its training part."""
-
-    def __init__(
-        self,
-        whole: StandardizedData,
-        parts: Sequence[Moments],
-        k: int,
-        blocks: Sequence[Block | None],
-    ) -> None:
-        training = reduce(Moments.merge, [*parts[:k], *parts[k + 1 :]])
-        # Such a column would give every amount an infinite loss, so it borrows its variance.
-        variances, floor = training.covariance.diagonal(), _MIN_VARIANCE_SHARE * whole.scale**2
-        borrowed = np.where(variances + whole.reg_covar < floor, whole.covariance.diagonal(), 0)
-        self.training = replace(training, covariance=training.covariance + np.diag(borrowed))
-        self.held_out, self.whole, self.blocks = parts[k], whole, blocks
-        self.starts: dict[int, Array] = {}
-
-    def loss(self, amount: float) -> float:
-        """Return -2 times the held-out log-likelihood, up to a constant."""
-        options = self.whole.labels, self.whole.assume_centered, amount, self.whole.reg_covar
-        try:
-            data = StandardizedData(self.training, *options)
-            held_out = data.standardize(self.held_out.about(data.location))
-            shares = [self._objective(i, data, held_out) for i in range(len(self.blocks))]
-        except (TooLittleData, np.linalg.LinAlgError):
-            return math.inf
-        return self.held_out.n * sum(shares)
-
-    def _objective(self, i: int, data: StandardizedData, held_out: Array) -> float:
-        block = self.blocks[i]
-        if block is None:
-            inverse, log_det = inverse_and_log_det(data.sample.correlation)
-            return log_det + float(np.vdot(inverse, held_out))
-        fit = data.fit(block, _FOLD_SETTINGS, self.starts.get(i))
-        if block.symmetric_edges and not block.undirected:
-            self.starts[i] = fit.parameters
-        return block_objective(block, fit, held_out)
+def _training_moments(parts: tuple[Any, ...], k: int, variances: Array, reg_covar: float) -> Any:
+    """Merge all the folds but one. `variances` are those of all the rows, with `reg_covar`."""
+    training = reduce(merge, [*parts[:k], *parts[k + 1 :]])
+    # A column that is constant here would give every amount an infinite loss, so it borrows.
+    is_constant = training.variances + reg_covar < _MIN_VARIANCE_SHARE * variances
+    if not is_constant.any():
+        return training
+    return replace(training, covariance=training.covariance + np.diag(is_constant * variances))

@@ -1,17 +1,14 @@
 """The result of a fit, and the criteria that follow from a likelihood."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from skmag._data._moments import Moments
+from skmag._fitting._maximize import Maximum
 from skmag._fitting._plan import Plan
-from skmag._solvers import Matrices
-from skmag._solvers._sparse_gaussian import SparseGaussian
 from skmag._utils._types import Array, Node
 from skmag.graph import MixedGraph
 from skmag.graph._text import Edge
@@ -21,25 +18,22 @@ from skmag.graph._text import Edge
 class GraphEstimate:
     """A graph fitted to statistics, in the user's units."""
 
-    # Builds the matrices, with the precision or not. By then the fit's own have been freed.
-    matrices: Callable[[bool], Matrices]
-    location: Array
-    log_det: float  # of the fitted covariance
+    maximum: Maximum
     log_likelihood: float
     saturated_log_likelihood: float  # NaN if the model with no constraint has no maximum
     deviance: float
-    moments: Moments  # of the rows, which EM has completed if they had NaN
+    moments: Any  # of the rows, which EM has completed if they had NaN
     sample_covariance: Array  # about `location`, and never shrunk
     shrinkage: float
     reg_covar: float
     n_iter: int = 1
     converged: bool = True
     # For each district with several maxima, how far each log-likelihood lies below the best.
-    maxima: dict[frozenset[Node], Array] = field(default_factory=dict)
+    # A key lists the district's columns, until `fit_graph` makes it the set of their nodes.
+    maxima: dict[Any, Array] = field(default_factory=dict)
     warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
     n_untested: int = 0  # missing edges between columns that no row observes together
     identified: bool = True  # False if an edge joins such columns
-    sparse: SparseGaussian | None = None  # only with store_covariance=False
     # `fit_graph` adds what follows from the graph alone.
     graph: MixedGraph = field(init=False)  # with a node for every column
     nodes: tuple[Node, ...] = field(init=False)  # the node of each column

@@ -1,41 +1,123 @@
-"""From statistics and a graph to an estimate. Every estimator comes in here."""
+"""From rows or statistics, and a graph, to an estimate.
+
+rows --(expect)--> moments --(maximize)--> distribution
+          ^-------------------------------------'
+
+Complete Gaussian rows need one `maximize`. For any others, `_em.py` runs the loop.
+"""
 
 from typing import Any
 
-from skmag._data._moments import Moments
-from skmag._data._shrinkage import is_cv
-from skmag._data._statistics import Statistics
+import numpy as np
+
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._rows import Rows
+from skmag._data._shrinkage import is_cv, is_ledoit_wolf
+from skmag._data._sparse_moments import Wanted, restricted
+from skmag._data._statistics import Statistics, reduced
 from skmag._fitting._bows import tie_warnings
-from skmag._fitting._complete import fit_complete
 from skmag._fitting._cross_validation import cv_shrinkage
 from skmag._fitting._estimate import GraphEstimate, count_parameters
 from skmag._fitting._incomplete import fit_incomplete
+from skmag._fitting._maximize import Maximum, maximize
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
-from skmag._fitting._sparse import fit_sparse_graph, fit_wide
-from skmag._fitting._standardize import standardize
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
+from skmag._solvers import Blocks
+from skmag._utils._memory import check_dense_fit, check_memory
 from skmag.graph._circles import several_classes
 from skmag.graph._complete import CompleteGraph
 from skmag.graph._convert import graph_to_fit
 
+# The peak of a dense fit, as tests/fitting/test_memory.py measures it: matrices of shape (p, p),
+# and further ones of the size of the largest block.
+_PLAIN_MATRICES, _MOST_MATRICES, _MATRICES_A_BLOCK = 4, 10, 3
+# A block of a sparse fit holds its moments in several scalings too.
+_MATRICES_A_SPARSE_BLOCK = 8
+# Below this many columns no fit comes near the 100 MB from which memory is checked.
+_MIN_COLUMNS_CHECKED = 800
 
-def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphEstimate:
+
+def statistics_for(rows: Rows, graph: Any, options: FitOptions, extra: float = 0) -> Statistics:
+    """Reduce rows to what the fit of a graph needs, unless that fit would not fit in memory.
+
+    `extra` is the number of matrices of shape (p, p) that the caller will hold beside the fit's.
+    """
+    p, wanted = rows.values.shape[1], None
+    if p >= _MIN_COLUMNS_CHECKED or not options.store_covariance:
+        plan = _plan_of(graph, rows.labels, p, options)[0]
+        if plan is None or options.store_covariance:
+            check_dense_fit(p, _peak_matrices(rows, plan, options) + extra)
+        else:
+            wanted = _wanted(plan, options)
+    return reduced(rows, options.shrinkage, options.missing, wanted)
+
+
+def _peak_matrices(rows: Rows, plan: Plan | None, options: FitOptions) -> float:
+    p = rows.values.shape[1]
+    widest = p if plan is None else max(table.shape[1] for _, table in plan.blocks.groups)
+    in_memory = isinstance(rows.values, np.ndarray)
+    has_nan = options.missing == "em" and in_memory and np.isnan(rows.values.min())
+    is_plain = not (has_nan or is_cv(options.shrinkage) or is_ledoit_wolf(options.shrinkage))
+    matrices = _PLAIN_MATRICES if is_plain else _MOST_MATRICES
+    copies = len(rows.values) / p if has_nan else 0
+    return matrices + _MATRICES_A_BLOCK * (widest / p) ** 2 + copies
+
+
+def _wanted(plan: Plan, options: FitOptions) -> Wanted:
+    """List the moments of a sparse fit, and refuse a block that needs too large a dense matrix."""
+    settings = options.settings
+    for shape, variables in plan.blocks.groups:
+        restarts = (settings.n_init or 1) > 1 and not shape.undirected
+        if not shape.is_large:
+            check_memory(
+                _MATRICES_A_SPARSE_BLOCK * variables.shape[1] ** 2,
+                f"The block of {variables.shape[1]:,} columns at {plan.nodes[variables[0, 0]]!r} "
+                "has no sparse Cholesky factor, so even with store_covariance=False it",
+                "Remove edges, above all those that join distant parts of the graph.",
+            )
+        elif settings.plain or restarts:
+            option = 'solver="icf"' if settings.plain else f"n_init={settings.n_init}"
+            raise ValueError(
+                f"{option} needs the dense matrix of a block of {len(shape.nodes):,} columns, "
+                "which store_covariance=False never forms. Leave out one of the two."
+            )
+    return Wanted.by(plan.blocks.groups)
+
+
+def _plan_of(graph: Any, labels: Any, p: int, options: FitOptions) -> tuple[Plan | None, Any]:
+    """Return the plan for anything that the `graph` parameter takes, and what that was read as."""
+    if graph is None:
+        return None, None
+    read = graph_to_fit(graph, labels, options.require_ancestral)
+    return cached_plan(
+        read.graph, labels, p, options.extra_features, options.require_ancestral
+    ), read
+
+
+def fit_graph(
+    statistics: Statistics, graph: Any, options: FitOptions, start: Maximum | None = None
+) -> GraphEstimate:
     """Maximize the likelihood under anything that the `graph` parameter takes.
 
-    Nothing is stored and no warning is issued: the caller does both, once the fit has succeeded.
+    `start` is as in `maximize`. Nothing is stored and no warning is issued: the caller does both,
+    once the fit has succeeded.
     """
-    moments, labels, _ = statistics
-    p, plan = len(moments.origin), None
-    if graph is not None:
-        mixed, from_pag, open_edges = graph_to_fit(graph, labels, options.require_ancestral)
-        plan = cached_plan(mixed, labels, p, options.extra_features, options.require_ancestral)
-    estimate = _fit_plan(statistics, plan, options)
+    moments, labels = statistics.moments, statistics.labels
+    p = len(moments.origin)
+    plan, read = _plan_of(graph, labels, p, options)
+    if plan is not None and not options.store_covariance:
+        statistics = statistics._replace(moments=restricted(moments, _wanted(plan, options)))
+    estimate = _fit_blocks(statistics, None if plan is None else plan.blocks, options, start)
     if plan is None:
         estimate.graph = CompleteGraph(labels or range(p))
         estimate.nodes = estimate.graph.nodes
     else:
+        mixed, estimate.from_pag, estimate.open_edges = read
         estimate.graph, estimate.nodes = plan.with_all_nodes(mixed), plan.nodes
-        estimate.from_pag, estimate.open_edges = from_pag, open_edges
+        estimate.maxima = {
+            frozenset(plan.nodes[j] for j in columns): x for columns, x in estimate.maxima.items()
+        }
         doubts = plan.warning, several_classes(mixed, estimate.open_edges)
         estimate.warnings[:0] = [UserWarning(doubt) for doubt in doubts if doubt]
         estimate.warnings += tie_warnings(plan, estimate.maxima, moments.n)
@@ -44,14 +126,36 @@ def fit_graph(statistics: Statistics, graph: Any, options: FitOptions) -> GraphE
     return estimate
 
 
-def _fit_plan(statistics: Statistics, plan: Plan | None, options: FitOptions) -> GraphEstimate:
-    if plan is not None and not options.store_covariance:
-        return fit_sparse_graph(statistics, plan, options)
+def _fit_blocks(
+    statistics: Statistics, blocks: Blocks | None, options: FitOptions, start: Maximum | None
+) -> GraphEstimate:
     if is_cv(options.shrinkage):
-        options = options._replace(shrinkage=cv_shrinkage(statistics, plan, options))
-    if plan is not None and (estimate := fit_wide(statistics, plan, options)):
-        return estimate
+        options = options._replace(shrinkage=cv_shrinkage(statistics, blocks, options))
+    if isinstance(statistics.moments, PatternMoments):
+        return fit_incomplete(statistics, blocks, options)
     data = standardize(statistics, options)
-    if isinstance(statistics.moments, Moments):
-        return fit_complete(data, plan, options.settings)
-    return fit_incomplete(statistics.moments, data, plan, options.settings)
+    n, saturated = data.n_samples, data.saturated_objective
+    maximum = maximize(data, blocks, options.settings, start)
+    estimate = GraphEstimate(
+        maximum=maximum,
+        log_likelihood=n * data.log_density(maximum.objective),
+        saturated_log_likelihood=n * data.log_density(saturated),
+        deviance=n * max(maximum.objective - saturated, 0.0),
+        moments=data.moments,
+        sample_covariance=data.covariance,
+        shrinkage=data.shrinkage,
+        reg_covar=data.reg_covar,
+        n_iter=maximum.n_iter,
+        maxima=maximum.local_maxima(data),
+    )
+    if (warning := maximum.unconverged(data, options.settings)) is not None:
+        estimate.converged = False
+        estimate.warnings.append(warning)
+    if maximum.log_det == np.inf and blocks is None:
+        message = (
+            f"The covariance of {n:g} samples in {len(data.scale)} columns is singular, "
+            "so there is no likelihood and precision_ is a pseudo-inverse. Give a sparse graph, "
+            f"drop collinear columns, or {SHRINKAGE_REMEDY}."
+        )
+        estimate.warnings.append(UserWarning(message))
+    return estimate

@@ -1,31 +1,27 @@
-"""A whole fit to rows with NaN: the model, the saturated one beside it, and what to warn of."""
+"""A whole fit by EM: the model at its best maximum, the saturated one, and what to warn of."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
-from itertools import islice
+from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skmag._data._conditional import Gaussian
-from skmag._data._moments import Moments
-from skmag._data._pattern_moments import PatternMoments
-from skmag._fitting._complete import fit_unconstrained
-from skmag._fitting._em import EM, EMState, Likelihood
+from skmag._data._statistics import Statistics
+from skmag._fitting._em import EM, EMState, Penalty
 from skmag._fitting._estimate import GraphEstimate
-from skmag._fitting._plan import Plan
-from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData, TooLittleData
-from skmag._solvers import BlockFit, Matrices, Settings, climb_district
-from skmag._solvers._restarts import random_starts
+from skmag._fitting._maximize import Maximum
+from skmag._fitting._missing_values import PatternLikelihood
+from skmag._fitting._options import FitOptions
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
+from skmag._solvers import Blocks, Settings
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
 
 # Objectives that differ by less than this belong to one maximum.
 _RESOLUTION = 1e-7
-# As many starts as a fit to complete rows makes at most. Each other maximum costs a run of EM.
-_MAX_STARTS = 400
+# Each other maximum of a district costs a run of EM.
 _MAX_MAXIMA = 10
 # A first completion of the rows need only be rough. The shrinkage keeps it regular on few rows.
 _NEUTRAL_STEPS = 5
@@ -35,39 +31,39 @@ _SHORT_CLIMB = 50
 
 
 def fit_incomplete(
-    rows: PatternMoments, filled: StandardizedData, plan: Plan | None, settings: Settings
+    statistics: Statistics, blocks: Blocks | None, options: FitOptions
 ) -> GraphEstimate:
-    """Maximize the likelihood of the observed entries, with the options that `filled` holds."""
-    likelihood = Likelihood(rows, filled.assume_centered, filled.reg_covar)
-    em = EM(likelihood, plan, filled.labels, filled.shrinkage, settings, filled.reg_covar)
+    """Maximize the likelihood of the observed entries."""
+    rows, labels, settings = statistics.moments, statistics.labels, options.settings
+    penalty = Penalty(standardize(statistics, options).shrinkage, options.reg_covar)
+    likelihood = PatternLikelihood(rows, labels, options.assume_centered, options.reg_covar)
+    em = EM(likelihood, blocks, penalty, settings)
     state, maxima = _best_maximum(em)
-    converged = state.stop_criterion < settings.tol
+    converged = em.has_converged(state)
     warnings = [] if converged else [_unconverged(state, settings, "the model")]
     saturated = _saturated(em, state, len(rows.ones))
-    if saturated is not None and saturated.stop_criterion >= settings.tol:
-        if converged and not (em.is_penalized or saturated.is_nearly_singular):
+    if saturated is not None and not em.has_converged(saturated):
+        if converged and not (any(penalty) or saturated.is_nearly_singular):
             warnings.append(_unconverged(saturated, settings, "the saturated model"))
         saturated = None
-    unseen_edges, n_untested = _unseen_pairs(likelihood.coverage, plan)
-    if unseen_edges and not em.is_penalized:
-        warnings.append(_undetermined(unseen_edges, em.labels))
+    unseen_edges, n_untested = _unseen_pairs(likelihood.coverage, blocks)
+    if unseen_edges and not any(penalty):
+        warnings.append(_undetermined(unseen_edges, labels))
 
-    n, units = rows.n, likelihood.units
+    n, objective = rows.n, state.expected.objective
     # With no saturated estimate, the rows as the model completes them are the best there is.
-    expected = state.expected if saturated is None else saturated.moments
-    covariance = expected[1:] * np.outer(units, units)
-    floor = math.nan if saturated is None else saturated.objective
+    completed = state.expected.statistics if saturated is None else saturated.statistics
+    moments = likelihood.moments_in_units(completed)
+    floor = math.nan if saturated is None else saturated.expected.objective
     return GraphEstimate(
-        matrices=_matrices(em, state),
-        location=likelihood.center + state.moments[0] * units,
-        log_det=state.gaussian.log_det + 2 * float(np.log(units).sum()),
-        log_likelihood=-n / 2 * (state.objective + likelihood.constant),
+        maximum=likelihood.maximum_in_units(state.maximum),
+        log_likelihood=-n / 2 * (objective + likelihood.constant),
         saturated_log_likelihood=-n / 2 * (floor + likelihood.constant),
-        deviance=n * max(state.objective - floor, 0.0),
-        moments=Moments(n, likelihood.center, expected[0] * units, covariance),
-        sample_covariance=covariance,
-        shrinkage=em.shrinkage,
-        reg_covar=filled.reg_covar,
+        deviance=n * max(objective - floor, 0.0),
+        moments=moments,
+        sample_covariance=moments.covariance,
+        shrinkage=penalty.shrinkage,
+        reg_covar=penalty.reg_covar,
         n_iter=state.n_iter,
         converged=converged,
         maxima=maxima,
@@ -77,71 +73,53 @@ def fit_incomplete(
     )
 
 
-def _matrices(em: EM, state: EMState) -> Callable[[bool], Matrices]:
-    units = em.likelihood.units
-    if em.plan is not None and state.data is not None:
-        return partial(em.plan.assemble, state.fits, state.data.scale * units)
-    zero, covariance = np.zeros(len(units)), state.gaussian.covariance * np.outer(units, units)
-    fitted = Moments(em.likelihood.n, zero, zero, covariance)
-    return fit_unconstrained(StandardizedData(fitted, em.labels)).matrices
-
-
-def _best_maximum(em: EM) -> tuple[EMState, dict[frozenset, Array]]:
+def _best_maximum(em: EM) -> tuple[EMState, dict[tuple[int, ...], Array]]:
     """Climb from the best fit to the completed rows, and from each district's other maxima."""
-    first = em.step(_neutral_moments(em))
-    best, maxima = em.climb(first), {}
-    if best.stop_criterion >= em.settings.tol:
+    best, maxima = em.step(_neutral_statistics(em)), {}
+    statistics, start = best.statistics, best.maximum.as_start()
+    notable = [(g, k, x.maxima[:_MAX_MAXIMA]) for g, k, x in best.maximum.block_fits() if x.maxima[1:]]
+    best = em.climb(best)
+    if not em.has_converged(best):
         if best.is_nearly_singular and best.n_iter < em.settings.max_iter:
-            raise em.unbounded(best.gaussian.precision.diagonal())
+            raise em.likelihood.unbounded(best.expected.precisions, em.penalty)
         return best, {}
-    for i, block in enumerate(em.plan.blocks if em.plan else ()):
-        found = {best.penalized: best.objective}
-        for rival in _rivals(em, first, i):
-            start = first._replace(fits=[*first.fits[:i], rival, *first.fits[i + 1 :]])
+    for g, k, (first, *rivals) in notable:
+        found = {best.expected.merit: best.expected.objective}
+        for rival in rivals:
+            other = _with_district(start, g, k, rival.parameters)
             with suppress(TooLittleData):
-                state = em.climb(em.step(first.moments, start))
-                if state.stop_criterion < em.settings.tol and _is_new(state.penalized, found):
-                    found[state.penalized] = state.objective
-                    if state.penalized < best.penalized:
-                        best, first = state, start
-        objectives = np.array([found[penalized] for penalized in sorted(found)])
+                state = em.climb(em.step(statistics, other))
+                if em.has_converged(state) and _is_new(state.expected.merit, found):
+                    found[state.expected.merit] = state.expected.objective
+                    if state.expected.merit < best.expected.merit:
+                        best, start = state, other
+        objectives = np.array([found[merit] for merit in sorted(found)])
+        group = start.blocks.groups[g]
         # Bows may give one covariance from several estimates, which `found` cannot tell apart.
-        others = first.fits[i].maxima[1:2] if block.has_bow else ()
-        if others and not _is_new(others[0].objective, [first.fits[i].objective]):
+        if group.shape.has_bow and not _is_new(rivals[0].objective, [first.objective]):
             objectives = np.r_[objectives[0], objectives]
-        if em.plan and len(objectives) > 1:
-            district = frozenset(em.plan.nodes[column] for column in block.nodes)
-            maxima[district] = em.likelihood.n / 2 * (objectives - best.objective)
+        if len(objectives) > 1:
+            losses = em.likelihood.n / 2 * (objectives - best.expected.objective)
+            maxima[tuple(group.nodes[k].tolist())] = losses
     return best, maxima
 
 
-def _neutral_moments(em: EM) -> Array:
+def _with_district(start: Maximum, g: int, k: int, parameters: Array) -> Maximum:
+    """Return a start in which block k of group g has these parameters."""
+    fits, table = list(start.fits), start.fits[g].parameters.copy()
+    table[k] = parameters
+    fits[g] = fits[g]._replace(parameters=table)
+    return replace(start, fits=fits)
+
+
+def _neutral_statistics(em: EM) -> Array:
     """Complete the rows with no graph: rows completed at one maximum would hide the others."""
-    identity = np.eye(len(em.likelihood.units))
-    moments = em.likelihood.expect(np.zeros(len(identity)), Gaussian(identity, identity, 0.0))[0]
-    if em.plan is None or not any(
-        block.symmetric_edges and not block.undirected for block in em.plan.blocks
-    ):
-        return moments
-    settings = em.settings._replace(max_iter=_NEUTRAL_STEPS)
-    free = EM(em.likelihood, None, em.labels, max(em.shrinkage, _NEUTRAL_SHRINKAGE), settings)
-    return free.climb(free.step(moments)).expected
-
-
-def _rivals(em: EM, state: EMState, i: int) -> Iterator[BlockFit]:
-    """Yield the lower maxima that restarts met in block i."""
-    assert em.plan is not None and state.data is not None
-    block, sample, fit = em.plan.blocks[i], state.data.sample, state.fits[i]
-    known, wanted = [fit.objective], min(len(fit.maxima), _MAX_MAXIMA)
-    if wanted < 2:
-        return
-    for start, _ in islice(random_starts(block, sample, em.settings.seed), _MAX_STARTS):
-        fit = climb_district(block, sample, start, em.settings.tol)
-        if fit.stop_criterion < em.settings.tol and _is_new(fit.objective, known):
-            known.append(fit.objective)
-            yield fit
-            if len(known) == wanted:
-                return
+    statistics, groups = em.likelihood.first(), em.blocks.groups if em.blocks else ()
+    if not any(shape.symmetric_edges and not shape.undirected for shape, _ in groups):
+        return statistics
+    penalty = Penalty(max(em.penalty.shrinkage, _NEUTRAL_SHRINKAGE))
+    free = EM(em.likelihood, None, penalty, em.settings._replace(max_iter=_NEUTRAL_STEPS))
+    return free.climb(free.step(statistics)).expected.statistics
 
 
 def _is_new(objective: float, known: Iterable[float]) -> bool:
@@ -150,31 +128,30 @@ def _is_new(objective: float, known: Iterable[float]) -> bool:
 
 def _saturated(em: EM, state: EMState, n_rows: int) -> EMState | None:
     """Climb on from the model, so that the deviance is never negative. None if it is unbounded."""
-    likelihood = em.likelihood
-    if em.plan is None and not em.is_penalized:
+    likelihood, settings = em.likelihood, em.settings
+    if em.blocks is None and not any(em.penalty):
         return state
-    if n_rows < len(likelihood.units) + (not likelihood.assume_centered):
+    if n_rows < len(state.maximum.scale) + (not likelihood.assume_centered):
         return None
-    settings = em.settings
-    if em.is_penalized:
+    if any(em.penalty):
         # No test follows from this deviance, so it is not worth a long climb.
         settings = settings._replace(max_iter=min(settings.max_iter, _SHORT_CLIMB))
-    free = EM(likelihood, None, em.labels, 0.0, settings)
+    free = EM(likelihood, None, Penalty(), settings)
     with suppress(TooLittleData):
-        return free.climb(free.step(state.expected))
+        return free.climb(free.step(state.expected.statistics))
     return None
 
 
-def _unseen_pairs(coverage: Array, plan: Plan | None) -> tuple[list[list[int]], int]:
+def _unseen_pairs(coverage: np.ndarray, blocks: Blocks | None) -> tuple[list[list[int]], int]:
     """Of the pairs that no row observes together, list those with an edge and count the rest."""
     unseen = np.triu(coverage == 0)
-    joined = np.full(unseen.shape, plan is None)
-    for block in plan.blocks if plan else ():
-        for a, b in block.arrows + block.symmetric_edges:
-            joined[a, b] = joined[b, a] = True
-        if block.has_bow:  # A pair with no edge, such as an instrument and the outcome, is needed.
-            pairs = np.ix_(np.array(block.nodes), block.layout.variables)
-            joined[pairs] = joined.T[pairs] = True
+    joined = np.full(unseen.shape, blocks is None)
+    for group in blocks.groups if blocks else ():
+        shape, variables = group
+        joined[variables[:, shape.layout.rows], variables[:, shape.layout.columns]] = True
+        if shape.has_bow:  # A pair with no edge, such as an instrument and the outcome, is needed.
+            joined[group.nodes[:, :, None], variables[:, None]] = True
+    joined |= joined.T
     return np.argwhere(unseen & joined).tolist(), int((unseen & ~joined).sum())
 
 

@@ -1,26 +1,70 @@
-"""The options of a fit, and their checks."""
+"""The parameters of every estimator: one table of what each may be, and the options of a fit."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skmag._data._shrinkage import check_shrinkage
 from skmag._solvers import Settings
-from skmag._utils._checks import as_seed, invalid_parameter, is_count, is_number
+from skmag._utils._checks import as_seed, invalid_parameter, is_count, is_n_jobs, is_number
 
-_CHOICES = {
-    "extra_features": ("error", "independent"),
-    "solver": ("auto", "icf"),
-    "missing": ("error", "em"),
-    "standard_errors": ("expected", "robust"),
+Constraint = tuple[Callable[[Any], Any], str]  # a test, and the words for what passes it
+
+
+def _is(value: Any, *names: str) -> bool:
+    return isinstance(value, str) and value in names
+
+
+def _one_of(*names: str) -> Constraint:
+    return lambda x: isinstance(x, str) and x in names, " or ".join(map(repr, names))
+
+
+_FLAG: Constraint = lambda x: isinstance(x, (bool, np.bool_)), "True or False"
+# Graphs, names and `cv` are checked against the data.
+CONSTRAINTS: dict[str, Constraint] = {
+    "assume_centered": _FLAG,
+    "contamination": (lambda x: is_number(x) and 0 < x <= 0.5, "above 0 and at most 0.5"),
+    "effort": (lambda x: is_number(x) and 0 < x <= 1e9, "a positive number, at most 1e9"),
+    "extra_features": _one_of("error", "independent"),
+    "max_degree": (lambda x: x is None or is_count(x, 0), "None or an integer of at least 0"),
+    "max_district_size": (lambda x: x is None or is_count(x), "None or an integer of at least 1"),
+    "max_iter": (is_count, "a positive integer"),
+    "max_time": (
+        lambda x: x is None or (is_number(x) and x > 0),
+        "None or a positive number of seconds",
+    ),
+    "missing": _one_of("error", "em"),
+    "n_init": (lambda x: _is(x, "auto") or is_count(x), '"auto" or a positive integer'),
+    "n_jobs": (is_n_jobs, "None, a number of workers or -1"),
+    "n_resamples": (is_count, "an integer of at least 1"),
+    "penalty": (
+        lambda x: _is(x, "auto") or (is_number(x) and 0 < x <= 1e9),
+        '"auto" or a positive number, at most 1e9',
+    ),
+    "reg_covar": (lambda x: is_number(x) and 0 <= x < np.inf, "a finite number of at least 0"),
+    "require_ancestral": _FLAG,
+    "shrinkage": (
+        lambda x: x is None or _is(x, "cv", "ledoit-wolf", "oas") or (is_number(x) and 0 <= x <= 1),
+        'None, a number from 0 to 1, "cv", "ledoit-wolf" or "oas"',
+    ),
+    "solver": _one_of("auto", "icf"),
+    "standard_errors": _one_of("expected", "robust"),
+    "store_covariance": _FLAG,
+    "store_precision": _FLAG,
+    "support_fraction": (
+        lambda x: x is None or (is_number(x) and 0 < x <= 1),
+        "None, or above 0 and at most 1",
+    ),
+    "tol": (lambda x: is_number(x) and 0 < x < np.inf, "a positive number"),
+    "undirected": _FLAG,
+    "verbose": (lambda x: isinstance(x, (int, np.integer, np.bool_)), "True or False"),
 }
-_FLAGS = ("assume_centered", "store_precision", "store_covariance", "require_ancestral")
 
 
 class FitOptions(NamedTuple):
     """The options of a fit, as AncestralGraphCovariance documents them.
 
-    Pickled models hold this class and `Settings`, so a new field goes last and has a default.
+    Released pickles hold this class and `Settings`, so a new field goes last and has a default.
     """
 
     extra_features: str = "error"
@@ -30,65 +74,69 @@ class FitOptions(NamedTuple):
     settings: Settings = Settings()
     reg_covar: float = 0.0
     store_covariance: bool = True
+    missing: str = "error"
 
 
 def checked_options(model: Any) -> FitOptions:
-    """Check an AncestralGraphCovariance's parameters."""
-    for name, choices in _CHOICES.items():
-        value = getattr(model, name)
-        if not (isinstance(value, str) and value in choices):
-            raise invalid_parameter(name, value, " or ".join(map(repr, choices)))
-    for name in _FLAGS:
-        if not isinstance(getattr(model, name), (bool, np.bool_)):
-            raise invalid_parameter(name, getattr(model, name), "True or False")
-    automatic = isinstance(model.n_init, str) and model.n_init == "auto"
-    if not (automatic or is_count(model.n_init)):
-        raise invalid_parameter("n_init", model.n_init, '"auto" or a positive integer')
-    plain = model.solver == "icf"
-    if plain and not automatic and model.n_init > 1:
+    """Check an estimator's parameters, and return its options. Those that it lacks are default."""
+    given = vars(model)
+    for name, value in given.items():
+        if (constraint := CONSTRAINTS.get(name)) is not None and not constraint[0](value):
+            raise invalid_parameter(name, value, constraint[1])
+    _refuse_pairs(given)
+    get = given.get
+    n_init = get("n_init", "auto")
+    settings = Settings(
+        get("solver") == "icf",
+        None if isinstance(n_init, str) else int(n_init),
+        float(get("tol", 1e-6)),
+        min(int(get("max_iter", 10_000)), 2**31 - 1),  # the kernel counts in a C int
+        as_seed(get("random_state", 0)),
+    )
+    return FitOptions(
+        get("extra_features", "error"),
+        bool(get("require_ancestral", True)),
+        bool(get("assume_centered")),
+        get("shrinkage"),
+        settings,
+        float(get("reg_covar", 0)),
+        bool(get("store_covariance", True)),
+        get("missing", "error"),
+    )
+
+
+def _refuse_pairs(given: dict[str, Any]) -> None:
+    """Refuse the parameters that cannot go together. docs/fitting.md has them as a table."""
+    get = given.get
+    if get("solver") == "icf" and get("n_init") not in ("auto", 1):
         raise ValueError(
-            f'solver="icf" makes one start, so it cannot honour n_init={model.n_init}. '
+            f'solver="icf" makes one start, so it cannot honour n_init={get("n_init")}. '
             'Use solver="auto" for restarts.'
         )
-    if not (is_number(model.tol) and 0 < model.tol < np.inf):
-        raise invalid_parameter("tol", model.tol, "a positive number")
-    if not is_count(model.max_iter):
-        raise invalid_parameter("max_iter", model.max_iter, "a positive integer")
-    check_shrinkage(model.shrinkage, allow_cv=True)
-    if not (is_number(model.reg_covar) and 0 <= model.reg_covar < np.inf):
-        raise invalid_parameter("reg_covar", model.reg_covar, "a finite number of at least 0")
-    if model.standard_errors == "robust" and (model.shrinkage or model.reg_covar):
-        name = "shrinkage" if model.shrinkage else "reg_covar"
+    is_robust = get("standard_errors") == "robust"
+    if is_robust and (get("shrinkage") or get("reg_covar")):
+        name = "shrinkage" if get("shrinkage") else "reg_covar"
         raise ValueError(
             f'standard_errors="robust" cannot go with {name}, which biases the estimates and '
             "leaves no valid standard error. Leave out one of the two."
         )
-    if not model.store_covariance:
-        _check_sparse_options(model)
-    n_init = None if automatic else int(model.n_init)
-    max_iter = min(int(model.max_iter), 2**31 - 1)  # the kernel counts in a C int
-    settings = Settings(plain, n_init, float(model.tol), max_iter, as_seed(model.random_state))
-    flags = bool(model.require_ancestral), bool(model.assume_centered)
-    return FitOptions(
-        model.extra_features,
-        *flags,
-        model.shrinkage,
-        settings,
-        float(model.reg_covar),
-        bool(model.store_covariance),
+    if get("store_covariance", True):
+        return
+    if get("graph") is None:
+        what, why = "graph=None", "estimates the covariance of every pair of columns"
+        remedy = "Give a sparse graph"
+    elif get("missing") == "em":
+        what, why = 'missing="em"', "needs the covariance of all the cells that a row lacks"
+        remedy = "Drop or fill in the rows with NaN"
+    elif is_robust:
+        what, why = 'standard_errors="robust"', "scales its test by the moments of every pair"
+        remedy = "Leave it out"
+    elif isinstance(get("shrinkage"), str):
+        what, why = f"shrinkage={get('shrinkage')!r}", "follows from every pair's correlation"
+        remedy = "Give a number"
+    else:
+        return
+    raise ValueError(
+        f"{what} {why}, and store_covariance=False never forms that whole matrix. {remedy}, or "
+        "set store_covariance=True."
     )
-
-
-def _check_sparse_options(model: Any) -> None:
-    """Refuse the parameters that cannot do without the dense covariance."""
-    for refused, what, remedy in (
-        (model.graph is None, "graph=None", "Give a sparse graph"),
-        (model.missing == "em", 'missing="em"', "Drop or fill in the rows with NaN"),
-        (model.standard_errors == "robust", 'standard_errors="robust"', "Leave it out"),
-        (isinstance(model.shrinkage, str), f"shrinkage={model.shrinkage!r}", "Give a number"),
-    ):
-        if refused:
-            raise ValueError(
-                f"{what} needs the whole covariance matrix, which store_covariance=False never "
-                f"forms. {remedy}, or set store_covariance=True."
-            )

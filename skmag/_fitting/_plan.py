@@ -4,8 +4,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from skmag._fitting._matching import match_nodes
-from skmag._solvers import Assembler
-from skmag._solvers._blocks import Block, BlockGroup, split, split_by_shape
+from skmag._solvers import Blocks, split
 from skmag._utils._labels import label_order
 from skmag._utils._types import Labels
 from skmag.graph import MixedGraph
@@ -22,8 +21,7 @@ _MAX_SMALL = 3000
 class Plan:
     """A checked graph laid over the columns of the data.
 
-    `nodes` has the node of each column, and `order` lists the columns with parents first.
-    `warning` is the text for a graph that is not maximal.
+    `nodes` has the node of each column. `warning` is the text for a graph that is not maximal.
     """
 
     def __init__(
@@ -37,20 +35,12 @@ class Plan:
         # Ordered by name, so that neither the graph's listing nor the columns' order matters.
         by_name = sorted(range(p), key=lambda i: label_order(self.graph.nodes[i]))
         self._numbering = self.graph._adjacency, columns, by_name
-        self.order = [columns[i] for i in topological_order(self.graph._adjacency)]
 
     @cached_property
-    def blocks(self) -> list[Block]:
-        return split(*self._numbering)
-
-    @cached_property
-    def groups(self) -> list[BlockGroup]:
-        """The same blocks, in the form for a graph with very many."""
-        return split_by_shape(*self._numbering)
-
-    @cached_property
-    def assemble(self) -> Assembler:
-        return Assembler(self.blocks, self.order)
+    def blocks(self) -> Blocks:
+        adjacency, columns, _ = self._numbering
+        order = [columns[i] for i in topological_order(adjacency)]
+        return Blocks(split(*self._numbering), order)
 
     def with_all_nodes(self, graph: MixedGraph) -> MixedGraph:
         """Add a node for each column that the graph does not name."""

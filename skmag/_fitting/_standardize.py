@@ -1,31 +1,25 @@
 """Moments made ready for the solvers, and the solvers' findings put in the user's terms."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from skmag._data._inputs import refuse_overflow
-from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
 from skmag._data._rounding import floor_of, noise_of
 from skmag._data._shrinkage import shrinkage_amount
+from skmag._data._sparse_moments import SparseMoments
 from skmag._data._statistics import Statistics
 from skmag._fitting._options import FitOptions
-from skmag._solvers import (
-    Block,
-    BlockFit,
-    Correlation,
-    NoMaximum,
-    Settings,
-    block_objective,
-    climb_district,
-    fit_block,
-)
+from skmag._solvers import Block, BlockGroup, Correlation, NoMaximum
 from skmag._solvers._kernel import kernel
+from skmag._solvers._types import DOUBTFUL_EIGENVALUE, Columns
 from skmag._utils._dense import MIN_EIGENVALUE, correlations
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels, Mask
@@ -40,39 +34,77 @@ class TooLittleData(ValueError):
 class StandardizedData:
     """Data on the scale of correlations, to which any graph's blocks can be fitted.
 
-    `covariance` is the sample's, about `location` and `unshrunk` is that in units of `scale`.
+    `covariance` is the sample's, about `location`, and `unshrunk` is that in units of `scale`.
     `sample` is what the solvers see: it has `reg_covar` added to its variances, and is then shrunk.
-    An *objective* is log det Sigma + trace(inv(Sigma) S) on that scale, or a block's share.
+    Sparse moments have none of these three, and give their parts only through `by_group`.
+
+    An *objective* is log det Sigma + trace(inv(Sigma) S) on that scale, or a block's share of it.
     """
 
     def __init__(
         self,
-        moments: Moments,
+        moments: Any,
         labels: Labels,
         assume_centered: bool = False,
         shrinkage: float | str | None = None,
         reg_covar: float = 0.0,
     ) -> None:
-        self.moments, self.n_samples = moments, moments.n
+        self.moments, self.n_samples, self.reg_covar = moments, moments.n, reg_covar
         self.labels, self.assume_centered = labels, assume_centered
+        self.is_sparse = isinstance(moments, SparseMoments)
         self.location = np.zeros(len(moments.origin)) if assume_centered else moments.mean
-        self.covariance = moments.about(self.location) if assume_centered else moments.covariance
-        self.reg_covar, variances = reg_covar, self.covariance.diagonal()
+        is_off_center = assume_centered and moments.mean.any()
+        self._centered = _about(moments, self.location) if is_off_center else moments
+        variances = self._centered.variances
         self.scale = np.sqrt(variances + reg_covar if reg_covar else variances)
         self.floor = self._checked_floor()
-        correlation = self.standardize(self.covariance)
-        diagonal = variances / (variances + reg_covar) if reg_covar else 1.0
-        correlation.ravel()[:: len(correlation) + 1] = diagonal
+        self.variances = variances / (variances + reg_covar)
+        self.covariance: Any = None
+        self.unshrunk: Any = None
+        if not self.is_sparse:
+            self.covariance = self._centered.covariance
+            self.unshrunk = self.standardize(self.covariance)
+            self.unshrunk.ravel()[:: len(variances) + 1] = self.variances
         self.shrinkage = shrinkage_amount(
-            shrinkage, moments, correlation, self.scale, assume_centered
+            shrinkage, moments, self.unshrunk, self.scale, assume_centered
         )
-        self.unshrunk = correlation
         self.is_penalized = bool(self.shrinkage or reg_covar)
-        if self.is_penalized:
-            correlation = (1 - self.shrinkage) * correlation
-            np.fill_diagonal(correlation, 1)
-        self.sample = Correlation(correlation, moments.n, None if self.is_penalized else self.floor)
         self.log_det_of_units = 2 * float(np.add.reduce(np.log(self.scale)))
+        self._sample: Correlation | None = None
+
+    @property
+    def sample(self) -> Correlation:
+        if self._sample is None:
+            correlation, floor = self.unshrunk, self.floor
+            if self.is_penalized:
+                correlation, floor = (1 - self.shrinkage) * correlation, None
+                np.fill_diagonal(correlation, 1)
+            self._sample = Correlation(correlation, self.n_samples, floor)
+        return self._sample
+
+    def columns(self) -> Columns:
+        """Describe the columns for the solvers."""
+        regular = self.shrinkage > DOUBTFUL_EIGENVALUE
+        regular = regular or (not self.is_sparse and self.sample.is_regular)
+        floor = None if self.is_penalized else self.floor
+        penalty = self.shrinkage, self.is_penalized
+        return Columns(self.n_samples, self.variances, *penalty, floor, regular, self.is_sparse)
+
+    def by_group(self, groups: Sequence[BlockGroup]) -> Iterator[Any]:
+        """Yield the unpenalized moments of each group, as `fit_group` takes them."""
+        if self.is_sparse:
+            return self._centered.by_group(groups, self.scale)
+        return (self.unshrunk[x[:, :, None], x[:, None]] for _, x in groups)
+
+    def held_out(self, moments: Any) -> "StandardizedData":
+        """Return the complete moments of other rows, about this location and in these units."""
+        other = copy.copy(self)
+        other.n_samples, other._centered = moments.n, _about(moments, self.location)
+        other.variances = other._centered.variances / self.scale**2
+        if not self.is_sparse:
+            other.unshrunk = self.standardize(other._centered.covariance)
+            other._centered = None
+        return other
 
     def _checked_floor(self) -> Array | None:
         """Refuse a constant column, and return the share of noise in each variance."""
@@ -106,7 +138,9 @@ class StandardizedData:
 
     @cached_property
     def saturated_objective(self) -> float:
-        """The objective of the model with no constraint. NaN for a singular sample."""
+        """The objective of the model with no constraint. NaN for a singular or sparse sample."""
+        if self.is_sparse:
+            return math.nan
         if not self.is_penalized:
             return self.sample.log_det + len(self.scale)
         spreads = np.sqrt(self.covariance.diagonal())
@@ -130,31 +164,18 @@ class StandardizedData:
         """Turn a whole model's objective into the mean log density of a row."""
         return -(objective + self.log_det_of_units + len(self.scale) * math.log(2 * math.pi)) / 2
 
-    def fit(self, block: Block, settings: Settings, start: Array | None = None) -> BlockFit:
-        """Fit a block, or climb a district from `start`. Say why if there is no maximum."""
-        try:
-            if start is not None:
-                return climb_district(block, self.sample, start, settings.tol)
-            return fit_block(block, self.sample, settings)
-        except NoMaximum as failure:
-            raise TooLittleData(self._explain(block, failure.collinear)) from None
-
-    def objective(self, block: Block, fit: BlockFit) -> float:
-        """Return a fitted block's objective on the data as they were before any penalty."""
-        return block_objective(block, fit, self.unshrunk) if self.is_penalized else fit.objective
-
-    def describe(self, block: Block) -> str:
-        """Name a block for a message."""
-        columns = show_columns(block.nodes, self.labels)
-        if block.undirected:
+    def describe(self, shape: Block, nodes: Sequence[int]) -> str:
+        """Name the block of this shape on the columns `nodes`, for a message."""
+        columns = show_columns(nodes, self.labels)
+        if shape.undirected:
             return f"the undirected block of {columns}"
-        return (
-            f"the district of {columns}"
-            if block.symmetric_edges
-            else f"the regression of {columns}"
-        )
+        if shape.symmetric_edges:
+            return f"the district of {columns}"
+        return f"the regression of {columns}"
 
-    def _explain(self, block: Block, collinear: Sequence[int]) -> str:
+    def no_maximum(self, shape: Block, failure: NoMaximum) -> TooLittleData:
+        """Build the error for a block whose likelihood is unbounded."""
+        collinear = failure.collinear
         needed = len(collinear) + (not self.assume_centered)
         rows = f"{self.n_samples:g} sample(s)"
         if not collinear:
@@ -165,17 +186,27 @@ class StandardizedData:
             remedy = "Remove edges, add rows"
         else:
             cause = f"{show_columns(collinear, self.labels)} are collinear"
-            if self.sample.floor is not None:
+            if self.floor is not None and not self.is_penalized:
                 cause += ", to the precision that they came in"
             remedy = "Drop one of them, remove edges between them"
         last = "raise shrinkage" if self.shrinkage else SHRINKAGE_REMEDY
-        where = self.describe(block)
-        return f"The likelihood has no maximum in {where}: {cause}. {remedy}, or {last}."
+        where = self.describe(shape, failure.nodes)
+        return TooLittleData(
+            f"The likelihood has no maximum in {where}: {cause}. {remedy}, or {last}."
+        )
+
+
+def _about(moments: Any, location: Array) -> Any:
+    """Return moments whose covariance is the mean of (x - location)(x - location)'."""
+    if not isinstance(moments, SparseMoments):
+        return replace(moments, covariance=moments.about(location))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return moments.plus_outer((moments.origin - location) + moments.offset)
 
 
 def standardize(statistics: Statistics, options: FitOptions) -> StandardizedData:
     """Check each column and choose the shrinkage, with its column's mean for each missing value."""
-    moments, labels, _ = statistics
+    moments, labels = statistics.moments, statistics.labels
     if isinstance(moments, PatternMoments):
         never = np.flatnonzero(~moments.observed.any(axis=0))
         if len(never):

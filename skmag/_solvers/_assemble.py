@@ -1,14 +1,15 @@
 """From the fits of a graph's blocks to its matrices, in the user's units."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from skmag._solvers._blocks import Block, BlockGroup
+from skmag._solvers._blocks import BlockGroup
+from skmag._solvers._groups import GroupFit
 from skmag._solvers._kernel import kernel
-from skmag._solvers._types import BlockFit
 from skmag._utils._sparse import sparse_matrix, sparse_symmetric
 from skmag._utils._types import Array, Indices
 
@@ -33,21 +34,23 @@ class Entries(NamedTuple):
         return (sparse_symmetric if self.symmetric else sparse_matrix)(*self[:4])
 
     def scaled(self, by_row: Array, by_column: Array) -> "Entries":
+        if not len(self.values):
+            return self
         values = self.values * by_row[self.rows] * by_column[self.columns]
         return Entries(self.size, self.rows, self.columns, values, self.symmetric)
 
 
-class Parameters(NamedTuple):
-    """B, Omega and Lambda. Pickled models hold this class and Entries."""
+class Equations(NamedTuple):
+    """B, Omega and Lambda."""
 
     coef: Entries
     residual_covariance: Entries
     undirected_precision: Any  # Entries or, with no constraint, the dense matrix
 
-    def in_units(self, scale: Array) -> "Parameters":
+    def in_units(self, scale: Array) -> "Equations":
         """Return standardized parameters for columns whose standard deviations are `scale`."""
         inverse = 1 / scale
-        return Parameters(
+        return Equations(
             self.coef.scaled(scale, inverse),
             self.residual_covariance.scaled(scale, scale),
             self.undirected_precision.scaled(inverse, inverse),
@@ -64,79 +67,63 @@ class Matrices(NamedTuple):
 
     covariance: Any
     precision: Any
-    parameters: Parameters
+    equations: Equations
 
 
-def gather_parameters(groups: Sequence[BlockGroup], values: Sequence[Array], p: int) -> Parameters:
-    """Collect the parameters of all groups, which `values` has in a row for each block."""
-    nothing = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
-    coef, omega, lambda_ = [nothing], [nothing], [nothing]
-    for (shape, variables), table in zip(groups, values):
-        _, rows, columns, m = shape.layout
-        for pieces, span in (
-            (coef, slice(m)),
-            (lambda_ if shape.undirected else omega, slice(m, None)),
-        ):
-            ends = variables[:, rows[span]].ravel(), variables[:, columns[span]].ravel()
-            pieces.append((*ends, table[:, span].ravel()))
+class Blocks:
+    """The blocks of a graph, and where their parameters belong in its matrices.
 
-    def joined(pieces: list[Any], symmetric: bool) -> Entries:
-        rows, columns, entries = map(np.concatenate, zip(*pieces))
-        return Entries(p, rows.astype(np.intc), columns.astype(np.intc), entries, symmetric)
+    `order` lists the columns with parents before children.
+    """
 
-    return Parameters(joined(coef, False), joined(omega, True), joined(lambda_, True))
+    def __init__(self, groups: Sequence[BlockGroup], order: Sequence[int] = ()) -> None:
+        self.groups, self.order = groups, np.array(order, np.intp)
 
+    @cached_property
+    def _places(self) -> list[tuple[Indices, Indices, Indices]]:
+        """For B, Omega and Lambda: which of all the parameters are theirs, and where they go."""
+        rows, columns, kinds = [], [], []
+        for shape, variables in self.groups:
+            rows.append(variables[:, shape.layout.rows].ravel())
+            columns.append(variables[:, shape.layout.columns].ravel())
+            matrix = np.full((len(variables), len(shape.layout.rows)), 1 + shape.undirected)
+            matrix[:, : shape.layout.n_coefficients] = 0
+            kinds.append(matrix.ravel())
+        row, column, kind = map(np.concatenate, (rows, columns, kinds))
+        places = [(kind == k).nonzero()[0] for k in range(3)]
+        # The covariance is carried along the arrows, so each child must come after its parents.
+        places[0] = places[0][self.order.argsort()[row[places[0]]].argsort(kind="stable")]
+        return [(entries, row[entries], column[entries]) for entries in places]
 
-class Assembler:
-    """Knows where the parameters of some blocks belong. `order` lists parents before children."""
+    def equations(self, fits: Sequence[GroupFit]) -> Equations:
+        """Collect the parameters of all the groups, for standardized columns."""
+        values, p = np.concatenate([fit.parameters.ravel() for fit in fits]), len(self.order)
+        coef, omega, lambda_ = ((p, rows, columns, values[k]) for k, rows, columns in self._places)
+        return Equations(Entries(*coef), Entries(*omega, True), Entries(*lambda_, True))
 
-    def __init__(self, blocks: Sequence[Block], order: Sequence[int]) -> None:
-        self.blocks = blocks
-        layouts = [block.layout for block in blocks]
-        self.nodes = [block.layout.variables[: len(block.nodes)] for block in blocks]
-        rows = np.concatenate([layout.variables[layout.rows] for layout in layouts])
-        columns = np.concatenate([layout.variables[layout.columns] for layout in layouts])
-        is_arrow = np.concatenate([np.arange(len(x.rows)) < x.n_coefficients for x in layouts])
-        is_undirected = np.repeat([b.undirected for b in blocks], [len(x.rows) for x in layouts])
-        arrows = np.flatnonzero(is_arrow)
-        arrows = arrows[np.argsort(np.argsort(order)[rows[arrows]], kind="stable")]
-        self.arrows, self.bidirected, self.undirected = (
-            (entries, rows[entries], columns[entries])
-            for entries in (
-                arrows,
-                np.flatnonzero(~is_arrow & ~is_undirected),
-                np.flatnonzero(is_undirected),
-            )
-        )
+    def dense(self, fits: Sequence[GroupFit], scale: Array, with_precision: bool) -> Matrices:
+        """Build the dense matrices, for columns whose standard deviations are `scale`."""
+        equations, compiled = self.equations(fits), kernel()
+        _, children, parents, slopes, _ = equations.coef
+        # Each matrix begins as that of the residuals, and is then carried along the arrows.
+        covariance = self._of_residuals(fits, equations.residual_covariance, undirected=True)
+        compiled.transform(covariance, children, parents, slopes, scale)
+        precision = None
+        if with_precision:
+            precision = self._of_residuals(fits, equations.undirected_precision, undirected=False)
+            compiled.transform(precision, parents, children, -slopes, 1 / scale)
+        return Matrices(covariance, precision, equations.in_units(scale))
 
-    def __call__(self, fits: Sequence[BlockFit], scale: Array, with_precision: bool) -> Matrices:
-        """Build the matrices for columns whose standard deviations are `scale`."""
-        parameters = np.concatenate([fit.parameters for fit in fits])
-        p = len(scale)
-        covariance, precision = np.zeros((p, p)), np.zeros((p, p)) if with_precision else None
-        # Both begin as the matrices of un_G and the residuals, and are then carried along B.
-        scatter, transform = kernel().scatter, kernel().transform
-        for block, nodes, fit in zip(self.blocks, self.nodes, fits):
-            if block.undirected:
-                scatter(covariance, nodes, fit.symmetric_inverse)
-            elif precision is not None:
-                scatter(precision, nodes, fit.symmetric_inverse)
-        in_units = []
-        for (entries, rows, columns), standardized, rescale in (
-            (self.bidirected, covariance, np.multiply),
-            (self.undirected, precision, np.divide),
-        ):
-            values = parameters[entries]
-            if len(entries):
-                if standardized is not None:
-                    kernel().scatter_entries(standardized, rows, columns, values)
-                values = rescale(values, scale[rows] * scale[columns])
-            in_units.append(Entries(p, rows, columns, values, True))
-        entries, children, parents = self.arrows
-        slopes = parameters[entries]
-        coefficients = slopes * scale[children] / scale[parents] if len(entries) else slopes
-        coef = Entries(p, children, parents, coefficients)
-        transform(covariance, children, parents, slopes, scale)
-        if precision is not None:
-            transform(precision, parents, children, -slopes, 1 / scale)
-        return Matrices(covariance, precision, Parameters(coef, *in_units))
+    def _of_residuals(self, fits: Sequence[GroupFit], given: Entries, undirected: bool) -> Array:
+        """Return Omega beside the inverse of Lambda or, if not `undirected`, the reverse."""
+        matrix, compiled = np.zeros((given.size, given.size)), kernel()
+        compiled.scatter_entries(matrix, given.rows, given.columns, given.values)
+        for group, fit in zip(self.groups, fits):
+            if group.shape.undirected != undirected:
+                continue
+            if not fit.fits:
+                nodes = group.variables[:, 0]
+                matrix[nodes, nodes] = 1 / fit.parameters[:, -1]
+            for nodes, block in zip(group.nodes, fit.fits):
+                compiled.scatter(matrix, nodes, block.symmetric_inverse)
+        return matrix

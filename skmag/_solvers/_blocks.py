@@ -1,9 +1,9 @@
 """The split of a graph into blocks whose likelihoods are independent."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,9 @@ from skmag.graph._reachability import descendants_among
 
 # Up to here a block's dense matrices take 2 MB each, and its restarts are affordable.
 MAX_DENSE_NODES = 500
-# A factor with more entries a node than this, or than the nodes over that, was measured to be no
-# faster than dense algebra. In a larger block only the second bound holds: memory decides.
+# Dense algebra is as fast as a sparse Cholesky factor that has more than _MAX_FILL entries a node,
+# or more than 1 / _MIN_SPARSITY of the nodes. Above MAX_DENSE_NODES the aim is to save memory, so
+# only the second limit applies.
 _MAX_FILL = 40
 _MIN_SPARSITY = 8
 
@@ -49,27 +50,11 @@ class Block:
     undirected: bool = False
     downstream: tuple[int, ...] = ()  # parents from outside that descend from the district
 
-    def renumbered(self, new: Sequence[int] | Mapping[int, int]) -> "Block":
-        """Return the same block with each variable i called `new[i]`."""
-        return Block(
-            tuple([new[i] for i in self.nodes]),
-            tuple([(new[i], new[j]) for i, j in self.arrows]),
-            tuple([(new[i], new[j]) for i, j in self.symmetric_edges]),
-            self.undirected,
-            tuple(sorted([new[i] for i in self.downstream])),
-        )
-
-    @property
-    def positions(self) -> dict[int, int]:
-        """The place of each variable: the block's nodes come first, then their other parents."""
+    @cached_property
+    def layout(self) -> ParameterLayout:
         position = {node: i for i, node in enumerate(self.nodes)}
         for _, parent in self.arrows:
             position.setdefault(parent, len(position))
-        return position
-
-    @cached_property
-    def layout(self) -> ParameterLayout:
-        position = self.positions
         pairs = [*self.arrows, *zip(self.nodes, self.nodes), *self.symmetric_edges]
         return ParameterLayout(
             np.array(list(position), np.intp),
@@ -139,41 +124,26 @@ class BlockGroup(NamedTuple):
     shape: Block
     variables: Indices  # for each block, the column of the data that each number stands for
 
-    def block(self, k: int) -> Block:
-        """Return the k-th block, on the columns of the data."""
-        return self.shape.renumbered(self.variables[k].tolist())
+    @property
+    def nodes(self) -> Indices:
+        """The columns of each block's own nodes, without their other parents."""
+        return self.variables[:, : len(self.shape.nodes)]
 
 
-def split(adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]) -> list[Block]:
+def split(adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]) -> list[BlockGroup]:
     """Split an acyclic graph whose node i is the column `columns[i]` of the data.
 
     Blocks, their nodes and their edges follow `order`, which lists every node once.
     """
-    rank = np.argsort(order).tolist()
-    joined = {block.nodes[0]: block for block in _joined_blocks(adjacency, rank)}
-    blocks = []
-    for node in order:
-        if node in joined:
-            blocks.append(joined[node].renumbered(columns))
-        elif not (adjacency.spouses[node] or adjacency.neighbors[node]):
-            parents = sorted(adjacency.parents[node], key=rank.__getitem__)
-            blocks.append(_regression(columns[node], [columns[parent] for parent in parents]))
-    return blocks
-
-
-def split_by_shape(
-    adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]
-) -> list[BlockGroup]:
-    """Split as `split` does, and keep no object for each block."""
     rank = np.argsort(order).tolist()
     by_count: defaultdict[int, list[int]] = defaultdict(list)
     for node in order:
         if not (adjacency.spouses[node] or adjacency.neighbors[node]):
             parents = sorted(adjacency.parents[node], key=rank.__getitem__)
             by_count[len(parents)] += node, *parents
-    by_shape = defaultdict(list, {_regression(0, range(1, k + 1)): x for k, x in by_count.items()})
-    for block in _joined_blocks(adjacency, rank):
-        by_shape[block.renumbered(block.positions)] += block.positions
+    by_shape = defaultdict(list, {_regression(k): nodes for k, nodes in by_count.items()})
+    for shape, variables in _joined_blocks(adjacency, rank):
+        by_shape[shape] += variables
     column_of = np.array(columns, np.intp)
     return [
         BlockGroup(shape, column_of[nodes].reshape(-1, len(shape.layout.variables)))
@@ -181,23 +151,30 @@ def split_by_shape(
     ]
 
 
-def _regression(node: int, parents: Iterable[int]) -> Block:
-    arrows = tuple((node, parent) for parent in parents)
-    return Block((node,), arrows, undirected=not arrows)
+@lru_cache(maxsize=64)
+def _regression(n_parents: int) -> Block:
+    arrows = tuple((0, parent) for parent in range(1, n_parents + 1))
+    return Block((0,), arrows, undirected=not arrows)
 
 
-def _joined_blocks(adjacency: Adjacency, rank: list[int]) -> Iterator[Block]:
-    """Yield the blocks of two nodes or more, on the graph's own numbers."""
+def _joined_blocks(adjacency: Adjacency, rank: list[int]) -> Iterator[tuple[Block, list[int]]]:
+    """Yield the shape of each block of two nodes or more, and the graph's nodes in it."""
     parents, _, spouses, neighbors = adjacency
     in_order = partial(sorted, key=rank.__getitem__)
     for undirected, adjacent in (True, neighbors), (False, spouses):
         sets = sorted(map(in_order, components(adjacent)), key=lambda nodes: rank[nodes[0]])
         outside = [list({j for i in nodes for j in parents[i]}.difference(nodes)) for nodes in sets]
         for nodes, downstream in zip(sets, descendants_among(adjacency, sets, outside)):
-            yield Block(
-                tuple(nodes),
-                tuple((i, j) for i in nodes for j in in_order(parents[i])),
-                tuple((i, j) for i in nodes for j in in_order(adjacent[i]) if rank[i] > rank[j]),
+            number = {node: i for i, node in enumerate(nodes)}
+            arrows, edges = [], []
+            for i, node in enumerate(nodes):
+                arrows += [(i, number.setdefault(j, len(number))) for j in in_order(parents[node])]
+                edges += [(i, j) for j in sorted(map(number.__getitem__, adjacent[node])) if j < i]
+            shape = Block(
+                tuple(range(len(nodes))),
+                tuple(arrows),
+                tuple(edges),
                 undirected,
-                tuple(downstream),
+                tuple(sorted(number[j] for j in downstream)),
             )
+            yield shape, list(number)

@@ -10,7 +10,7 @@ from skmag._solvers._nodewise import fit_nodewise
 from skmag._solvers._quasi_newton import fit_sparse
 from skmag._solvers._restarts import Climb, restart
 from skmag._solvers._types import BlockFit, Correlation, Settings
-from skmag._utils._dense import inverse_and_log_det, submatrix, symmetric
+from skmag._utils._dense import inverse_and_log_det, symmetric
 from skmag._utils._types import Array, Indices
 
 # From this many nodes, a district with a sparse factor is faster by L-BFGS than by ICF.
@@ -46,7 +46,7 @@ def fit_block(block: Block, sample: Correlation, settings: Settings) -> BlockFit
             return fit_chordal(block, block.perfect_sequence, sample)
         if not settings.plain:
             return fit_nodewise(block, sample, settings)
-        if sample.factor is None:
+        if not sample.is_regular:
             # IPF cannot tell a slow climb from an endless one.
             fit_nodewise(block, sample, Settings())
         return fit_ipf(block, sample, settings)
@@ -76,13 +76,12 @@ def _district_route(block: Block, sample: Correlation) -> tuple[Climb, Indices]:
     return fit_sparse if large else fit_icf_and_newton, order
 
 
-def block_objective(block: Block, fit: BlockFit, moments: Array) -> float:
-    """Return a fitted block's objective on other second moments, of shape (p, p).
+def block_objective(block: Block, fit: BlockFit, part: Array) -> float:
+    """Return a fitted block's objective on other second moments of its variables.
 
     The moments must be in the units that made the fitted sample a correlation matrix.
     """
     variables, rows, columns, _ = block.layout
-    part = submatrix(moments, variables)
     if block.undirected:
         products = fit.parameters * part[rows, columns]
         return fit.log_det + float(2 * products.sum() - products[: len(variables)].sum())

@@ -1,105 +1,125 @@
-"""The fits of many blocks of one shape, each from its own moments."""
+"""The fits of many blocks of one shape, each from the second moments of its own variables.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+A group's *moments* are standardized and not yet penalized, with an entry for each block. That is
+the matrix of its variables or, for a large block of a sparse fit, what its solver reads: the 2 by 2
+matrices of its edges if it is undirected, and otherwise a root of the matrix.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skmag._solvers._blocks import Block, BlockGroup
-from skmag._solvers._dispatch import block_objective, fit_block
+from skmag._solvers._dispatch import block_objective, climb_district, fit_block
 from skmag._solvers._large_district import district_objective, fit_large_district
-from skmag._solvers._large_undirected import NO_INVERSE, Columns, fit_large_undirected
-from skmag._solvers._types import BlockFit, NoMaximum, Settings
-from skmag._utils._sparse import doubtful
+from skmag._solvers._large_undirected import fit_large_undirected
+from skmag._solvers._types import BlockFit, Columns, NoMaximum, Settings
 from skmag._utils._types import Array
 
+# From this many regressions of one shape, solving them as a stack is faster than one by one.
+_MIN_STACK = 8
 
-@dataclass
-class GroupFit:
-    """The fits of a group. `objective` is on the data as they were before any penalty."""
+
+class GroupFit(NamedTuple):
+    """The fits of a group. Objectives are on the data as they were before any penalty."""
 
     parameters: Array  # a row for each block
-    objective: float = 0.0
-    log_det: float = 0.0
-    n_iter: int = 1
-    # The blocks that have not converged or have several maxima, with the objective at each maximum.
-    notable: list[tuple[Block, BlockFit, Array]] = field(default_factory=list)
+    fits: Sequence[BlockFit]  # of each block, or none for a stack of regressions
+    objective: float
+    log_det: float
 
 
 def fit_group(
-    group: BlockGroup,
-    parts: Iterator[Array],
-    roots: Iterator[Array],
-    data: Columns,
-    settings: Settings,
+    group: BlockGroup, moments: Any, data: Columns, settings: Settings, starts: Array | None = None
 ) -> GroupFit:
-    """Fit a group to the next standardized moments of `parts` or `roots`, whichever it needs.
+    """Fit each block to its moments, after the penalty. NoMaximum names columns of the data.
 
-    Those moments are not yet penalized: their diagonal is `data.variances`. The blocks are fitted
-    to them shrunk, with ones on the diagonal. NoMaximum names columns of the data.
+    `starts` has a row of parameters for each district to climb from, in place of any restarts.
     """
     shape, variables = group
-    result = GroupFit(np.empty((len(variables), len(shape.layout.rows))))
-    pending = np.arange(len(variables))
-    if not shape.is_large:
-        unshrunk = next(parts)
-        samples, diagonal = (1 - data.shrinkage) * unshrunk, np.arange(variables.shape[1])
-        samples[:, diagonal, diagonal] = 1
-        if len(shape.nodes) == 1:
-            pending = doubtful(samples, data.floor[variables])
-            clear = np.setdiff1d(np.arange(len(samples)), pending, assume_unique=True)
-            fitted = _regressions(samples[clear], unshrunk[clear])
-            result.parameters[clear], result.objective, result.log_det = fitted
-    for k in pending:
-        own = data.take(variables[k])
+    is_large = data.sparse and shape.is_large
+    samples = moments if is_large or not data.is_penalized else _shrunk(moments, data.shrinkage)
+    is_stack = len(shape.nodes) == 1 and (shape.undirected or len(variables) >= _MIN_STACK)
+    fits = []
+    # Of a stack, only the doubtful are fitted alone, to raise an error if they are singular.
+    for k in data.doubtful(samples, variables) if is_stack else range(len(variables)):
         try:
-            if not shape.is_large:
-                fit = fit_block(shape, own.correlation(samples[k]), settings)
-                penalized = own.shrinkage or own.variances.min() < 1
-                objectives = [
-                    block_objective(shape, x, unshrunk[k]) if penalized else x.objective
-                    for x in fit.maxima or [fit]
-                ]
+            if is_large:
+                fit = _fit_large(shape, samples[k], data.take(variables[k]), settings)
+            elif starts is None:
+                fit = fit_block(shape, data.correlation(samples[k], variables[k]), settings)
             else:
-                fit_large = _fit_undirected if shape.undirected else _fit_district
-                moments = next(parts if shape.undirected else roots)
-                fit, *objectives = fit_large(shape, moments, own, settings)
+                sample = data.correlation(samples[k], variables[k])
+                fit = climb_district(shape, sample, starts[k], settings.tol)
         except NoMaximum as failure:
             columns = variables[k].tolist()
             collinear = tuple(columns[i] for i in failure.collinear)
             raise NoMaximum(tuple(columns[: len(shape.nodes)]), collinear) from None
-        result.parameters[k], result.n_iter = fit.parameters, max(result.n_iter, fit.n_iter)
-        result.objective += objectives[0]
-        result.log_det += fit.log_det
-        if len(objectives) > 1 or not fit.stop_criterion < settings.tol:
-            light = fit._replace(symmetric_inverse=NO_INVERSE, maxima=())
-            result.notable.append((group.block(int(k)), light, np.array(objectives)))
-    return result
+        fits.append(fit)
+    if is_stack:
+        result = _regressions(samples)
+    else:
+        objective, log_det = sum([x.objective for x in fits]), sum([x.log_det for x in fits])
+        result = GroupFit(np.array([x.parameters for x in fits]), fits, objective, log_det)
+    if not data.is_penalized:
+        return result
+    objective = group_objective(group, result, moments, data.variances, data.sparse)
+    return result._replace(objective=objective)
 
 
-def _regressions(samples: Array, unshrunk: Array) -> tuple[Array, float, float]:
-    """Regress the first variable on the rest. Return the parameters, objective and log det."""
+def group_objective(
+    group: BlockGroup, fit: GroupFit, moments: Any, variances: Array, sparse: bool
+) -> float:
+    """Return the objective of a fitted group on other moments. `variances` are of all columns."""
+    shape, variables = group
+    if not fit.fits:
+        seen = _residual_variances(fit.parameters[:, :-1], moments)
+        return fit.log_det + float(np.sum(seen / fit.parameters[:, -1]))
+    if not (sparse and shape.is_large):
+        return sum(block_objective(shape, x, part) for x, part in zip(fit.fits, moments))
+    if not shape.undirected:
+        return sum(district_objective(shape, x, root) for x, root in zip(fit.parameters, moments))
+    entries = np.hstack([variances[variables], [2 * pairs[:, 0, 1] for pairs in moments]])
+    return fit.log_det + float(np.vdot(fit.parameters, entries))
+
+
+def _shrunk(moments: Array, shrinkage: float) -> Array:
+    samples, diagonal = (1 - shrinkage) * moments, np.arange(moments.shape[1])
+    samples[:, diagonal, diagonal] = 1
+    return samples
+
+
+def _regressions(samples: Array) -> GroupFit:
+    """Regress the first variable of each correlation matrix on the rest."""
+    count, width, _ = samples.shape
+    if width == 1:
+        return GroupFit(np.ones((count, 1)), (), count, 0.0)
     slopes = np.linalg.solve(samples[:, 1:, 1:], samples[:, 1:, :1])[:, :, 0]
-    residual = np.column_stack([np.ones(len(slopes)), -slopes])
-    variances, seen = (
-        np.einsum("ni,nij,nj->n", residual, S, residual) for S in (samples, unshrunk)
-    )
+    variances = _residual_variances(slopes, samples)
     log_det = float(np.log(variances).sum())
-    return np.column_stack([slopes, variances]), log_det + float(np.sum(seen / variances)), log_det
+    return GroupFit(np.column_stack([slopes, variances]), (), log_det + count, log_det)
 
 
-def _fit_undirected(
-    shape: Block, pairs: Array, data: Columns, settings: Settings
-) -> tuple[BlockFit, float]:
-    targets = np.append(np.ones(len(shape.nodes)), (1 - data.shrinkage) * pairs[:, 0, 1])
-    fit = fit_large_undirected(shape, targets, data, settings)
-    return fit, fit.log_det + float(fit.parameters @ np.append(data.variances, 2 * pairs[:, 0, 1]))
+def _residual_variances(slopes: np.ndarray, moments: Array) -> Array:
+    residual = np.column_stack([np.ones(len(slopes)), -slopes])
+    return np.einsum("ni,nij,nj->n", residual, moments, residual)
 
 
-def _fit_district(
-    shape: Block, root: Array, data: Columns, settings: Settings
-) -> tuple[BlockFit, float]:
-    root, ridge = np.ascontiguousarray(root), 1 - (1 - data.shrinkage) * data.variances
-    shrunk = (1 - data.shrinkage) ** 0.5 * root if data.shrinkage else root
-    fit = fit_large_district(shape, shrunk, ridge, data, settings)
-    return fit, district_objective(shape, fit.parameters, root) if ridge.any() else fit.objective
+def _fit_large(shape: Block, moments: Array, data: Columns, settings: Settings) -> BlockFit:
+    kept = 1 - data.shrinkage
+    if shape.undirected:
+        targets = np.append(np.ones(len(shape.nodes)), kept * moments[:, 0, 1])
+        return fit_large_undirected(shape, targets, data, settings)
+    root = np.ascontiguousarray(kept**0.5 * moments if data.shrinkage else moments)
+    return fit_large_district(shape, root, 1 - kept * data.variances, data, settings)
+
+
+def rescaled(group: BlockGroup, parameters: Array, ratios: Array) -> Array:
+    """Return the parameters of districts for columns that are multiplied by `ratios`."""
+    _, rows, columns, m = group.shape.layout
+    ratios = ratios[group.variables]
+    result = parameters * ratios[:, rows]
+    result[:, :m] /= ratios[:, columns[:m]]
+    result[:, m:] *= ratios[:, columns[m:]]
+    return result

@@ -27,7 +27,7 @@ def fit_chordal(block: Block, sets: SignedSets, sample: Correlation) -> BlockFit
     size = len(variables)
     if size == 1:
         return BlockFit(np.ones(1), np.ones((1, 1)), 1.0, 0.0)
-    if sample.factor is None:
+    if not sample.is_regular:
         check_cliques(block, sample, np.split(sets.members, sets.first[1:-1]))
     precision = np.zeros((size, size))
     log_det = kernel().add_inverses(precision, submatrix(sample.correlation, variables), *sets)

@@ -9,12 +9,11 @@ from scipy.linalg import lapack
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._kernel import kernel
-from skmag._solvers._large_undirected import NO_INVERSE, Columns, check_regular
+from skmag._solvers._large_undirected import check_regular
 from skmag._solvers._patterns import factor_pattern
 from skmag._solvers._quasi_newton import DistrictPreconditioner, Point, descend
-from skmag._solvers._types import BlockFit, Settings
+from skmag._solvers._types import DOUBTFUL_EIGENVALUE, NO_INVERSE, BlockFit, Columns, Settings
 from skmag._utils._dense import MIN_EIGENVALUE
-from skmag._utils._sparse import DOUBTFUL_EIGENVALUE
 from skmag._utils._types import Array
 
 # A parent's share of D joins all its children in the factor. For more than this many, a column of
@@ -64,7 +63,8 @@ def _check_root(block: Block, root: Array, data: Columns) -> None:
 
     # A first look in place, which saves a second matrix. dpocon estimates the least eigenvalue.
     factor, failed = lapack.dpotrf(sample().T, overwrite_a=True)
-    if failed or not lapack.dpocon(factor, 1.0)[0] > DOUBTFUL_EIGENVALUE + data.floor.max():
+    floor = 0 if data.floor is None else data.floor.max()
+    if failed or not lapack.dpocon(factor, 1.0)[0] > DOUBTFUL_EIGENVALUE + floor:
         check_regular(block, np.arange(len(some)), sample(), data)
 
 

@@ -5,17 +5,16 @@ Cholesky factor of K gives both, so no step needs a dense matrix.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import SignedSets, clique_cover, pack
-from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
-from skmag._solvers._undirected_newton import evaluate, fit_newton
+from skmag._solvers._types import NO_INVERSE, BlockFit, Columns, NoMaximum, Settings
+from skmag._solvers._undirected_newton import check_surroundings
 from skmag._utils._dense import OBJECTIVE_ROUNDING
-from skmag._utils._sparse import doubtful, slabs
+from skmag._utils._sparse import slabs
 from skmag._utils._types import Array, Indices
 
 # The length, in the Hessian's metric, of the difference that stands for a product with it. This is
@@ -33,23 +32,6 @@ _SUFFICIENT_GAIN = 0.1
 # dense solver looks at so many nodes around its peak, which takes a few milliseconds.
 _SUSPECT_GROWTH = 30
 _SURROUNDINGS = 60
-NO_INVERSE = np.empty((0, 0))
-
-
-class Columns(NamedTuple):
-    """What a fit needs to know of standardized columns, beside their correlations."""
-
-    n_samples: float
-    variances: Array  # before any penalty, so below 1 where reg_covar has added to them
-    shrinkage: float
-    floor: Array  # as in Correlation, with zeros for none
-    regular: bool  # whether the whole sample is known not to be singular
-
-    def take(self, variables: Indices) -> "Columns":
-        return self._replace(variances=self.variances[variables], floor=self.floor[variables])
-
-    def correlation(self, matrix: Array) -> Correlation:
-        return Correlation(matrix, self.n_samples, self.floor if self.floor.any() else None)
 
 
 def fit_large_undirected(
@@ -84,7 +66,7 @@ def _cliques(
             a, b = members[:, :, None], members[:, None, :]
             wanted = np.maximum(a, b) * len(variables) + np.minimum(a, b)
             slots = by_key[np.searchsorted(keys, wanted, sorter=by_key)]
-            for k in doubtful(targets[slots], data.floor[members]):
+            for k in data.doubtful(targets[slots], members):
                 check_regular(block, members[k], targets[slots[k]], data)
             yield slots, sets.signs[alike[slab]]
 
@@ -92,8 +74,8 @@ def _cliques(
 def check_regular(block: Block, columns: Indices, sample: Array, data: Columns) -> None:
     """Raise NoMaximum if `sample`, the correlation of these columns, is singular."""
     try:
-        correlation = data.take(columns).correlation(sample)
-        if correlation.factor is None:
+        correlation = data.correlation(sample, columns)
+        if not correlation.is_regular:
             correlation.root(block.nodes, np.arange(len(sample)))
     except NoMaximum as failure:
         raise NoMaximum(block.nodes, tuple(columns[list(failure.collinear)].tolist())) from None
@@ -156,7 +138,7 @@ class _Newton:
                 fit, slopes = state
             growth = fit.parameters[: self.size] / suspect
             if state is None or growth.max() > 1:
-                _check_surroundings(self.block, self.targets, int(growth.argmax()))
+                check_surroundings(self.block, self.targets, int(growth.argmax()), _SURROUNDINGS)
                 suspect *= _SUSPECT_GROWTH
             if state is None:
                 break
@@ -202,22 +184,3 @@ class _Newton:
             if state[0].objective < fit.objective - _SUFFICIENT_GAIN * length * promise:
                 return state
         return None
-
-
-def _check_surroundings(block: Block, targets: Array, centre: int) -> None:
-    """Raise NoMaximum if the nodes near one have none, since then the whole block has none."""
-    near = [centre]
-    for node in near:
-        near += [other for other in block.adjacent[node][:_SURROUNDINGS] if other not in near]
-        if len(near) >= _SURROUNDINGS:
-            break
-    _, rows, columns, _ = block.layout
-    nodes = sorted(near[:_SURROUNDINGS])
-    inside = np.flatnonzero(np.isin(rows, nodes) & np.isin(columns, nodes))
-    edges = zip(rows[inside[len(nodes) :]].tolist(), columns[inside[len(nodes) :]].tolist())
-    part = Block(tuple(nodes), symmetric_edges=tuple(edges), undirected=True)
-    start = evaluate(part, targets[inside], part.diagonal_start)
-    try:
-        fit_newton(part, targets[inside], start, Settings(max_iter=1), bounded=False)
-    except NoMaximum:
-        raise NoMaximum(block.nodes) from None

@@ -14,7 +14,13 @@ from skmag._solvers._ipf import check_cliques
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import clique_cover
 from skmag._solvers._types import BlockFit, Correlation, NoMaximum, Settings
-from skmag._solvers._undirected_newton import MAX_PARAMETERS, evaluate, fit_newton, sample_entries
+from skmag._solvers._undirected_newton import (
+    MAX_PARAMETERS,
+    check_surroundings,
+    evaluate,
+    fit_newton,
+    sample_entries,
+)
 from skmag._utils._dense import submatrix
 from skmag._utils._types import Array
 
@@ -71,7 +77,7 @@ def _start(
     """Return a completion and its relaxation. With none, Newton's method has to decide."""
     variables, rows, columns, _ = block.layout
     size = len(variables)
-    if sample.factor is None:
+    if not sample.is_regular:
         check_cliques(block, sample, clique_cover(block.adjacent))
         completion = _regular_completion(block, sample.correlation, _FAST_DECAY)
         if completion is None and not newton_fits:
@@ -140,23 +146,6 @@ def _regular_completion(block: Block, correlation: Array, decay: float) -> _Comp
                 return None
             if completion.diagonal().max() <= 1:
                 return completion
-        _check_surroundings(block, correlation, int(completion.diagonal().argmax()))
+        centre = int(completion.diagonal().argmax())
+        check_surroundings(block, sample_entries(block, correlation), centre, _SURROUNDINGS)
     return None
-
-
-def _check_surroundings(block: Block, correlation: Array, centre: int) -> None:
-    """Raise NoMaximum if the nodes near one have none, since then the whole block has none."""
-    near = [centre]
-    for node in near:
-        near += [other for other in block.adjacent[node] if other not in near]
-        if len(near) >= _SURROUNDINGS:
-            break
-    near, nodes = sorted(near[:_SURROUNDINGS]), block.nodes
-    edges = [(nodes[i], nodes[j]) for i in near for j in block.adjacent[i] if j < i and j in near]
-    part = Block(tuple(nodes[i] for i in near), symmetric_edges=tuple(edges), undirected=True)
-    targets = sample_entries(part, correlation)
-    start = evaluate(part, targets, part.diagonal_start)
-    try:
-        fit_newton(part, targets, start, Settings(max_iter=1), bounded=False)
-    except NoMaximum:
-        raise NoMaximum(block.nodes) from None

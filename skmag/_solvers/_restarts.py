@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from skmag._solvers._blocks import Block
-from skmag._solvers._types import BlockFit, Correlation, Settings
+from skmag._solvers._types import NO_INVERSE, BlockFit, Correlation, Settings
 from skmag._utils._dense import cholesky, factor_log_det, submatrix, symmetric
 from skmag._utils._types import Array, Indices
 
@@ -85,7 +85,7 @@ class _Maxima:
 
     def add(self, fit: BlockFit) -> None:
         if fit.stop_criterion < self.tol and len(self.apart_from(fit)) == len(self.met):
-            self.met.append(fit._replace(symmetric_inverse=np.empty((0, 0))))
+            self.met.append(fit._replace(symmetric_inverse=NO_INVERSE))
 
 
 def _is_suspect(
@@ -136,7 +136,7 @@ def random_starts(block: Block, sample: Correlation, seed: int) -> Iterator[tupl
     """Yield standard normal parameters, Omega made positive definite, and an order of the nodes."""
     variables, rows, columns, m = block.layout
     size = len(block.nodes)
-    # Draws are dealt out in an order that the data set, so the order of the columns is no matter.
+    # The correlations decide which parameter gets which draw, so column order has no effect.
     rank = sample.strength_within(variables).argsort(kind="stable").argsort()
     ends = rank[rows], rank[columns]
     dealt = np.lexsort((np.minimum(*ends), np.maximum(*ends))).argsort()

@@ -1,6 +1,5 @@
 """A fitted Gaussian that is held as its equations, with no matrix of shape (p, p)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU
 
-from skmag._solvers._assemble import Entries, Parameters
+from skmag._solvers._assemble import Entries, Equations
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import minimum_degree
 from skmag._utils._memory import check_memory
@@ -58,9 +57,9 @@ class _Factor:
 
 @dataclass(frozen=True)
 class SparseGaussian:
-    """The model ``(I - B) z = e`` for ``z = (x - location) / scale``. Pickled models hold it."""
+    """The model ``(I - B) z = e`` for ``z = (x - location) / scale``."""
 
-    standardized: Parameters
+    standardized: Equations
     scale: Array
     order: Indices  # parents before children
 
@@ -107,17 +106,13 @@ class SparseGaussian:
         result[undirected] = loadings[undirected]
         return self._equations.solve(self._lambda_factor.solve(result))
 
-    def _times_precision(self, vectors: Array) -> Array:
-        return self._to_residuals.T @ self._weighted(self._to_residuals @ vectors)
-
     def distances(self, rows: np.ndarray, location: Array) -> Array:
-        """Return the squared Mahalanobis distance of each row, or infinity if it is not finite."""
+        """Return the squared Mahalanobis distance of each row. NaN and overflow show in it."""
         distances = np.empty(len(rows))
-        with np.errstate(all="ignore"):
-            for slab in slabs(len(rows), len(location), _PANEL):
-                residuals = self._to_residuals @ ((rows[slab] - location) / self.scale).T
-                distances[slab] = np.einsum("ij,ij->j", residuals, self._weighted(residuals))
-        return np.where(np.isfinite(distances), np.maximum(distances, 0), np.inf)
+        for slab in slabs(len(rows), len(location), _PANEL):
+            residuals = self._to_residuals @ ((rows[slab] - location) / self.scale).T
+            distances[slab] = np.einsum("ij,ij->j", residuals, self._weighted(residuals))
+        return distances
 
     def draw(self, n_samples: int, rng: np.random.Generator) -> Array:
         """Return rows with this covariance and the mean zero."""
@@ -132,19 +127,12 @@ class SparseGaussian:
 
     def covariance(self, columns: Indices) -> Array:
         """Return the covariance of some columns, in the user's units."""
-        return self._dense(self._times_covariance, columns, self.scale[columns])
-
-    def dense_precision(self) -> Array:
-        """Return the whole precision, in the user's units."""
-        return self._dense(self._times_precision, np.arange(len(self.scale)), 1 / self.scale)
-
-    def _dense(self, multiply: Callable[[Array], Array], columns: Indices, units: Array) -> Array:
-        result = np.empty((len(columns), len(columns)))
+        result, units = np.empty((len(columns), len(columns))), self.scale[columns]
         for slab in slabs(len(columns), len(self.scale), _PANEL):
             some = columns[slab]
             axes = np.zeros((len(self.scale), len(some)))
             axes[some, np.arange(len(some))] = 1
-            part = multiply(axes)[columns].T
+            part = self._times_covariance(axes)[columns].T
             result[slab] = np.where(np.abs(part) > _NEGLIGIBLE, part, 0) * units * units[slab, None]
         if len(columns):
             kernel().symmetrize(result)

@@ -11,6 +11,8 @@ from skmag._solvers._kernel import kernel
 from skmag._utils._dense import factor_log_det, regular_factor, submatrix
 from skmag._utils._types import Array, Indices
 
+# Far above the eigenvalue at which a matrix counts as singular, so that none slips through.
+DOUBTFUL_EIGENVALUE = 1e-8
 # Above this many columns the kernel's factor is LAPACK's too, and would only cost a second matrix.
 _MAX_KERNEL_FACTOR = 192
 
@@ -23,6 +25,9 @@ class Settings(NamedTuple):
     tol: float = 1e-6
     max_iter: int = 10_000
     seed: int = 0
+
+
+NO_INVERSE = np.empty((0, 0))  # stands for a `symmetric_inverse` that is not kept
 
 
 class BlockFit(NamedTuple):
@@ -57,17 +62,30 @@ class Correlation:
     """A correlation matrix, which may be singular, and the number of rows behind it.
 
     `floor` is the share of each variance that the rounding of coarse data could make up. Columns
-    with a combination that varies less than that count as collinear.
+    with a combination that varies less than that count as collinear. `regular` says that the matrix
+    is already known not to be singular, as a part of a regular matrix is.
     """
 
-    def __init__(self, correlation: Array, n_samples: float, floor: Array | None = None) -> None:
+    def __init__(
+        self,
+        correlation: Array,
+        n_samples: float,
+        floor: Array | None = None,
+        regular: bool = False,
+    ) -> None:
         self.correlation, self.n_samples = np.ascontiguousarray(correlation), n_samples
+        self.floor, self._known_regular = floor, regular
+        self.factor, self.log_det = None, np.nan
+        if regular:
+            return
         small = len(correlation) <= _MAX_KERNEL_FACTOR
-        self.factor = (kernel().regular_factor if small else regular_factor)(self.correlation)
-        self.floor = floor
-        if floor is not None and self.factor is not None and _factor(correlation, floor) is None:
-            self.factor = None
-        self.log_det = np.nan if self.factor is None else factor_log_det(self.factor)
+        factor = (kernel().regular_factor if small else regular_factor)(self.correlation)
+        if factor is not None and (floor is None or _factor(correlation, floor) is not None):
+            self.factor, self.log_det = factor, factor_log_det(factor)
+
+    @property
+    def is_regular(self) -> bool:
+        return self._known_regular or self.factor is not None
 
     @cached_property
     def strength(self) -> Array:
@@ -81,9 +99,9 @@ class Correlation:
 
     def root(self, nodes: tuple[int, ...], variables: Indices) -> tuple[Array, float]:
         """Return an R whose R R' is the correlation of `variables`, and its log determinant."""
-        if self.factor is not None:
-            if len(variables) == len(self.factor):
-                return self.factor.take(variables, axis=0), self.log_det
+        if self.factor is not None and len(variables) == len(self.factor):
+            return self.factor.take(variables, axis=0), self.log_det
+        if self.is_regular:
             factor, log_det = kernel().cholesky_within(self.correlation, variables)
             if factor is not None:
                 return factor, log_det
@@ -93,6 +111,37 @@ class Correlation:
         if factor is None:
             raise NoMaximum(nodes, tuple(variables[_collinear(part, floor)].tolist()))
         return factor, factor_log_det(factor)
+
+
+class Columns(NamedTuple):
+    """What a fit needs to know of standardized columns, beside their correlations."""
+
+    n_samples: float
+    variances: Array  # before any penalty, so below 1 where reg_covar has added to them
+    shrinkage: float
+    is_penalized: bool  # by shrinkage or reg_covar
+    floor: Array | None  # as in Correlation
+    regular: bool  # whether the whole sample is known not to be singular
+    sparse: bool  # whether a large block is to be fitted with no dense matrix
+
+    def take(self, variables: Indices) -> Columns:
+        floor = None if self.floor is None else self.floor[variables]
+        return self._replace(variances=self.variances[variables], floor=floor)
+
+    def correlation(self, matrix: Array, variables: Indices) -> Correlation:
+        """Describe the correlation matrix of some of the columns."""
+        floor = None if self.floor is None else self.floor[variables]
+        return Correlation(matrix, self.n_samples, floor, self.regular)
+
+    def doubtful(self, matrices: Array, variables: Indices) -> Indices:
+        """List the correlation matrices of a stack that are near enough to singular to be checked.
+
+        `variables` has a row with the columns of each.
+        """
+        if self.regular:
+            return np.empty(0, np.intp)
+        floors = 0 if self.floor is None else self.floor[variables].max(axis=1)
+        return np.flatnonzero(np.linalg.eigvalsh(matrices)[:, 0] < DOUBTFUL_EIGENVALUE + floors)
 
 
 def _factor(correlation: Array, floor: Array | None) -> Array | None:

@@ -106,3 +106,25 @@ def _line_search(
         if trial.objective < fit.objective - _SUFFICIENT_GAIN * length * decrement:
             return trial
     return None
+
+
+def check_surroundings(block: Block, targets: Array, centre: int, count: int) -> None:
+    """Raise NoMaximum if the `count` nodes nearest to one have none, since then the block has none.
+
+    `targets` are the sample's correlations at the block's parameters.
+    """
+    near = [centre]
+    for node in near:
+        near += [other for other in block.adjacent[node][:count] if other not in near]
+        if len(near) >= count:
+            break
+    _, rows, columns, _ = block.layout
+    nodes = sorted(near[:count])
+    inside = np.flatnonzero(np.isin(rows, nodes) & np.isin(columns, nodes))
+    edges = zip(rows[inside[len(nodes) :]].tolist(), columns[inside[len(nodes) :]].tolist())
+    part = Block(tuple(nodes), symmetric_edges=tuple(edges), undirected=True)
+    start = evaluate(part, targets[inside], part.diagonal_start)
+    try:
+        fit_newton(part, targets[inside], start, Settings(max_iter=1), bounded=False)
+    except NoMaximum:
+        raise NoMaximum(block.nodes) from None

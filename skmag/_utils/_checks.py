@@ -3,11 +3,16 @@
 import inspect
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
+
+_collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
 def invalid_parameter(name: str, value: Any, expected: str) -> ValueError:
@@ -46,15 +51,34 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def is_n_jobs(value: Any) -> bool:
+    """Tell whether joblib takes a value as its number of workers."""
+    return value is None or (is_count(value, -sys.maxsize) and value != 0)
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     """Refuse a value that `n_jobs` cannot take."""
-    if not (n_jobs is None or (is_count(n_jobs, -sys.maxsize) and n_jobs != 0)):
+    if not is_n_jobs(n_jobs):
         raise invalid_parameter("n_jobs", n_jobs, "None, a number of workers or -1")
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Issue a warning at the nearest line outside skmag, however deep the call."""
+    if (found := _collected.get()) is not None:
+        found.append(category(message) if isinstance(message, str) else message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skmag":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Gather what `warn` is given in this thread as values, and leave the filters alone."""
+    found: list[Warning] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)

@@ -83,6 +83,12 @@ def chunks(shape: tuple[int, ...]) -> Iterator[slice]:
     return (slice(first, first + length) for first in range(0, shape[0], length))
 
 
+def row_slabs(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Split the rows into shorter runs than `chunks` does, for work that makes several copies."""
+    length = max(_CHUNK_ENTRIES // (2 * shape[1]), _MIN_CHUNK_ROWS // 10)
+    return (slice(first, first + length) for first in range(0, shape[0], length))
+
+
 def in_units_of(matrix: Array, scale: Array) -> Array:
     """Return second moments of shape (p, p) for the variables divided by `scale`."""
     return matrix / scale / scale[:, None]

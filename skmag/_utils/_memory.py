@@ -26,10 +26,10 @@ def check_memory(n_floats: float, what: str, remedy: str) -> None:
         )
 
 
-def check_dense_fit(p: int) -> None:
-    """Refuse a fit whose four matrices of shape (p, p) would not fit in memory."""
+def check_dense_fit(p: int, n_matrices: float = 4) -> None:
+    """Refuse a fit that would hold this many matrices of shape (p, p) at its peak."""
     check_memory(
-        4 * p * p,
+        n_matrices * p * p,
         f"A dense fit of {p:,} columns",
         "Give AncestralGraphCovariance a sparse graph and store_covariance=False, which forms no "
         "such matrix. If the columns are your samples, transpose X.",

@@ -1,6 +1,5 @@
 """Many small jobs, run through joblib."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -8,17 +7,19 @@ from itertools import islice
 from threading import Lock
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
-from sklearn.utils.parallel import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
+from skmag._utils._checks import collected_warnings
 from skmag._utils._progress import progress
 
 T = TypeVar("T")
 
 # Enough for an even load and a smooth progress bar, and few enough that sending them is cheap.
 _BATCHES_A_WORKER = 25
-_holder = Lock()
+_lock = Lock()
+_limits: list[Any] = []  # one for each thread that is inside `one_thread`
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -31,31 +32,25 @@ def map_in_batches(
     description: str,
     verbose: bool,
 ) -> list[T]:
-    """Return ``function(item, *shared)`` for each item, with the fits' own warnings muted.
+    """Return ``function(item, *shared)`` for each item, with skmag's own warnings dropped.
 
-    Any backend will do: `shared` travels with each batch, and results come back as values.
+    The caller reports a fault once, from the results, and not once for each fit. Any backend will
+    do: `shared` travels with each batch, and results come back as values.
     """
     size = max(len(items) // (_BATCHES_A_WORKER * effective_n_jobs(n_jobs)), 1)
     # joblib draws a batch only when a worker will soon be free, so the bar follows the work.
     pending = progress(items, total=len(items), description=description, enabled=verbose)
     batches = iter(lambda: list(islice(pending, size)), [])
-    # Threads share one list of filters, so it is set before they start as well.
-    with muted_fit_warnings():
-        done = Parallel(n_jobs)(delayed(_run)(function, batch, *shared) for batch in batches)
+    # scikit-learn's own Parallel swaps the process's warning filters, which is not safe in threads.
+    config = get_config()
+    done = Parallel(n_jobs)(delayed(_run)(function, batch, shared, config) for batch in batches)
     return [result for batch in done for result in batch]
 
 
-@contextmanager
-def muted_fit_warnings() -> Iterator[None]:
-    """Mute what a fit warns of. The caller reports it once, instead of for each fit."""
-    with warnings.catch_warnings():
-        # All but the warning of a missing kernel, which is given only once.
-        warnings.filterwarnings("ignore", "(?!skmag's compiled kernel)", UserWarning)
-        yield
-
-
-def _run(function: Callable[..., T], batch: list[Any], *shared: Any) -> list[T]:
-    with muted_fit_warnings():
+def _run(
+    function: Callable[..., T], batch: list[Any], shared: tuple[Any, ...], config: dict[str, Any]
+) -> list[T]:
+    with config_context(**config), collected_warnings():
         return [function(item, *shared) for item in batch]
 
 
@@ -63,14 +58,14 @@ def _run(function: Callable[..., T], batch: list[Any], *shared: Any) -> list[T]:
 def one_thread() -> Iterator[None]:
     """Keep BLAS to one thread, so that sums do not depend on `n_jobs`.
 
-    The limit is the whole process's, and only the thread that set it can be trusted to lift it. So
-    whoever starts workers holds it until they end, in case they are threads.
+    The limit is the whole process's, so the first thread to come sets it and the last lifts it.
     """
-    if not _holder.acquire(blocking=False):
-        yield
-        return
+    with _lock:
+        _limits.append(_limits[0] if _limits else _thread_pools().limit(limits=1, user_api="blas"))
     try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            yield
+        yield
     finally:
-        _holder.release()
+        with _lock:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()

@@ -17,8 +17,6 @@ SYMMETRIC_LU: dict[str, Any] = {
     "options": {"SymmetricMode": True},
 }
 _CACHE_ENTRIES = 2**16  # half a megabyte, which a second-level cache holds
-# Far above the eigenvalue at which a matrix counts as singular, so that none slips through.
-DOUBTFUL_EIGENVALUE = 1e-8
 
 
 def sparse_matrix(size: int, rows: Indices, columns: Indices, values: Array) -> sparse.csr_array:
@@ -52,12 +50,3 @@ def slabs(count: int, entries_each: int, least: int = 1) -> Iterator[slice]:
     """Split some arrays of one size into runs that fit the cache, of at least `least` arrays."""
     length = max(_CACHE_ENTRIES // entries_each, least)
     return (slice(first, first + length) for first in range(0, count, length))
-
-
-def doubtful(correlations: Array, floors: Array) -> Indices:
-    """List the matrices of a stack that are near enough to singular to need a closer look.
-
-    `floors` has a row for each: the share of each variance that rounding could make up.
-    """
-    least = np.linalg.eigvalsh(correlations)[:, 0]
-    return np.flatnonzero(least < DOUBTFUL_EIGENVALUE + floors.max(axis=1))

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
 
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._alignment import by_row
+from skmag._data._folds import splits
 from skmag._data._inputs import as_rows, as_weights, is_dask
 from skmag._data._moments import Moments
 from skmag._data._shrinkage import is_cv
@@ -228,14 +228,7 @@ def _folds(data: Data, cv: Any, groups: Any) -> list[Data]:
     rows = as_rows(data.X)[0]
     weights = as_weights(data.weights, len(rows), X=data.X)
     groups = by_row(groups, data.X, "groups")
-    numbers = np.arange(len(rows))
-    splits = [(numbers[a], numbers[b]) for a, b in check_cv(cv).split(rows, None, groups)]
-    if not splits or not all(len(side) for split in splits for side in split):
-        raise ValueError(
-            "cv gave no split, or one with an empty side. A generator of splits can be used only "
-            "once: pass a splitter or a list."
-        )
-    return [Data(rows, weights, split=split) for split in splits]
+    return [Data(rows, weights, split=split) for split in splits(cv, rows, groups)]
 
 
 def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None:
@@ -325,9 +318,8 @@ def _skeleton(entry: _Entry, p: int) -> Hashable:
         return None
     if len(plan.graph.edges) == math.comb(p, 2):
         return "complete"
-    return frozenset(
-        frozenset(pair) for b in plan.blocks for pair in (*b.arrows, *b.symmetric_edges)
-    )
+    column = {node: j for j, node in enumerate(plan.nodes)}
+    return frozenset(frozenset((column[a], column[b])) for a, _, b in plan.graph.edges)
 
 
 def _notes(

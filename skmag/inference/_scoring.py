@@ -9,17 +9,19 @@ from sklearn.base import clone
 
 from skmag._analysis._indices import scaled_test
 from skmag._covariance import AncestralGraphCovariance
-from skmag._data._reduce import finite_moments
+from skmag._data._reduce import reduce_rows
 from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
+from skmag._fitting._cross_validation import Fold
 from skmag._fitting._options import checked_options
-from skmag._fitting._standardize import StandardizedData, standardize
+from skmag._fitting._standardize import StandardizedData
 from skmag._record import record_of
-from skmag._solvers import Block, Settings, block_objective
-from skmag._utils._dense import inverse_and_log_det
+from skmag._solvers import Block, BlockGroup, Blocks, Settings
 from skmag._utils._parallel import map_in_batches
-from skmag._utils._types import Array, Indices
+from skmag._utils._types import Indices
 from skmag.graph import MixedGraph
 
+# A block as its shape and its columns, or None for the model with no constraint.
+_Key = tuple[Block, tuple[int, ...]] | None
 _NO_LIKELIHOOD = (
     "The sample covariance is singular, so the model with no graph has no likelihood. Give a "
     "sparse graph, or set shrinkage."
@@ -65,13 +67,8 @@ class Data(NamedTuple):
         return statistics_of_matrix(X, self.n_samples, None, names, model.assume_centered)
 
 
-class _Fold(NamedTuple):
-    data: StandardizedData
-    held_out: Array | None  # second moments on the scale of `data`
-
-
 def score_by_blocks(
-    graphs: Sequence[Sequence[Block] | None],
+    graphs: Sequence[Blocks | None],
     estimator: AncestralGraphCovariance,
     whole: StandardizedData,
     folds: Sequence[Data],
@@ -81,62 +78,56 @@ def score_by_blocks(
 
     None stands for the model with no constraint.
     """
-    prepared = [_Fold(whole, None), *(_prepare(estimator, fold) for fold in folds)]
-    parts: list[Sequence[Block | None]] = [[None] if g is None else g for g in graphs]
-    number: dict[Block | None, int] = {}
-    members = [[number.setdefault(block, len(number)) for block in blocks] for blocks in parts]
+    prepared = [Fold(whole, None), *(_prepare(estimator, fold) for fold in folds)]
+    number: dict[_Key, int] = {}
+    members = [[number.setdefault(key, len(number)) for key in _keys(x)] for x in graphs]
     shared = prepared, checked_options(estimator).settings
     fitted = map_in_batches(_fit_block, list(number), shared, description="Blocks", **how)
     per_graph = (zip(prepared, *(fitted[b] for b in blocks)) for blocks in members)
     return [[_total(*in_fold) for in_fold in graph] for graph in per_graph]
 
 
-def _total(fold: _Fold | str, *shares: FoldScore) -> FoldScore:
+def _keys(blocks: Blocks | None) -> list[_Key]:
+    if blocks is None:
+        return [None]
+    return [(shape, tuple(row)) for shape, table in blocks.groups for row in table.tolist()]
+
+
+def _total(fold: Fold | str, *shares: FoldScore) -> FoldScore:
     objectives, converged, errors, _, _ = zip(*shares)
     if isinstance(fold, str) or any(errors):
         return FoldScore(error=max(errors, key=bool))
-    score = fold.data.log_density(sum(objectives))
+    score = fold.training.log_density(sum(objectives))
     return FoldScore(score, True) if all(converged) else FoldScore()
 
 
-def _prepare(estimator: AncestralGraphCovariance, fold: Data) -> _Fold | str:
+def _prepare(estimator: AncestralGraphCovariance, data: Data) -> Fold | str:
     """Reduce a fold to its moments, or say why nothing can be fitted to it."""
     try:
-        data = standardize(fold.statistics(estimator), checked_options(estimator))
+        training = data.statistics(estimator)
+        held_out = reduce_rows(*data.part(1), training.labels)
+        fold = Fold.of(training, held_out, checked_options(estimator))
     except ValueError as fault:
         return str(fault)
-    moments = finite_moments(*fold.part(1), data.labels)
-    if not moments.n:
-        return "Every held-out row has the weight zero."
-    return _Fold(data, data.standardize(moments.about(data.location)))
+    return fold if held_out.n else "Every held-out row has the weight zero."
 
 
-def _fit_block(
-    block: Block | None, folds: Sequence[_Fold | str], settings: Settings
-) -> list[FoldScore]:
+def _fit_block(key: _Key, folds: Sequence[Fold | str], settings: Settings) -> list[FoldScore]:
     """Return for each fold the block's share of the objective, in place of a score."""
+    blocks = None if key is None else Blocks([BlockGroup(key[0], np.array([key[1]], np.intp))])
     return [
-        FoldScore(error=f) if isinstance(f, str) else _share(block, *f, settings) for f in folds
+        FoldScore(error=x) if isinstance(x, str) else _share(blocks, x, settings) for x in folds
     ]
 
 
-def _share(
-    block: Block | None, data: StandardizedData, held_out: Array | None, settings: Settings
-) -> FoldScore:
-    if block is None:
-        if data.sample.factor is None:
-            return FoldScore(error=_NO_LIKELIHOOD)
-        inverse, log_det = inverse_and_log_det(data.sample.correlation)
-        scored = data.unshrunk if held_out is None else held_out
-        return FoldScore(log_det + float(np.vdot(inverse, scored)), True)
+def _share(blocks: Blocks | None, fold: Fold, settings: Settings) -> FoldScore:
+    if blocks is None and not fold.training.sample.is_regular:
+        return FoldScore(error=_NO_LIKELIHOOD)
     try:
-        fit = data.fit(block, settings)
+        maximum, share = fold.score(blocks, settings)
     except ValueError as fault:
         return FoldScore(error=str(fault))
-    share = (
-        data.objective(block, fit) if held_out is None else block_objective(block, fit, held_out)
-    )
-    return FoldScore(share, fit.stop_criterion < settings.tol)
+    return FoldScore(share, maximum.stop_criterion < settings.tol)
 
 
 def score_separately(

@@ -183,12 +183,6 @@ class AncestralGraphSearch(FittedGraph):
         self.verbose = verbose
         self.missing = missing
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A search that was fitted by version 0.1.0 has a number for its penalty, and no `penalty_`.
-        if "_parameters" in state and "penalty_" not in state:
-            state = state | {"penalty_": float(state["_parameters"]["penalty"])}
-        super().__setstate__(state)
-
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Search for a graph of rows of data, and fit it.
 

@@ -11,9 +11,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from skmag._data._conditional import Gaussian
 from skmag._data._pattern_moments import PatternMoments
-from skmag._fitting._em import EM, EMState, Likelihood
+from skmag._fitting._em import EM, EMState, Penalty
+from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import StandardizedData, TooLittleData
 from skmag._solvers import Settings
@@ -36,25 +36,22 @@ class IncompleteRows:
     """The likelihood of the observed entries, with the columns in the search's order."""
 
     def __init__(self, rows: PatternMoments, filled: StandardizedData, columns: Indices) -> None:
-        self.likelihood = Likelihood(rows, filled.assume_centered, 0.0)
-        self.labels, self.shrinkage, self._pairs = (
-            filled.labels,
-            filled.shrinkage,
-            np.ix_(columns, columns),
-        )
-        self.coverage = self.likelihood.coverage[self._pairs]
-        identity = np.eye(len(columns))
-        self._moments = self.likelihood.expect(0 * identity[0], Gaussian(identity, identity, 0))[0]
-        self._moments = self.fit(None, max(self.shrinkage, _PRIOR_ROWS / (1 + rows.n))).expected
-        self.first_correlation = self.correlation(self._moments)
+        self.likelihood = PatternLikelihood(rows, filled.labels, filled.assume_centered)
+        self.shrinkage, self._pairs = filled.shrinkage, np.ix_(columns, columns)
+        self.coverage = self.likelihood.coverage[self._pairs].astype(np.float64)
+        self._statistics = self.likelihood.first()
+        first = self.fit(None, max(self.shrinkage, _PRIOR_ROWS / (1 + rows.n)))
+        self._statistics = first.expected.statistics
+        self.first_correlation = self.correlation(first)
 
     def fit(self, plan: Plan | None, shrinkage: float) -> EMState:
-        em = EM(self.likelihood, plan, self.labels, shrinkage, _SETTINGS)
-        return em.climb(em.step(self._moments))
+        blocks = None if plan is None else plan.blocks
+        em = EM(self.likelihood, blocks, Penalty(shrinkage), _SETTINGS)
+        return em.climb(em.step(self._statistics))
 
-    def correlation(self, moments: Array) -> Array:
-        """Return the matrix for a walk, from a mean on top of a covariance."""
-        covariance = moments[1:][self._pairs]
+    def correlation(self, state: EMState) -> Array:
+        """Return the matrix for a walk: that of the rows as a fit completes them."""
+        covariance = self.likelihood.moments(state.expected.statistics).covariance[self._pairs]
         identity = np.eye(len(covariance))
         return correlations((1 - self.shrinkage) * covariance + self.shrinkage * identity)
 
@@ -74,7 +71,7 @@ def structural_em(
         if graph not in tried and (scored := first.neighborhood.scored(graph)) is not None:
             tried.add(graph)
             state = rows.fit(plan_of(graph), rows.shrinkage)
-            cost = n * state.penalized + penalty.edge * graph.n_edges()
+            cost = n * state.expected.merit + penalty.edge * graph.n_edges()
             cost += sum(mark for _, mark in scored.marks)
             if not path or cost < path[-1].cost - 10 * first.scorer.resolution:
                 path.append(Step(move, graph, cost))
@@ -88,7 +85,7 @@ def structural_em(
         if first.budget.is_late():
             break
         with suppress(NoFit):
-            scorer = scorer_of(rows.correlation(states[0].expected))
+            scorer = scorer_of(rows.correlation(states[0]))
             walk = Walk(scorer, last.graph, schedule.deadline)
             for move, drop, add in list(_doubts(walk, rows.coverage)):
                 current = walk.neighborhood.scored(path[-1].graph)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from skmag._data._pattern_moments import PatternMoments
-from skmag._data._shrinkage import check_shrinkage
+from skmag._data._shrinkage import is_cv
 from skmag._data._statistics import Statistics
-from skmag._fitting._options import FitOptions
+from skmag._fitting._maximize import maximize
+from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
 from skmag._solvers import Correlation, NoMaximum, Settings
 from skmag._table import Table
-from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count, is_number
 from skmag._utils._dense import submatrix
 from skmag._utils._labels import label_order, show_columns
 from skmag._utils._parallel import one_thread
@@ -30,24 +30,12 @@ from skmag.search._walk import NoFit, Step, Walk
 
 def checked_schedule(search: Any) -> Schedule:
     """Check the parameters that do not name nodes, and start the clock."""
-    for name in "undirected", "assume_centered", "verbose":
-        value = getattr(search, name)
-        if not (isinstance(value, bool | np.bool_) or (name == "verbose" and is_count(value, 0))):
-            raise invalid_parameter(name, value, "True or False")
-    automatic = isinstance(search.penalty, str) and search.penalty == "auto"
-    for name, also in [("effort", "")] + [("penalty", '"auto" or ')] * (not automatic):
-        if not (is_number(value := getattr(search, name)) and 0 < value <= 1e9):
-            raise invalid_parameter(name, value, f"{also}a positive number, at most 1e9")
-    for name, least in ("max_degree", 0), ("max_district_size", 1):
-        if not ((value := getattr(search, name)) is None or is_count(value, least)):
-            raise invalid_parameter(name, value, f"None or an integer of at least {least}")
-    if not (search.max_time is None or (is_number(search.max_time) and search.max_time > 0)):
-        raise invalid_parameter("max_time", search.max_time, "None or a positive number of seconds")
-    if not (isinstance(search.missing, str) and search.missing in ("error", "em")):
-        raise invalid_parameter("missing", search.missing, "'error' or 'em'")
-    check_shrinkage(search.shrinkage)
-    check_n_jobs(search.n_jobs)
-    seed = as_seed(search.random_state)
+    seed = checked_options(search).settings.seed
+    if is_cv(search.shrinkage):
+        raise ValueError(
+            'shrinkage="cv" chooses the amount that suits one given graph, but a search must score '
+            'all its graphs at one amount. Use "oas", "ledoit-wolf" or a number.'
+        )
     return Schedule.starting_now(float(search.effort), seed, search.max_time)
 
 
@@ -132,8 +120,10 @@ class SearchProblem:
 
     def _full_cost(self, graph: BitGraph, seed: int = 0) -> float:
         """Return the blocks' cost as the estimator fits them, or raise the estimator's error."""
-        fits = (self.data.fit(block, Settings(seed=seed)) for block in self._plan(graph).blocks)
-        return self.n_rows * sum(f.objective for f in fits) + self.penalty.edge * graph.n_edges()
+        maximum = maximize(self.data, self._plan(graph).blocks, Settings(seed=seed))
+        # Each block's objective on the shrunk matrix is its log determinant plus its size.
+        objective = maximum.log_det + len(self.names)
+        return self.n_rows * objective + self.penalty.edge * graph.n_edges()
 
     def _keep_a_better_start(self, walk: Walk, seed: int) -> None:
         """Go back to the start if only a quick fit, which missed its best maximum, was beaten."""

@@ -12,7 +12,8 @@ from scipy import sparse, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skmag import AncestralGraphCovariance, MixedGraph, inference
-from skmag._fitting import _sparse
+from skmag._fitting import _maximize
+from skmag._fitting._plan import Plan
 from skmag._solvers import _blocks
 from skmag._utils import _memory
 from tests.cases import ABCD, REFERENCE, F, G, random_problem, reference_problem
@@ -39,7 +40,7 @@ def assert_agree(model, dense, X, atol=1e-6):
 @pytest.fixture
 def small_is_large(monkeypatch):
     """Send blocks of over 20 nodes to the solvers of large blocks."""
-    for module in _blocks, _sparse:
+    for module in _blocks, _maximize:
         monkeypatch.setattr(module, "MAX_DENSE_NODES", 20)
 
 
@@ -94,9 +95,7 @@ def test_large_blocks_in_batches(name, options, small_is_large):
     graph = LARGE[name]
     X = rows_for(graph, 30 if options or name != "district" else 200)
     model = lean(graph, tol=1e-8, **options)
-    assert any(
-        shape.is_large for shape, _ in _sparse.Plan(graph, None, X.shape[1], "", True).groups
-    )
+    assert any(shape.is_large for shape, _ in Plan(graph, None, X.shape[1], "", True).blocks.groups)
     for batch in np.split(X, [1, 12]):
         model.partial_fit(batch)
     dense = AncestralGraphCovariance(graph, tol=1e-8, n_init=1, **options).fit(X)
@@ -112,27 +111,6 @@ def test_the_twin_fits_large_blocks(name, each_kernel, small_is_large):
     assert_agree(
         lean(graph, **options).fit(X), AncestralGraphCovariance(graph, **options).fit(X), X, 1e-5
     )
-
-
-@pytest.mark.parametrize("options", [*OPTIONS, {"shrinkage": "oas"}, {"assume_centered": True}])
-@pytest.mark.parametrize("name", ["grid", "district"])
-def test_a_wide_dense_fit_takes_this_route(name, options, small_is_large, monkeypatch):
-    graph, X = LARGE[name], rows_for(LARGE[name], 35 if options.get("shrinkage") == "oas" else 200)
-    options = options | {"tol": 1e-8, "n_init": 1}
-    dense = AncestralGraphCovariance(graph, **options).fit(X)
-    monkeypatch.setattr(_sparse, "MIN_WIDE", 1)
-    monkeypatch.setattr("skmag._fitting._fit.fit_complete", None)
-    wide = AncestralGraphCovariance(graph, **options).fit(X)
-    for attribute in (*MATRICES, "covariance_", "location_", "deviance_", "p_value_", "shrinkage_"):
-        assert_allclose(getattr(wide, attribute), getattr(dense, attribute), rtol=1e-5, atol=1e-6)
-
-
-def test_a_wide_dense_fit_does_not_take_rounding_for_information(small_is_large, monkeypatch):
-    monkeypatch.setattr(_sparse, "MIN_WIDE", 1)
-    X = (rows_for(LARGE["grid"], 200) + 100).astype(np.float32)
-    assert AncestralGraphCovariance(LARGE["grid"]).fit(X).deviance_ > 0
-    X -= X.mean(axis=1, keepdims=True)
-    assert np.isnan(AncestralGraphCovariance(LARGE["grid"]).fit(X).deviance_)
 
 
 def test_a_grid_with_strong_correlations_solves_the_likelihood_equations():

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit
 
 from skmag import AncestralGraphCovariance, MixedGraph
-from skmag._fitting._standardize import StandardizedData
+from skmag._solvers import _groups
 from skmag.datasets import load_moth
 from skmag.inference import compare_graphs
 from tests.inference import helpers
@@ -124,8 +124,8 @@ def test_equivalent_graphs_share_a_class_and_keep_their_order():
 
 
 def test_a_shared_block_is_fitted_once_a_fold(monkeypatch):
-    fitted, fit = [], StandardizedData.fit
-    monkeypatch.setattr(StandardizedData, "fit", lambda *args: fitted.append(args[1]) or fit(*args))
+    fitted, fit = [], _groups.fit_block
+    monkeypatch.setattr(_groups, "fit_block", lambda *args: fitted.append(args[0]) or fit(*args))
     compare_graphs([ALL_KINDS, *GRAPHS, ALL_KINDS], helpers.rows(), cv=4)
     assert sum(block.undirected and len(block.nodes) == 4 for block in fitted) == 1 + 4
 

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False, auto_pickle=False
-"""The compiled kernel. `_twin.py` documents each name and states its method in NumPy."""
+"""The compiled kernel. The package `_twin` documents each name and states its method in NumPy."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, fmax, log, sqrt

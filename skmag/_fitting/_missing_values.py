@@ -1,0 +1,155 @@
+"""The E step for rows with NaN: the expected moments of the complete rows.
+
+Shrinkage mixes in rows of independent columns with the observed variances. That is a fixed penalty,
+so each step is still uphill, and without NaN it is the usual shrinkage. So is `reg_covar`, which
+each M step adds to the variances.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from skmag._data._conditional import MissingPatterns, Spread
+from skmag._data._distribution import DenseGaussian
+from skmag._data._moments import Moments
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._rounding import floor_of, noise_of
+from skmag._fitting._em import MAX_PRECISION, Expectation, Penalty
+from skmag._fitting._maximize import Maximum
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData, TooLittleData
+from skmag._solvers._kernel import kernel
+from skmag._utils._dense import row_slabs
+from skmag._utils._labels import show_columns
+from skmag._utils._types import Array, Labels
+
+
+class PatternLikelihood:
+    """The likelihood of the observed entries, in units of their own means and spreads.
+
+    An objective is -2 / n times the log-likelihood, less `constant`. The statistics are the mean
+    and then one triangle of the covariance.
+    """
+
+    def __init__(
+        self, rows: PatternMoments, labels: Labels, assume_centered: bool, reg_covar: float = 0.0
+    ) -> None:
+        self.rows, self.n = rows, rows.n
+        self.labels, self.assume_centered = labels, assume_centered
+        self._slabs = [
+            (slab, MissingPatterns(rows.observed, rows.pattern[slab]))
+            for slab in row_slabs(rows.values.shape)
+        ]
+        self._offset = -rows.origin if assume_centered else rows.offset()
+        self.center, self._shares = rows.origin + self._offset, rows.column_counts() / rows.n
+        squares = sum((rows.deviations(self._offset, x) ** 2).sum(axis=0) for x, _ in self._slabs)
+        self.units = np.sqrt(squares / (self._shares * rows.n) + reg_covar)
+        self.floor = floor_of(noise_of(rows.rounding, self.center, self.units), self.units)
+        self.constant = float(self._shares @ (2 * np.log(self.units) + math.log(2 * math.pi)))
+        # The share of the rows that observe each pair. EM moves an entry by about that share of
+        # its error.
+        self.coverage = (rows.pair_counts() / rows.n).astype(np.float32)
+        self.pace = float(self.coverage.min(where=self.coverage > 0, initial=1))
+
+    def expect(self, mean: Array, gaussian: DenseGaussian) -> tuple[Moments, float]:
+        """Return the expected moments of the complete rows, and the objective."""
+        rows, p = self.rows, len(mean)
+        matrices = gaussian.matrix, gaussian.precision, gaussian.log_det
+        spread, shift, objective = Spread(p), np.zeros(p), 0.0
+        for slab, patterns in self._slabs:
+            deviations = rows.deviations(self._offset + mean * self.units, slab)
+            deviations /= self.units
+            weights = rows.ones[slab] ** 2
+            objective += float(weights @ patterns.fill(deviations, *matrices, spread, weights))
+            objective += float(np.vdot(deviations @ gaussian.precision, deviations))
+            shift += rows.ones[slab] @ deviations / self.n
+            spread.add_products(deviations)
+        covariance = spread.total(gaussian.matrix)
+        covariance /= self.n
+        if self.assume_centered:
+            shift[:] = 0
+        blas.dsyr(-1.0, shift, a=covariance.T, overwrite_a=True)
+        kernel().symmetrize(covariance)
+        return Moments.of_covariance(covariance, self.n, mean + shift), float(objective / self.n)
+
+    def first(self) -> Array:
+        """Return the statistics that independent columns lead to expect."""
+        identity = np.eye(len(self.units))
+        return _packed(self.expect(0 * identity[0], DenseGaussian(identity, identity, 0.0))[0])
+
+    def moments(self, statistics: Array) -> Moments:
+        """Return the moments that some statistics stand for."""
+        p = len(self.units)
+        covariance = lapack.dtpttr(p, statistics[p:])[0].T
+        kernel().symmetrize(covariance)
+        return Moments.of_covariance(covariance, self.n, statistics[:p])
+
+    def moments_in_units(self, statistics: Array) -> Moments:
+        """Do as `moments` does, in the user's units."""
+        moments = self.moments(statistics)
+        covariance = kernel().rescaled(moments.covariance, self.units)
+        return Moments(self.n, self.center, moments.offset * self.units, covariance)
+
+    def maximum_in_units(self, maximum: Maximum) -> Maximum:
+        return maximum.in_units(self.center, self.units)
+
+    def completed(self, statistics: Array, penalty: Penalty) -> StandardizedData:
+        moments, kept = self.moments(statistics), 1 - penalty.shrinkage
+        variances = kept * (moments.variances + self._ridge(penalty)) + penalty.shrinkage
+        if not variances.min() > 0:
+            raise self.unbounded(np.where(variances > 0, 0.0, 1.0), penalty)
+        np.multiply(moments.covariance, kept, out=moments.covariance)
+        np.fill_diagonal(moments.covariance, variances)
+        return StandardizedData(moments, self.labels, self.assume_centered)
+
+    def _ridge(self, penalty: Penalty) -> Array:
+        return penalty.reg_covar / self.units**2
+
+    def evaluate(self, statistics: Array, maximum: Maximum, penalty: Penalty) -> Expectation:
+        gaussian = maximum.gaussian()
+        assert isinstance(gaussian, DenseGaussian)
+        precision, precisions = gaussian.precision, gaussian.precision.diagonal().copy()
+        if self._is_singular(precision, penalty):
+            raise self.unbounded(precisions, penalty)
+        moments, objective = self.expect(maximum.location, gaussian)
+        ridged = objective + self._ridge(penalty) @ precisions
+        of_prior = gaussian.log_det + precisions.sum()
+        merit = (1 - penalty.shrinkage) * ridged + penalty.shrinkage * of_prior
+        expected = _packed(moments)
+        del gaussian, moments  # The error needs the room.
+        error = self._error(self.moments(expected - statistics), precision)
+        return Expectation(expected, objective, merit, error, precisions)
+
+    def _is_singular(self, precision: Array, penalty: Penalty) -> bool:
+        """Tell whether the other columns leave no more of some column than rounding would."""
+        diagonal = precision.diagonal()
+        if not diagonal.max() < MAX_PRECISION:
+            return True
+        if self.floor is None or any(penalty):
+            return False
+        # The residual of column j is (K x)_j / K_jj, and has the variance 1 / K_jj.
+        return bool((self.floor @ precision**2 > diagonal).any())
+
+    def _error(self, change: Moments, precision: Array) -> float:
+        """Return the size of a step as a gradient, which stays large beside an unbounded peak."""
+        roots, shares = np.sqrt(precision.diagonal()), self._shares
+        errors = [np.abs(change.offset @ precision / roots / shares).max()]
+        for slab in row_slabs(precision.shape):
+            whitened = precision[slab] @ change.covariance @ precision / roots / roots[slab, None]
+            pace = self.coverage[slab]
+            pace = np.where(pace > 0, pace, np.minimum.outer(shares[slab], shares))
+            errors.append(np.abs(whitened / pace).max())
+        return float(np.max(errors))
+
+    def unbounded(self, precisions: Array, penalty: Penalty) -> TooLittleData:
+        involved = np.flatnonzero(~(precisions < 1e-3 * precisions.max()))
+        last = "raise shrinkage" if penalty.shrinkage else SHRINKAGE_REMEDY
+        return TooLittleData(
+            "EM found no maximum of the likelihood: the rows that observe "
+            f"{show_columns(involved, self.labels)} together are too few, or collinear. "
+            f"Give a sparser graph, add rows, or {last}."
+        )
+
+
+def _packed(moments: Moments) -> Array:
+    return np.concatenate([moments.offset, lapack.dtrttp(moments.covariance.T)[0]])
