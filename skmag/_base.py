@@ -2,7 +2,7 @@
 
 import operator
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skmag._analysis._summary import summarize
+from skmag._data._cells import cell_scores, conditional
 from skmag._data._dask import NO_ROWS, as_rows_or_dask, map_reduce, stand_in
 from skmag._data._distribution import DenseGaussian, Distribution
 from skmag._data._inputs import as_rows, as_weights, is_dask
@@ -23,9 +24,10 @@ from skmag._fitting._estimate import information_criteria
 from skmag._record import Backlog, FitRecord, record_of, require_covariance
 from skmag._storage import from_state, to_state
 from skmag._utils._checks import as_seed, check_count, invalid_parameter
-from skmag._utils._dense import cholesky, submatrix
+from skmag._utils._dense import cholesky, correlations, submatrix
 from skmag._utils._labels import show_labels
 from skmag._utils._memory import check_memory
+from skmag._utils._sparse import sparse_matrix
 from skmag._utils._types import Array, Labels
 
 
@@ -35,7 +37,11 @@ class FittedGaussian(EmpiricalCovariance):
     Those of EmpiricalCovariance are replaced, since they lose rank on columns of unlike scale.
     """
 
+    # With routing on, a search hands `groups` to its splitter alone, unless a model asks for them.
+    __metadata_request__fit: ClassVar = {"groups": False}
+
     missing: str = "error"
+    nu: float | str | None = None
     _fitted: FitRecord
     _backlog: Backlog | None = None
     location_: Array
@@ -60,7 +66,7 @@ class FittedGaussian(EmpiricalCovariance):
         gaussian = record.sparse or DenseGaussian(
             self.covariance_, self.get_precision(), record.log_det
         )
-        return Distribution(self.location_, gaussian, record.log_det, record.labels)
+        return Distribution(self.location_, gaussian, record.log_det, record.labels, record.nu)
 
     def get_precision(self) -> Array:
         """Return the inverse of the covariance, whether or not it was stored.
@@ -172,9 +178,122 @@ class FittedGaussian(EmpiricalCovariance):
         array([[2.5, 4.4],
                [1.5, 3. ]])
         """
-        require_covariance(self, "impute")
         rows = self._matching_rows(X, allow_empty=True)
         return self._distribution().impute(rows)
+
+    def conditional(self, X: ArrayLike, columns: Any) -> Any:
+        """Return the distribution of some columns, given the other observed cells of each row.
+
+        The named columns are hidden together, so what X holds in them has no effect.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            NaN is a cell that is not known.
+        columns : list of names or positions, or a boolean mask
+            As in `get_covariance`.
+
+        Returns
+        -------
+        frozen scipy.stats distribution of shape (n_samples, n_columns)
+            A ``norm``, or a ``t`` if `nu_` is finite. It describes each cell by itself.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> model = AncestralGraphCovariance("0 -> 1").fit([[0, 1], [1, 3], [2, 2], [3, 6]])
+        >>> cell = model.conditional([[2.5, float("nan")]], [1])
+        >>> cell.mean().round(2), cell.std().round(2)
+        (array([[4.4]]), array([[1.02]]))
+        """
+        rows = self._matching_rows(X, allow_empty=True)
+        positions = column_positions(columns, self._fitted.labels, self.n_features_in_)
+        if not len(positions):
+            raise ValueError("columns is empty. Name at least one column to hide.")
+        return conditional(self._distribution(), rows, positions)
+
+    def cell_scores(self, X: ArrayLike) -> Array:
+        """Return how surprising each cell is, given the other observed cells of its row.
+
+        Under the model each score is standard normal. It is positive where the cell is higher than
+        the rest of its row leads to expect. The largest in size points to what is odd in a row.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            NaN where X is NaN.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> AncestralGraphCovariance("0; 1").fit([[0, 0], [2, 4]]).cell_scores([[4, 0]])
+        array([[ 3., -1.]])
+        """
+        rows = self._matching_rows(X, allow_empty=True)
+        return cell_scores(self._regular_distribution("cell_scores"), rows)
+
+    def tail_probability(self, X: ArrayLike) -> Array:
+        """Return for each row the chance that the model gives one at least as far out.
+
+        A row with NaN is judged by its observed cells. The fit is taken as exact, so a fit to few
+        rows finds new ones too improbable, and so does a Gaussian on rows with heavy tails.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> AncestralGraphCovariance().fit([[-1], [1]]).tail_probability([[0], [1.96]]).round(3)
+        array([1.  , 0.05])
+        """
+        rows = self._matching_rows(X, allow_empty=True)
+        distribution = self._regular_distribution("tail_probability")
+        return distribution.tail_probabilities(distribution.measure(rows, allow_nan=True))
+
+    def get_partial_correlation(self) -> Array:
+        """Return the correlation of each pair of columns, given all the others.
+
+        Returns
+        -------
+        ndarray of shape (n_features, n_features)
+            With ones on its diagonal. A sparse array after a fit with ``store_covariance=False``.
+
+        Examples
+        --------
+        >>> from skmag import AncestralGraphCovariance
+        >>> covariance = [[1, 0.6, 0.3], [0.6, 1, 0.6], [0.3, 0.6, 1]]
+        >>> model = AncestralGraphCovariance("0 -- 1 -- 2").fit_covariance(covariance, 50)
+        >>> model.get_partial_correlation()[0].round(2)
+        array([1.  , 0.51, 0.  ])
+        """
+        self._regular_distribution("get_partial_correlation")
+        precision: Any = self.get_precision()
+        if isinstance(precision, np.ndarray):
+            partial_correlations = 0 - correlations(precision)
+            np.fill_diagonal(partial_correlations, 1)
+            return partial_correlations
+        entries, roots = precision.tocoo(), np.sqrt(precision.diagonal())
+        rows, columns = entries.row, entries.col
+        values = np.where(rows == columns, 1, -entries.data / roots[rows] / roots[columns])
+        return sparse_matrix(len(roots), rows, columns, values)
+
+    def _regular_distribution(self, what: str) -> Distribution:
+        if record_of(self).log_det == np.inf:
+            raise ValueError(
+                f"{what} has no meaning, since the fitted covariance is singular. Fit it with a "
+                'sparse graph, or set shrinkage (such as "oas").'
+            )
+        return self._distribution()
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return the log density of each row or, with ``missing="em"``, of its observed entries.
@@ -278,7 +397,7 @@ class FittedGaussian(EmpiricalCovariance):
         return float(super().error_norm(other, norm, scaling, squared))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
-        """Draw rows from the fitted Gaussian.
+        """Draw rows from the fitted distribution.
 
         Parameters
         ----------
@@ -339,6 +458,8 @@ class FittedGaussian(EmpiricalCovariance):
         )
 
     def _store_shape(self, statistics: Statistics) -> Self:
+        if self.__sklearn_is_fitted__():
+            self.nu_ = self._fitted.nu
         n, p, frame = statistics.moments.n, len(statistics.moments.origin), statistics.frame
         self.n_samples_, self.n_features_in_ = int(n) if n == int(n) else n, p
         if frame is not None and all(isinstance(label, str) for label in frame):

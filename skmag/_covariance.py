@@ -14,15 +14,15 @@ from skmag._data._dask import as_rows_or_dask
 from skmag._data._pattern_moments import PatternMoments
 from skmag._data._reduce import AnyMoments, merge
 from skmag._data._rows import take_rows
-from skmag._data._shrinkage import is_ledoit_wolf
+from skmag._data._shrinkage import is_cv, is_ledoit_wolf
 from skmag._data._statistics import Statistics, statistics_of_matrix
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._fitting._fit import fit_graph, statistics_for
 from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._standardize import TooLittleData
-from skmag._record import Backlog, FitRecord, record_of, require_covariance
+from skmag._record import Backlog, FitRecord, Unavailable, record_of, require_covariance
 from skmag._solvers._assemble import Equations, Matrices
-from skmag._utils._checks import warn
+from skmag._utils._checks import is_number, warn
 from skmag._utils._types import Array
 
 _PRIVATE_FIT = "_fitted", "_parameter_entries"
@@ -37,6 +37,21 @@ def _on_demand() -> Any:
 
     attribute = cached_property(make)
     return attribute
+
+
+class _unless_it_needs_rows:
+    """Hide `partial_fit` from `hasattr` where it could only raise, with an error that says why.
+
+    scikit-learn's `available_if` would replace that error, which is promised to be a ValueError.
+    """
+
+    def __init__(self, method: Any) -> None:
+        self.method = method
+
+    def __get__(self, model: Any, owner: Any = None) -> Any:
+        if model is not None:
+            model._require_moments_to_do("partial_fit keeps only their moments")
+        return self.method.__get__(model, owner)
 
 
 class AncestralGraphCovariance(FittedGraph):
@@ -64,7 +79,7 @@ class AncestralGraphCovariance(FittedGraph):
         If False, never form a matrix of shape (n_features, n_features), so that memory grows with
         the edges. The model then has no `covariance_`, its other matrices are SciPy sparse arrays,
         and `deviance_` and `p_value_` are NaN. `precision_` is None if a district has over 500
-        nodes. Scoring, sampling and `get_covariance` work; what needs the whole matrix raises.
+        nodes. What needs the whole matrix raises, and all else works.
     solver : {"auto", "icf"}, default="auto"
         ``"auto"`` chooses for each block, accelerates and restarts. ``"icf"`` is the plain IPF and
         ICF of Drton and Richardson (2004), from one diagonal start.
@@ -81,7 +96,7 @@ class AncestralGraphCovariance(FittedGraph):
     shrinkage : float in [0, 1], "cv", "ledoit-wolf", "oas" or None, default=None
         How far to pull the correlation matrix toward the identity before the fit. ``"cv"`` chooses
         the amount that suits this graph, by the likelihood of held-out rows. It deals the rows in
-        turn to five folds, and needs complete rows. The other two names choose the amount that
+        turn to five folds, or whole `groups`. The other two names choose the amount that
         scikit-learn's estimators choose for standardized columns, whatever the graph.
     reg_covar : float, default=0.0
         Added to each variance before any shrinkage and the fit, as in ``GaussianMixture``. It lets
@@ -98,7 +113,14 @@ class AncestralGraphCovariance(FittedGraph):
     standard_errors : {"expected", "robust"}, default="expected"
         ``"robust"`` gives the tables and the summary sandwich errors and a scaled test, which do
         not assume Gaussian data (lavaan's ``estimator="MLR"``). It takes a second pass over the
-        rows, so it needs `fit`, and at most 3,000 parameters. `p_value_` stays unscaled.
+        rows, so it needs `fit`, and at most 3,000 parameters. `p_value_` stays unscaled. With
+        `groups` in `fit`, the errors also allow for rows that depend on each other.
+    nu : float, "auto" or None, default=None
+        For rows with heavy tails: the degrees of freedom, above 2, of a multivariate Student's t.
+        None is the Gaussian. ``"auto"`` estimates them, no lower than 2.5, and gives the Gaussian
+        unless the t is clearly better. Scores, draws, criteria and tests are then those of the t,
+        and all the matrices those of its covariance. It needs `fit`, since it reads the rows
+        several times. `tol` and `max_iter` then apply to the steps of EM.
 
     Attributes
     ----------
@@ -129,13 +151,15 @@ class AncestralGraphCovariance(FittedGraph):
         missing edge, a singular sample covariance, shrinkage or `reg_covar`, a fit that did not
         converge, or an edge between columns that no row observes together.
     n_iter_ : int
-        The most sweeps that any block took or, for rows with NaN, the steps of EM.
+        The most sweeps that any block took or, for rows with NaN or a t, the steps of EM.
     converged_ : bool
     local_maxima_ : dict of frozenset to ndarray
         For each district in which restarts met several maxima, the model's log-likelihood at each
         of them, best first.
     shrinkage_ : float
         The shrinkage that was applied.
+    nu_ : float
+        The degrees of freedom of the t. Infinite for a Gaussian.
     n_samples_ : int or float
         The number of training rows, or their total weight. Rows that are all NaN do not count.
     n_features_in_ : int
@@ -192,6 +216,7 @@ class AncestralGraphCovariance(FittedGraph):
         missing: str = "error",
         require_ancestral: bool = True,
         standard_errors: str = "expected",
+        nu: float | str | None = None,
     ) -> None:
         self.graph = graph
         self.feature_names = feature_names
@@ -209,6 +234,7 @@ class AncestralGraphCovariance(FittedGraph):
         self.missing = missing
         self.require_ancestral = require_ancestral
         self.standard_errors = standard_errors
+        self.nu = nu
 
     @property
     def intercept_(self) -> Array:
@@ -216,7 +242,13 @@ class AncestralGraphCovariance(FittedGraph):
         record_of(self)
         return self.location_ - self.coef_ @ self.location_
 
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit the model to rows of data.
 
         Parameters
@@ -226,6 +258,9 @@ class AncestralGraphCovariance(FittedGraph):
         y : ignored
         sample_weight : array-like of shape (n_samples,), default=None
             Counts: a weight of 2 is the row twice.
+        groups : array-like of shape (n_samples,), default=None
+            One label for rows that depend on each other, such as those of one subject. They stay in
+            one fold under ``shrinkage="cv"``, and ``standard_errors="robust"`` allows for them.
 
         Returns
         -------
@@ -239,7 +274,13 @@ class AncestralGraphCovariance(FittedGraph):
                [1.4, 0. ]])
         """
         options = checked_options(self)
-        rows = take_rows(X, sample_weight, None, self.feature_names, allow_dask=True)
+        rows = take_rows(X, sample_weight, groups, self.feature_names, allow_dask=True)
+        if groups is not None and self.standard_errors != "robust" and not is_cv(self.shrinkage):
+            warn(
+                "groups has no effect on this fit, whose standard errors and test take the rows "
+                'for independent. Set standard_errors="robust" for errors that allow for the '
+                'groups, or shrinkage="cv" to hold out whole groups, or leave out groups.'
+            )
         statistics = statistics_for(rows, self.graph, options)
         if self.standard_errors == "expected":
             return self._fit_statistics(statistics, options)
@@ -249,6 +290,7 @@ class AncestralGraphCovariance(FittedGraph):
         self.__dict__ = trial.__dict__
         return self
 
+    @_unless_it_needs_rows
     def partial_fit(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> Self:
@@ -276,7 +318,6 @@ class AncestralGraphCovariance(FittedGraph):
                [1.4, 0. ]])
         """
         options = checked_options(self)
-        self._refuse_robust("partial_fit keeps only their moments")
         earlier = self._rows_so_far()
         names = self.feature_names
         if earlier is not None:
@@ -357,17 +398,23 @@ class AncestralGraphCovariance(FittedGraph):
         10.22
         """
         options = checked_options(self)
-        self._refuse_robust("a covariance matrix does not hold them")
+        self._require_moments_to_do("a covariance matrix does not hold them")
         statistics = statistics_of_matrix(
             covariance, n_samples, location, self.feature_names, options.assume_centered
         )
         return self._fit_statistics(statistics, options)
 
-    def _refuse_robust(self, reason: str) -> None:
-        if self.standard_errors == "robust":
-            raise ValueError(
+    def _require_moments_to_do(self, reason: str) -> None:
+        """Refuse the options that read the rows again, where only their moments are known."""
+        if isinstance(self.standard_errors, str) and self.standard_errors == "robust":
+            raise Unavailable(
                 f'standard_errors="robust" needs all the rows, but {reason}. Pass the rows to fit, '
                 'or set standard_errors="expected".'
+            )
+        if self.nu is not None and not (is_number(self.nu) and self.nu == math.inf):
+            raise Unavailable(
+                f"nu={self.nu!r} weighs each row by its distance, so it needs all the rows, but "
+                f"{reason}. Pass the rows to fit, or leave out nu."
             )
 
     def _fit_statistics(self, statistics: Statistics, options: FitOptions) -> Self:

@@ -1,5 +1,6 @@
 """What a fitted model keeps beside its public attributes, and how other code finds it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -11,7 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from skmag._data._moments import Moments
 from skmag._data._pattern_moments import PatternMoments
 from skmag._data._reduce import AnyMoments
+from skmag._data._rows import count_groups
 from skmag._data._statistics import Statistics
+from skmag._data._suspicions import shared_kurtosis
 from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._options import FitOptions
 from skmag._solvers._sparse_gaussian import SparseGaussian
@@ -57,15 +60,24 @@ class FitRecord:
     # Only with store_covariance=False. `moments` are then SparseMoments, and `sample_covariance` is
     # None. `fitted_model` refuses such a model, so what reads a fit through it need not care.
     sparse: SparseGaussian | None = None
+    n_groups: int = 0  # of the rows, if the fit was given groups
+    # 1 for Gaussian rows, and more where columns are wild in the same rows. NaN if unknown.
+    kurtosis: float = math.nan
+    # For a Student's t, `moments` and `sample_covariance` are the saturated t's estimates, as they
+    # are the saturated Gaussian's with NaN. All matrices are on the scale of the covariance.
+    nu: float = math.inf
+    saturated_nu: float = math.inf
+    weighted_covariance: Array | None = None  # of the rows as this t weighs and completes them
+    plain_moments: Any = None  # of complete rows, with no weights of the t
 
     @property
     def n_samples(self) -> float:
-        return self.moments.n
+        return (self.plain_moments or self.moments).n
 
     @property
     def statistics(self) -> Statistics:
         """What the fit was given."""
-        return Statistics(self.incomplete or self.moments, self.labels)
+        return Statistics(self.incomplete or self.plain_moments or self.moments, self.labels)
 
     @classmethod
     def of(cls, estimate: GraphEstimate, data: Statistics, options: FitOptions) -> Self:
@@ -75,6 +87,12 @@ class FitRecord:
             facts["sparse"] = estimate.maximum.gaussian()
         facts["log_det"] = estimate.maximum.log_det_in_units
         facts["incomplete"] = data.moments if isinstance(data.moments, PatternMoments) else None
+        if estimate.nu < math.inf and facts["incomplete"] is None:
+            facts["plain_moments"] = data.moments
+        if data.rows is not None:
+            facts["n_groups"] = count_groups(data.rows)
+        if data.rows is not None and options.nu is None:
+            facts["kurtosis"] = shared_kurtosis(*data.rows[:2], estimate.moments)
         return cls(
             labels=data.labels, assume_centered=options.assume_centered, options=options, **facts
         )
@@ -122,14 +140,14 @@ def record_of(model: Any) -> FitRecord:
     return model._fitted
 
 
-class NoCovariance(ValueError, AttributeError):
-    """Methods promise a ValueError, and `hasattr(model, "covariance_")` needs an AttributeError."""
+class Unavailable(ValueError, AttributeError):
+    """Methods promise a ValueError, and `hasattr` needs an AttributeError."""
 
 
 def require_covariance(model: Any, what: str) -> None:
     """Refuse a fit with store_covariance=False, since `what` needs the dense matrix."""
     if record_of(model).sparse is not None:
-        raise NoCovariance(
+        raise Unavailable(
             f"{what} needs the whole covariance matrix, but this model was fitted with "
             "store_covariance=False. Fit it with store_covariance=True, or take a part of the "
             "matrix with get_covariance(columns)."

@@ -6,6 +6,7 @@ move or be renamed, as long as `_KINDS` and the names of the fields stay. To ren
 """
 
 import dataclasses
+import math
 from typing import Any
 
 from skmag._data._moments import Moments
@@ -73,6 +74,8 @@ def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if "_parameters" in state and "penalty_" not in state:
         # A search of version 0.1.0 has a number for its penalty.
         state = state | {"penalty_": float(state["_parameters"]["penalty"])}
+    if "_fitted" in state and "nu_" not in state:
+        state = state | {"nu_": math.inf}
     return state
 
 

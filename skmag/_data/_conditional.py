@@ -87,7 +87,9 @@ class Spread:
         self._explained: Array | None = None
         self._weight_explained = 0.0
 
-    def add(self, entries: Indices, inverses: np.ndarray, weights: np.ndarray, are_missing: bool) -> None:
+    def add(
+        self, entries: Indices, inverses: np.ndarray, weights: np.ndarray, are_missing: bool
+    ) -> None:
         """Add some patterns' inverses, whose places in a flattened matrix are `entries`."""
         total = self._direct
         if not are_missing:

@@ -3,7 +3,7 @@
 Dask is imported only here, and only once the user has passed one of its collections.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import repeat
 from numbers import Real
@@ -45,20 +45,39 @@ def map_reduce(
     weights: Any,
     summarize: Callable[[np.ndarray, Array | None, Array | None], T | None],
     combine: Callable[[T, T], T],
+    factors: Sequence[Array] | None = None,
 ) -> T | None:
-    """Summarize each partition's rows, weights and precisions, and combine the results in order."""
+    """Summarize each partition's rows, weights and precisions, and combine the results in order.
+
+    `factors` multiply the weights. They have an array for each result of `map_partitions`.
+    """
     import dask
 
-    # One task holds the function, so that a fitted model travels once.
-    shared = dask.delayed([summarize, frame_labels(X)], traverse=False)
-    parts = [
-        dask.delayed(_summarize)(shared, number, *pair)
-        for number, pair in enumerate(_weighted_blocks(X, weights))
-    ]
+    parts = _summaries(X, weights, summarize, factors)
     while len(parts) > 1:
         groups = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))
         parts = [dask.delayed(_combine)(combine, group) for group in groups]
     return parts[0].compute()
+
+
+def map_partitions(X: Any, weights: Any, summarize: Callable[..., T]) -> list[T | None]:
+    """Do as `map_reduce` does, and return the result of each partition. An empty one has None."""
+    import dask
+
+    return list(dask.compute(*_summaries(X, weights, summarize, None)))
+
+
+def _summaries(
+    X: Any, weights: Any, summarize: Callable[..., Any], factors: Sequence[Array] | None
+) -> list[Any]:
+    import dask
+
+    # One task holds the function, so that a fitted model travels once.
+    shared = dask.delayed([summarize, frame_labels(X)], traverse=False)
+    return [
+        dask.delayed(_summarize)(shared, number, *pair, factors and factors[number])
+        for number, pair in enumerate(_weighted_blocks(X, weights))
+    ]
 
 
 def _weighted_blocks(X: Any, weights: Any) -> Iterable[tuple[Any, Any]]:
@@ -132,7 +151,7 @@ def _rechunked_pairs(
     return zip(filled, cut.to_delayed(optimize_graph=False).tolist())
 
 
-def _summarize(shared: list[Any], number: int, block: Any, weights: Any) -> Any:
+def _summarize(shared: list[Any], number: int, block: Any, weights: Any, factors: Any) -> Any:
     summarize, columns = shared
     if not block.shape[0] and not (np.ndim(weights) and len(weights)):
         return None
@@ -142,7 +161,10 @@ def _summarize(shared: list[Any], number: int, block: Any, weights: Any) -> Any:
             raise ValueError(
                 "Its columns differ from those of the frame. Correct the frame's meta."
             )
-        return summarize(rows, as_weights(weights, len(rows), True, block), eps)
+        counts = as_weights(weights, len(rows), True, block)
+        if factors is not None:
+            counts = factors if counts is None else counts * factors
+        return summarize(rows, counts, eps)
     except ValueError as error:
         raise ValueError(f"In partition {number}: {error}") from None
 

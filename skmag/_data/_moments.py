@@ -55,6 +55,10 @@ class Moments:
         products += self.covariance
         return products
 
+    def plus_diagonal(self, variances: Array) -> Moments:
+        """Return these moments with independent noise of these variances added."""
+        return replace(self, covariance=self.covariance + np.diag(variances))
+
     def merge(self, other: Moments) -> Moments:
         """Return the moments of both sets of rows."""
         if not (self.n and other.n):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from skmag._data._moments import Moments
 from skmag._data._rounding import Rounding
 from skmag._utils._dense import chunks, row_slabs
 from skmag._utils._types import Array, Indices, Mask
+
+_BATCH_ROWS = 2**15
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class PatternMoments:
 
     def offset(self) -> Array:
         """Return the mean of each column's observed values, less `origin`."""
-        return self.ones @ self.values / self.column_counts()
+        counts = self.column_counts()
+        return self.ones @ self.values / np.where(counts > 0, counts, 1)
 
     def sums_of_squares(self) -> Array:
         """Return them for each column, about `origin`. They may overflow."""
@@ -95,8 +99,20 @@ def distinct_patterns(observed: Mask) -> tuple[Mask, Indices]:
     return observed[first], pattern
 
 
-def pattern_moments_of(X: np.ndarray, weights: Array | None, rotate: bool = True) -> PatternMoments:
-    """Reduce rows with NaN and no infinity. Without `rotate`, each row stays a row of its own."""
+def pattern_moments_of(X: np.ndarray, weights: Array | None) -> PatternMoments:
+    """Reduce rows with NaN and no infinity, a batch at a time."""
+    parts: list[PatternMoments] = []
+    for first in range(0, len(X), _BATCH_ROWS):
+        batch = slice(first, first + _BATCH_ROWS)
+        parts.append(by_pattern(X[batch], None if weights is None else weights[batch]))
+        # Merging parts of like size copies each row only a few times.
+        while len(parts) > 1 and 2 * len(parts[-1].ones) >= len(parts[-2].ones):
+            parts[-2:] = [parts[-2].merge(parts[-1])]
+    return reduce(PatternMoments.merge, parts)
+
+
+def by_pattern(X: np.ndarray, weights: Array | None, rotate: bool = True) -> PatternMoments:
+    """Reduce rows all at once. Without `rotate`, each stays a row of its own."""
     mask = ~np.isnan(X)
     counts = mask.any(axis=1) * (np.ones(len(X)) if weights is None else weights)
     kept = np.flatnonzero(counts)

@@ -2,6 +2,9 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from skmag._data._alignment import by_row
 from skmag._data._dask import as_rows_or_dask
 from skmag._data._inputs import as_weights, column_labels, is_dask, rows_and_precision
 from skmag._data._suspicions import warn_of_covariance_as_rows
@@ -31,6 +34,11 @@ def take_rows(
 ) -> Rows:
     """Check the arguments of a fit, without a copy of the values where that can be helped."""
     if allow_dask and is_dask(X):
+        if groups is not None:
+            raise ValueError(
+                "groups needs the rows in memory, but X is a Dask collection, whose partitions may "
+                "split a group. Pass X.compute(), or leave out groups."
+            )
         frame = as_rows_or_dask(X)[1]
         labels = column_labels(feature_names, frame, X.shape[1])
         return Rows(X, sample_weight, None, labels, frame, None, is_batch)
@@ -39,4 +47,55 @@ def take_rows(
     if not is_batch:
         warn_of_covariance_as_rows(values)
     weights = as_weights(sample_weight, len(values), is_batch, X)
-    return Rows(values, weights, None, labels, frame, eps, is_batch)
+    codes = as_groups(groups, len(values), X)
+    if codes is not None and np.ptp(codes if weights is None else codes[weights > 0]) == 0:
+        raise ValueError(
+            "groups puts all the rows in one group, which leaves nothing to compare it with. Give "
+            "each row the label of its own subject, site or period, or leave out groups."
+        )
+    return Rows(values, weights, codes, labels, frame, eps, is_batch)
+
+
+def as_groups(groups: Any, n_rows: int, X: Any = None) -> Indices | None:
+    """Number the groups in the order of their sorted labels. A series is matched by index."""
+    if groups is None:
+        return None
+    if isinstance(groups, str):
+        raise ValueError(
+            f"groups must be labels, one a row, not {groups!r}. To group by a column, pass the "
+            "column itself and leave it out of X."
+        )
+    groups = by_row(groups, X, "groups")
+    # A list is not left to NumPy, which would turn a NaN beside texts into the text "nan".
+    is_list = isinstance(groups, list | tuple)
+    labels = np.fromiter(groups, object, len(groups)) if is_list else np.asarray(groups)
+    if labels.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"groups has shape {labels.shape}, but X has {n_rows} rows. Give one label a row."
+        )
+    labels = labels.ravel()
+    is_absent = [*map(_is_absent, labels)] if labels.dtype == object else labels != labels
+    if np.any(is_absent):
+        raise ValueError(
+            f"groups has no label at row {np.argmax(is_absent)}. Drop such rows, or give each a "
+            "label of its own."
+        )
+    try:
+        return np.unique(labels, return_inverse=True)[1]
+    except TypeError:
+        raise ValueError(
+            "The labels of groups cannot be sorted. Make them all numbers, or all texts."
+        ) from None
+
+
+def _is_absent(label: Any) -> bool:
+    """Tell None, NaN, NaT and pandas' NA, the last three of which do not equal themselves."""
+    same = label == label
+    return label is None or not (isinstance(same, bool | np.bool_) and same)
+
+
+def count_groups(rows: Rows) -> int:
+    """Return the number of groups that have any weight, or zero for rows with no groups."""
+    if rows.groups is None:
+        return 0
+    return int(np.count_nonzero(np.bincount(rows.groups, rows.weights)))

@@ -99,6 +99,19 @@ class SparseMoments:
             else:
                 yield next(parts)
 
+    def plus_diagonal(self, variances: Array) -> SparseMoments:
+        """Return these moments with independent noise of these variances added."""
+        sets, rooted = self.wanted
+        parts = [S + variances[x][:, None] * np.eye(x.shape[1]) for x, S in zip(sets, self.parts)]
+        roots = []
+        for columns, root in zip(rooted, self.roots):
+            noisy = np.flatnonzero(variances[columns])
+            noise = np.zeros((len(columns), len(noisy)))
+            noise[noisy, np.arange(len(noisy))] = np.sqrt(variances[columns[noisy]])
+            roots.append(np.hstack([root, noise]))
+        total = self.variances + variances
+        return replace(self, variances=total, parts=tuple(parts), roots=tuple(roots))
+
     def plus_outer(self, v: Array) -> SparseMoments:
         """Return these moments with v v' added to the covariance."""
         sets, rooted = self.wanted

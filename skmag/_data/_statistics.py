@@ -40,15 +40,24 @@ def statistics_of(
 
 
 def reduced(
-    rows: Rows, shrinkage: Any = None, missing: str = "error", wanted: Wanted | None = None
+    rows: Rows,
+    shrinkage: Any = None,
+    missing: str = "error",
+    wanted: Wanted | None = None,
+    factors: list[Array] | None = None,
 ) -> Statistics:
-    """Reduce checked rows in one pass, with the options of `reduce_rows`."""
+    """Reduce checked rows in one pass, with the options of `reduce_rows`.
+
+    `factors` multiply the weights. They are one array, or one for each partition of Dask.
+    """
     values, weights, groups, labels, frame, eps, is_batch = rows
     if isinstance(values, np.ndarray):
+        if factors is not None:
+            weights = factors[0] if weights is None else weights * factors[0]
         moments = reduce_rows(values, weights, labels, shrinkage, missing, eps, wanted, groups)
         return Statistics(moments, labels, frame, rows)
     summarize = partial(_partition, labels, shrinkage, missing, wanted)
-    moments = map_reduce(values, weights, summarize, merge)
+    moments = map_reduce(values, weights, summarize, merge, factors)
     if not (is_batch or (moments and moments.n)):
         raise ValueError(NO_ROWS)
     moments = moments or summarize(np.zeros((1, values.shape[1])), np.zeros(1), None)

@@ -1,6 +1,7 @@
 """Warnings for input that can be fitted or scored, but is probably a mistake."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,11 @@ from skmag._data._moments import Moments
 from skmag._data._reduce import AnyMoments
 from skmag._utils._checks import warn
 from skmag._utils._labels import show_columns
-from skmag._utils._types import Labels
+from skmag._utils._types import Array, Labels
+
+# The kurtosis is read from this many cells, or rows if that is more, and the mean squared
+# correlation from this many columns.
+_KURTOSIS_CELLS, _KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 10_000, 100, 50
 
 
 def looks_like_covariance(rows: np.ndarray) -> bool:
@@ -55,3 +60,29 @@ def warn_of_unknown_mean(rows: np.ndarray, moments: Moments, labels: Labels) -> 
             f"{show_columns(np.flatnonzero(far), labels)}. Pass location= to "
             "fit_covariance, or set assume_centered=True if zero is right."
         )
+
+
+def shared_kurtosis(rows: Any, weights: Array | None, moments: Any) -> float:
+    """Return the mean of z_i^2 z_j^2 over pairs of standardized columns, over a Gaussian's.
+
+    It is (nu - 2) / (nu - 4) for a Student's t. Only a few rows are read, so that it costs a fit
+    next to nothing. It is NaN without dense moments and rows in memory.
+    """
+    if not (isinstance(rows, np.ndarray) and isinstance(moments, Moments)):
+        return math.nan
+    p = rows.shape[1]
+    some = slice(None, None, len(rows) // max(_KURTOSIS_CELLS // p, _KURTOSIS_ROWS) + 1)
+    with np.errstate(all="ignore"):
+        inverses = 1 / moments.variances
+        squares = np.square(rows[some] - moments.origin)
+        squares *= inverses
+        totals, n_pairs = squares @ np.ones(p), np.full(len(squares), p * (p - 1.0))
+        if math.isnan(totals.sum()):
+            sizes = p - np.isnan(squares).sum(axis=1)
+            totals, n_pairs = np.nan_to_num(squares, copy=False).sum(axis=1), sizes * (sizes - 1.0)
+        products = totals * totals - np.einsum("ij,ij->i", squares, squares)
+        counts = np.ones(len(squares)) if weights is None else weights[some]
+        few = slice(None, None, p // _KURTOSIS_COLUMNS + 1)
+        correlations = inverses[few] @ np.square(moments.covariance[few]) @ inverses
+        mean_square = (correlations / len(inverses[few]) - 1) / np.float64(p - 1)
+        return float(counts @ products / (counts @ n_pairs) / (1 + 2 * mean_square))

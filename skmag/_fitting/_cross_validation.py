@@ -1,17 +1,18 @@
 """Scoring a graph on held-out rows, and the shrinkage that scores best."""
 
 import math
-from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from skmag._data._moments import Moments
+from skmag._data._pattern_moments import PatternMoments, as_pattern_moments
 from skmag._data._reduce import merge
 from skmag._data._statistics import Statistics
+from skmag._fitting._em import EM, Penalty
 from skmag._fitting._maximize import Maximum, maximize
+from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions
 from skmag._fitting._standardize import StandardizedData, TooLittleData, standardize
 from skmag._solvers import Blocks, Settings
@@ -23,6 +24,8 @@ _LOG_ODDS = range(4, -17, -1)
 _PATIENCE = 2
 # A gradient this small moves a held-out score far less than a step between two amounts does.
 _FOLD_SETTINGS = Settings(n_init=1, tol=1e-4, max_iter=500)
+# Each amount goes on from the last, so EM needs few steps. The cap bounds those that crawl.
+_EM_SETTINGS = Settings(n_init=1, tol=1e-2, max_iter=20)
 # A column with so little of its variance in the training rows is taken for constant there.
 _MIN_VARIANCE_SHARE = 1e-12
 
@@ -59,21 +62,23 @@ def cv_shrinkage(statistics: Statistics, blocks: Blocks | None, options: FitOpti
     variances = standardize(statistics, options._replace(shrinkage=1.0)).scale ** 2
     parts, n = _checked_folds(statistics.moments), statistics.moments.n
     held_out = [k for k, part in enumerate(parts) if part.n]
-    starts: dict[int, Maximum] = {}
+    is_complete = not isinstance(statistics.moments, PatternMoments)
+    starts: dict[int, Any] = {}
     kept: dict[int, Any] = {}
 
     def loss(k: int, amount: float) -> float:
         """Return -2 times the log-likelihood of fold k, up to a constant."""
-        training = kept.get(k) or _training_moments(parts, k, variances, options.reg_covar)
+        training = kept.get(k) or reduce(merge, [*parts[:k], *parts[k + 1 :]])
         if len(variances) <= _MAX_KEPT_COLUMNS:
             kept[k] = training
+        score: Any = _score_complete if is_complete else _score_incomplete
         try:
-            given = Statistics(training, statistics.labels)
-            fold = Fold.of(given, parts[k], options._replace(shrinkage=amount))
-            maximum, objective = fold.score(blocks, _FOLD_SETTINGS, starts.get(k))
+            given = Statistics(training, statistics.labels), parts[k], variances
+            starts[k], objective = score(
+                *given, blocks, options._replace(shrinkage=amount), starts.get(k)
+            )
         except (TooLittleData, np.linalg.LinAlgError):
             return math.inf
-        starts[k] = maximum.as_start()
         return parts[k].n * objective
 
     losses: list[float] = []
@@ -100,11 +105,6 @@ def _vertex(losses: list[float]) -> float:
 
 
 def _checked_folds(moments: Any) -> tuple[Any, ...]:
-    if not isinstance(moments, Moments):
-        raise ValueError(
-            'shrinkage="cv" needs complete rows, but X has NaN. Use "oas" or a number, which '
-            'GridSearchCV can choose under missing="em".'
-        )
     if not moments.folds:
         raise ValueError(
             'shrinkage="cv" needs rows to hold out, which a covariance matrix does not have, nor '
@@ -116,14 +116,46 @@ def _checked_folds(moments: Any) -> tuple[Any, ...]:
             f'shrinkage="cv" needs at least 3 rows, and there are {moments.n_dealt}. Give more '
             'rows, or use "oas" or a number.'
         )
+    if sum(part.n > 0 for part in moments.folds) < 2:
+        raise TooLittleData('shrinkage="cv" needs at least 2 groups of rows. Give more.')
     return moments.folds
 
 
-def _training_moments(parts: tuple[Any, ...], k: int, variances: Array, reg_covar: float) -> Any:
-    """Merge all the folds but one. `variances` are those of all the rows, with `reg_covar`."""
-    training = reduce(merge, [*parts[:k], *parts[k + 1 :]])
-    # A column that is constant here would give every amount an infinite loss, so it borrows.
-    is_constant = training.variances + reg_covar < _MIN_VARIANCE_SHARE * variances
-    if not is_constant.any():
-        return training
-    return replace(training, covariance=training.covariance + np.diag(is_constant * variances))
+def _score_complete(
+    training: Statistics,
+    held_out: Any,
+    variances: Array,
+    blocks: Blocks | None,
+    options: FitOptions,
+    start: Maximum | None,
+) -> tuple[Maximum, float]:
+    """Return the start for the next amount, and the held-out objective at this one.
+
+    `variances` are those of all the rows. A column that is constant in the training rows would give
+    every amount an infinite loss, so it borrows its variance.
+    """
+    moments = training.moments
+    is_constant = moments.variances + options.reg_covar < _MIN_VARIANCE_SHARE * variances
+    if is_constant.any():
+        training = training._replace(moments=moments.plus_diagonal(is_constant * variances))
+    maximum, objective = Fold.of(training, held_out, options).score(blocks, _FOLD_SETTINGS, start)
+    return maximum.as_start(), objective
+
+
+def _score_incomplete(
+    training: Statistics,
+    held_out: Any,
+    variances: Array,
+    blocks: Blocks | None,
+    options: FitOptions,
+    start: tuple[Array, Maximum] | None,
+) -> tuple[tuple[Array, Maximum], float]:
+    """Do as `_score_complete` does, by EM. Only the held-out entries that were observed count."""
+    about = training.labels, options.assume_centered, options.reg_covar
+    likelihood = PatternLikelihood(as_pattern_moments(training.moments), *about, variances)
+    penalty = Penalty(float(options.shrinkage or 0), options.reg_covar)
+    em = EM(likelihood, blocks, penalty, _EM_SETTINGS)
+    state = em.climb(em.step(*(start or (likelihood.first(), None))))
+    judged = likelihood.of_rows(as_pattern_moments(held_out))
+    objective = judged.expect(state.maximum.location, state.maximum.gaussian()).objective
+    return (state.expected.statistics, state.maximum.as_start()), objective

@@ -5,6 +5,7 @@ that they stand for, and the E step takes their expectation under that fit. The 
 point of this map, which Anderson's extrapolation finds in fewer steps (Walker and Ni 2011).
 """
 
+import math
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
@@ -42,12 +43,26 @@ class Expectation(NamedTuple):
     merit: float  # what EM lowers: the objective itself, unless there is a penalty
     error: float  # the size of the step, as a gradient that is free of units
     precisions: Array  # the diagonal of the fit's precision, for columns of about unit variance
+    nu: float = math.inf  # the degrees of freedom of a t
 
 
 class Likelihood(Protocol):
     """The likelihood of rows in which something is hidden, with its E step."""
 
+    n: float  # the total weight of the rows
+    n_rows: int
+    assume_centered: bool
+    constant: float  # that an objective leaves out
     pace: float  # about the least share of its error by which a step moves a statistic
+
+    def first(self) -> Array:
+        """Return the statistics to begin with."""
+
+    def moments_in_units(self, statistics: Array) -> Any:
+        """Return the moments that some statistics stand for, in the user's units."""
+
+    def maximum_in_units(self, maximum: Maximum) -> Maximum:
+        """Return the result of an M step in the user's units."""
 
     def completed(self, statistics: Array, penalty: Penalty) -> StandardizedData:
         """Return the data that the M step is to fit."""
@@ -77,7 +92,7 @@ class EM:
     """Climbs the likelihood of one model, which with no blocks is the saturated one."""
 
     def __init__(
-        self, likelihood: Any, blocks: Blocks | None, penalty: Penalty, settings: Settings
+        self, likelihood: Likelihood, blocks: Blocks | None, penalty: Penalty, settings: Settings
     ) -> None:
         self.likelihood, self.blocks = likelihood, blocks
         self.penalty, self.settings = penalty, settings
@@ -91,7 +106,7 @@ class EM:
 
     def step(self, statistics: Array, start: Maximum | None = None) -> EMState:
         """Make an M step, from `start` or else afresh with restarts, and an E step."""
-        likelihood: Likelihood = self.likelihood
+        likelihood = self.likelihood
         data = likelihood.completed(statistics, self.penalty)
         maximum = maximize(data, self.blocks, self._inner, start)
         if self.blocks is None and maximum.log_det == np.inf:

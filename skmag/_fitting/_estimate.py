@@ -23,7 +23,7 @@ class GraphEstimate:
     saturated_log_likelihood: float  # NaN if the model with no constraint has no maximum
     deviance: float
     moments: Any  # of the rows, which EM has completed if they had NaN
-    sample_covariance: Array  # about `location`, and never shrunk
+    sample_covariance: Any  # about the location, and never shrunk; None for a sparse fit
     shrinkage: float
     reg_covar: float
     n_iter: int = 1
@@ -34,6 +34,9 @@ class GraphEstimate:
     warnings: list[Warning] = field(default_factory=list)  # for the caller to issue
     n_untested: int = 0  # missing edges between columns that no row observes together
     identified: bool = True  # False if an edge joins such columns
+    nu: float = math.inf  # the degrees of freedom of a t
+    saturated_nu: float = math.inf
+    weighted_covariance: Array | None = None  # as in FitRecord
     # `fit_graph` adds what follows from the graph alone.
     graph: MixedGraph = field(init=False)  # with a node for every column
     nodes: tuple[Node, ...] = field(init=False)  # the node of each column

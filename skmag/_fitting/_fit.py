@@ -6,6 +6,7 @@ rows --(expect)--> moments --(maximize)--> distribution
 Complete Gaussian rows need one `maximize`. For any others, `_em.py` runs the loop.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,15 @@ from skmag._data._sparse_moments import Wanted, restricted
 from skmag._data._statistics import Statistics, reduced
 from skmag._fitting._bows import tie_warnings
 from skmag._fitting._cross_validation import cv_shrinkage
+from skmag._fitting._em import Penalty
 from skmag._fitting._estimate import GraphEstimate, count_parameters
-from skmag._fitting._incomplete import fit_incomplete
+from skmag._fitting._heavy_tails import IncompleteStudentLikelihood, StudentLikelihood
+from skmag._fitting._iterated import fit_by_em
 from skmag._fitting._maximize import Maximum, maximize
+from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
-from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
 from skmag._solvers import Blocks
 from skmag._utils._memory import check_dense_fit, check_memory
 from skmag.graph._circles import several_classes
@@ -34,6 +38,9 @@ from skmag.graph._convert import graph_to_fit
 _PLAIN_MATRICES, _MOST_MATRICES, _MATRICES_A_BLOCK = 4, 10, 3
 # A block of a sparse fit holds its moments in several scalings too.
 _MATRICES_A_SPARSE_BLOCK = 8
+# What nu="auto" must gain in log-likelihood to leave the Gaussian. It is a test at the level of 1%,
+# on the boundary of the parameters (Self and Liang 1987).
+_MIN_GAIN_OF_TAILS = 2.71
 # Below this many columns no fit comes near the 100 MB from which memory is checked.
 _MIN_COLUMNS_CHECKED = 800
 
@@ -58,7 +65,9 @@ def _peak_matrices(rows: Rows, plan: Plan | None, options: FitOptions) -> float:
     widest = p if plan is None else max(table.shape[1] for _, table in plan.blocks.groups)
     in_memory = isinstance(rows.values, np.ndarray)
     has_nan = options.missing == "em" and in_memory and np.isnan(rows.values.min())
-    is_plain = not (has_nan or is_cv(options.shrinkage) or is_ledoit_wolf(options.shrinkage))
+    is_plain = not (
+        has_nan or options.nu or is_cv(options.shrinkage) or is_ledoit_wolf(options.shrinkage)
+    )
     matrices = _PLAIN_MATRICES if is_plain else _MOST_MATRICES
     copies = len(rows.values) / p if has_nan else 0
     return matrices + _MATRICES_A_BLOCK * (widest / p) ** 2 + copies
@@ -108,7 +117,10 @@ def fit_graph(
     plan, read = _plan_of(graph, labels, p, options)
     if plan is not None and not options.store_covariance:
         statistics = statistics._replace(moments=restricted(moments, _wanted(plan, options)))
-    estimate = _fit_blocks(statistics, None if plan is None else plan.blocks, options, start)
+    blocks = None if plan is None else plan.blocks
+    estimate = _fit_gaussian(statistics, blocks, options, start)
+    if options.nu is not None:
+        estimate = _fit_student(statistics, blocks, options, estimate)
     if plan is None:
         estimate.graph = CompleteGraph(labels or range(p))
         estimate.nodes = estimate.graph.nodes
@@ -122,17 +134,20 @@ def fit_graph(
         estimate.warnings[:0] = [UserWarning(doubt) for doubt in doubts if doubt]
         estimate.warnings += tie_warnings(plan, estimate.maxima, moments.n)
     estimate.n_parameters, n_missing_edges = count_parameters(plan, p, options.assume_centered)
+    estimate.n_parameters += options.nu == "auto" and estimate.nu < math.inf
     estimate.df = n_missing_edges - estimate.n_untested
     return estimate
 
 
-def _fit_blocks(
+def _fit_gaussian(
     statistics: Statistics, blocks: Blocks | None, options: FitOptions, start: Maximum | None
 ) -> GraphEstimate:
     if is_cv(options.shrinkage):
         options = options._replace(shrinkage=cv_shrinkage(statistics, blocks, options))
     if isinstance(statistics.moments, PatternMoments):
-        return fit_incomplete(statistics, blocks, options)
+        penalty = Penalty(standardize(statistics, options).shrinkage, options.reg_covar)
+        about = statistics.labels, options.assume_centered, options.reg_covar
+        return fit_by_em(PatternLikelihood(statistics.moments, *about), blocks, penalty, options)
     data = standardize(statistics, options)
     n, saturated = data.n_samples, data.saturated_objective
     maximum = maximize(data, blocks, options.settings, start)
@@ -159,3 +174,42 @@ def _fit_blocks(
         )
         estimate.warnings.append(UserWarning(message))
     return estimate
+
+
+def _fit_student(
+    statistics: Statistics, blocks: Blocks | None, options: FitOptions, gaussian: GraphEstimate
+) -> GraphEstimate:
+    """Go on from the Gaussian fit to the t. With "auto", return the Gaussian unless the t wins."""
+    if gaussian.maximum.log_det == math.inf:
+        raise TooLittleData(
+            "The covariance of the rows is singular, so they have no distances for nu to weigh "
+            f"them by. Give a sparse graph, drop collinear columns, or {SHRINKAGE_REMEDY}."
+        )
+    rows = StudentLikelihood(statistics, options, gaussian.maximum)
+    if rows.tails is not None and rows.tails.nu == math.inf:
+        return gaussian
+    is_complete = not isinstance(statistics.moments, PatternMoments)
+    likelihood = rows if is_complete else IncompleteStudentLikelihood(statistics, options)
+    penalty = Penalty(gaussian.shrinkage, options.reg_covar)
+    if isinstance(options.shrinkage, str):
+        # Rows that lie far out call for strong shrinkage only until they are weighed down.
+        rough = options._replace(with_deviance=False, settings=options.settings._replace(tol=1e-2))
+        pilot = fit_by_em(likelihood, blocks, penalty, rough).maximum
+        weighted = rows.weighted(rows.weigh(pilot.distribution()).weights, options.shrinkage)
+        penalty = Penalty(_shrinkage(weighted, blocks, options), options.reg_covar)
+    estimate = fit_by_em(likelihood, blocks, penalty, options)
+    if options.nu != "auto":
+        return estimate
+    gain = estimate.log_likelihood - gaussian.log_likelihood
+    if any(penalty):
+        # Neither fit is at its likelihood's maximum, so only the shapes of the tails are compared.
+        rows.weigh(estimate.maximum.distribution())
+        gain = rows.gain()
+    return estimate if gain > _MIN_GAIN_OF_TAILS and estimate.nu < math.inf else gaussian
+
+
+def _shrinkage(statistics: Statistics, blocks: Blocks | None, options: FitOptions) -> float:
+    """Check each column, and return the number that the `shrinkage` parameter stands for."""
+    if is_cv(options.shrinkage):
+        return cv_shrinkage(statistics, blocks, options)
+    return standardize(statistics, options).shrinkage

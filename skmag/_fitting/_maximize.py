@@ -76,9 +76,9 @@ class Maximum:
         """Return what `maximize` reads of a start, which holds no matrix."""
         return replace(self, fits=[fit._replace(fits=()) for fit in self.fits])
 
-    def in_units(self, center: Array, units: Array) -> Maximum:
-        """Return the fit of the columns ``center + units * x``."""
-        return replace(self, location=center + units * self.location, scale=units * self.scale)
+    def rescaled(self, location: Array, factors: Array) -> Maximum:
+        """Return this fit moved to a location, with each column's spread multiplied."""
+        return replace(self, location=location, scale=factors * self.scale)
 
     def objective_on(self, other: StandardizedData) -> float:
         """Return the objective on moments that `StandardizedData.held_out` has prepared."""
@@ -167,9 +167,9 @@ class Unconstrained(Maximum):
     def as_start(self) -> Maximum:
         return Maximum(self.location, self.scale, self.objective, self.log_det, _NO_BLOCKS, ())
 
-    def in_units(self, center: Array, units: Array) -> Maximum:
-        covariance = kernel().rescaled(self.covariance, units)
-        return Maximum.in_units(replace(self, covariance=covariance), center, units)
+    def rescaled(self, location: Array, factors: Array) -> Maximum:
+        covariance = kernel().rescaled(self.covariance, factors)
+        return replace(self, location=location, scale=factors * self.scale, covariance=covariance)
 
     def objective_on(self, other: StandardizedData) -> float:
         return self.log_det + float(np.vdot(self.inverse, other.unshrunk))

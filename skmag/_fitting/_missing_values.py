@@ -5,7 +5,10 @@ so each step is still uphill, and without NaN it is the usual shrinkage. So is `
 each M step adds to the variances.
 """
 
+import copy
 import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -19,50 +22,93 @@ from skmag._fitting._em import MAX_PRECISION, Expectation, Penalty
 from skmag._fitting._maximize import Maximum
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData, TooLittleData
 from skmag._solvers._kernel import kernel
-from skmag._utils._dense import row_slabs
+from skmag._utils._dense import MIN_EIGENVALUE, row_slabs
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
+
+
+class Expected(NamedTuple):
+    """The expected moments of the complete rows under a fit, and that fit's objective."""
+
+    moments: Moments
+    objective: float
+    nu: float = math.inf
 
 
 class PatternLikelihood:
     """The likelihood of the observed entries, in units of their own means and spreads.
 
     An objective is -2 / n times the log-likelihood, less `constant`. The statistics are the mean
-    and then one triangle of the covariance.
+    and then one triangle of the covariance. For a part of the data, `variances` are those of the
+    whole, which stand in where this part shows no spread.
     """
 
     def __init__(
-        self, rows: PatternMoments, labels: Labels, assume_centered: bool, reg_covar: float = 0.0
+        self,
+        rows: PatternMoments,
+        labels: Labels,
+        assume_centered: bool,
+        reg_covar: float = 0.0,
+        variances: Array | None = None,
     ) -> None:
-        self.rows, self.n = rows, rows.n
         self.labels, self.assume_centered = labels, assume_centered
+        self._take(rows, -rows.origin if assume_centered else rows.offset())
+        self.center, counts = rows.origin + self._offset, rows.column_counts()
+        squares = sum((rows.deviations(self._offset, x) ** 2).sum(axis=0) for x, _ in self._slabs)
+        own = squares / np.where(counts > 0, counts, 1) + reg_covar
+        if variances is not None:
+            own = np.where(own > MIN_EIGENVALUE * variances, own, variances)
+        self.units = np.sqrt(own)
+        self.floor = floor_of(noise_of(rows.rounding, self.center, self.units), self.units)
+        self.constant = float(counts @ np.log(2 * math.pi * own)) / rows.n
+        # The share of the rows that observe each column, and each pair. EM moves an entry by about
+        # that share of its error.
+        self._shares = np.where(counts > 0, counts / rows.n, 1)
+        self.coverage = (rows.pair_counts() / rows.n).astype(np.float32)
+        self.pace = float(self.coverage.min(where=self.coverage > 0, initial=1))
+
+    def _take(self, rows: PatternMoments, offset: Array) -> None:
+        self.rows, self.n, self.n_rows, self._offset = rows, rows.n, len(rows.ones), offset
         self._slabs = [
             (slab, MissingPatterns(rows.observed, rows.pattern[slab]))
             for slab in row_slabs(rows.values.shape)
         ]
-        self._offset = -rows.origin if assume_centered else rows.offset()
-        self.center, self._shares = rows.origin + self._offset, rows.column_counts() / rows.n
-        squares = sum((rows.deviations(self._offset, x) ** 2).sum(axis=0) for x, _ in self._slabs)
-        self.units = np.sqrt(squares / (self._shares * rows.n) + reg_covar)
-        self.floor = floor_of(noise_of(rows.rounding, self.center, self.units), self.units)
-        self.constant = float(self._shares @ (2 * np.log(self.units) + math.log(2 * math.pi)))
-        # The share of the rows that observe each pair. EM moves an entry by about that share of
-        # its error.
-        self.coverage = (rows.pair_counts() / rows.n).astype(np.float32)
-        self.pace = float(self.coverage.min(where=self.coverage > 0, initial=1))
 
-    def expect(self, mean: Array, gaussian: DenseGaussian) -> tuple[Moments, float]:
-        """Return the expected moments of the complete rows, and the objective."""
-        rows, p = self.rows, len(mean)
+    def of_rows(self, rows: PatternMoments) -> Self:
+        """Return a likelihood whose `expect` judges other rows, in the units of these."""
+        other = copy.copy(self)
+        other._take(rows, (self.rows.origin - rows.origin) + self._offset)
+        return other
+
+    def _filled(
+        self, mean: Array, gaussian: Any, spread: Spread | None = None, factor: float = 1.0
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """Yield some rows at a time: their completed deviations, and their log determinants."""
         matrices = gaussian.matrix, gaussian.precision, gaussian.log_det
-        spread, shift, objective = Spread(p), np.zeros(p), 0.0
         for slab, patterns in self._slabs:
-            deviations = rows.deviations(self._offset + mean * self.units, slab)
+            deviations = self.rows.deviations(self._offset + mean * self.units, slab)
             deviations /= self.units
-            weights = rows.ones[slab] ** 2
-            objective += float(weights @ patterns.fill(deviations, *matrices, spread, weights))
-            objective += float(np.vdot(deviations @ gaussian.precision, deviations))
-            shift += rows.ones[slab] @ deviations / self.n
+            weights = factor * self.rows.ones[slab] ** 2
+            yield slab, deviations, patterns.fill(deviations, *matrices, spread, weights)
+
+    def expect(self, mean: Array, gaussian: Any, is_penalized: bool = False) -> Expected:
+        """Make the E step under a mean and a DenseGaussian, both in this likelihood's units."""
+        return self._expect(mean, gaussian)
+
+    def _expect(
+        self, mean: Array, gaussian: Any, weights: Array | None = None, factor: float = 1.0
+    ) -> Expected:
+        """`weights` are those of a t, whose scatter is `factor` times the Gaussian's covariance."""
+        spread, shift, objective = Spread(len(mean)), np.zeros(len(mean)), 0.0
+        for slab, deviations, log_dets in self._filled(mean, gaussian, spread, factor):
+            ones = self.rows.ones[slab]
+            if weights is None:
+                objective += float(ones**2 @ log_dets)
+                objective += float(np.vdot(deviations @ gaussian.precision, deviations))
+            else:
+                deviations *= np.sqrt(weights[slab, None])
+                ones = ones * np.sqrt(weights[slab])
+            shift += ones @ deviations / self.n
             spread.add_products(deviations)
         covariance = spread.total(gaussian.matrix)
         covariance /= self.n
@@ -70,7 +116,7 @@ class PatternLikelihood:
             shift[:] = 0
         blas.dsyr(-1.0, shift, a=covariance.T, overwrite_a=True)
         kernel().symmetrize(covariance)
-        return Moments.of_covariance(covariance, self.n, mean + shift), float(objective / self.n)
+        return Expected(Moments.of_covariance(covariance, self.n, mean + shift), objective / self.n)
 
     def first(self) -> Array:
         """Return the statistics that independent columns lead to expect."""
@@ -91,16 +137,19 @@ class PatternLikelihood:
         return Moments(self.n, self.center, moments.offset * self.units, covariance)
 
     def maximum_in_units(self, maximum: Maximum) -> Maximum:
-        return maximum.in_units(self.center, self.units)
+        return maximum.rescaled(self.center + self.units * maximum.location, self.units)
 
     def completed(self, statistics: Array, penalty: Penalty) -> StandardizedData:
         moments, kept = self.moments(statistics), 1 - penalty.shrinkage
-        variances = kept * (moments.variances + self._ridge(penalty)) + penalty.shrinkage
+        variances = self._penalized(moments.variances + self._ridge(penalty), penalty.shrinkage)
         if not variances.min() > 0:
             raise self.unbounded(np.where(variances > 0, 0.0, 1.0), penalty)
         np.multiply(moments.covariance, kept, out=moments.covariance)
         np.fill_diagonal(moments.covariance, variances)
         return StandardizedData(moments, self.labels, self.assume_centered)
+
+    def _penalized(self, variances: Array, shrinkage: float) -> Array:
+        return (1 - shrinkage) * variances + shrinkage
 
     def _ridge(self, penalty: Penalty) -> Array:
         return penalty.reg_covar / self.units**2
@@ -111,14 +160,14 @@ class PatternLikelihood:
         precision, precisions = gaussian.precision, gaussian.precision.diagonal().copy()
         if self._is_singular(precision, penalty):
             raise self.unbounded(precisions, penalty)
-        moments, objective = self.expect(maximum.location, gaussian)
+        moments, objective, nu = self.expect(maximum.location, gaussian, any(penalty))
         ridged = objective + self._ridge(penalty) @ precisions
         of_prior = gaussian.log_det + precisions.sum()
         merit = (1 - penalty.shrinkage) * ridged + penalty.shrinkage * of_prior
         expected = _packed(moments)
         del gaussian, moments  # The error needs the room.
         error = self._error(self.moments(expected - statistics), precision)
-        return Expectation(expected, objective, merit, error, precisions)
+        return Expectation(expected, objective, merit, error, precisions, nu)
 
     def _is_singular(self, precision: Array, penalty: Penalty) -> bool:
         """Tell whether the other columns leave no more of some column than rounding would."""

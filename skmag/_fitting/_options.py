@@ -37,6 +37,10 @@ CONSTRAINTS: dict[str, Constraint] = {
     "n_init": (lambda x: _is(x, "auto") or is_count(x), '"auto" or a positive integer'),
     "n_jobs": (is_n_jobs, "None, a number of workers or -1"),
     "n_resamples": (is_count, "an integer of at least 1"),
+    "nu": (
+        lambda x: x is None or _is(x, "auto") or (is_number(x) and x > 2),
+        'None, "auto" or a number above 2, since a t has no covariance otherwise',
+    ),
     "penalty": (
         lambda x: _is(x, "auto") or (is_number(x) and 0 < x <= 1e9),
         '"auto" or a positive number, at most 1e9',
@@ -75,6 +79,9 @@ class FitOptions(NamedTuple):
     reg_covar: float = 0.0
     store_covariance: bool = True
     missing: str = "error"
+    nu: float | str | None = None  # None for a Gaussian
+    # False skips the model with no constraint where it would cost a run of EM of its own.
+    with_deviance: bool = True
 
 
 def checked_options(model: Any) -> FitOptions:
@@ -102,6 +109,7 @@ def checked_options(model: Any) -> FitOptions:
         float(get("reg_covar", 0)),
         bool(get("store_covariance", True)),
         get("missing", "error"),
+        None if get("nu") == np.inf else get("nu"),
     )
 
 
@@ -131,9 +139,9 @@ def _refuse_pairs(given: dict[str, Any]) -> None:
     elif is_robust:
         what, why = 'standard_errors="robust"', "scales its test by the moments of every pair"
         remedy = "Leave it out"
-    elif isinstance(get("shrinkage"), str):
+    elif _is(get("shrinkage"), "oas", "ledoit-wolf"):
         what, why = f"shrinkage={get('shrinkage')!r}", "follows from every pair's correlation"
-        remedy = "Give a number"
+        remedy = 'Use "cv" or a number'
     else:
         return
     raise ValueError(

@@ -1,20 +1,23 @@
 """A fitted Gaussian that is held as its equations, with no matrix of shape (p, p)."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU
+from scipy.sparse.linalg import SuperLU, splu
 
 from skmag._solvers._assemble import Entries, Equations
+from skmag._solvers._blocks import MAX_DENSE_NODES
 from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import minimum_degree
 from skmag._utils._memory import check_memory
 from skmag._utils._sparse import ordered_lu, slabs, sparse_matrix
-from skmag._utils._types import Array, Indices
+from skmag._utils._types import Array, Indices, Mask
 
 # Solutions decay along a long path. A floor under the right-hand side keeps them clear of the
 # subnormal numbers, which are very slow, and what is as small as the floor is then set to zero.
@@ -140,11 +143,19 @@ class SparseGaussian:
 
     def sparse_precision(self) -> sparse.csr_array:
         """Return the precision in the user's units. It is dense on a district and its parents."""
+        lower = sparse.tril(self._precision_within(len(self.scale))[0], format="coo")
+        values = lower.data / self.scale[lower.row] / self.scale[lower.col]
+        return Entries(len(self.scale), lower.row, lower.col, values, symmetric=True).sparse()
+
+    def _precision_within(self, limit: int) -> tuple[sparse.csr_array, Indices]:
+        """Return the precision but for districts of over `limit` nodes, and the nodes of those."""
         p, omega = len(self.scale), self._omega
         district = connected_components(omega)[1]
         arrowed = np.flatnonzero(omega.diagonal())
         arrowed = arrowed[district[arrowed].argsort(kind="stable")]
         sizes = np.bincount(district)[district[arrowed]]
+        left_out, arrowed = arrowed[sizes > limit], arrowed[sizes <= limit]
+        sizes = sizes[sizes <= limit]
         # The inverse, the product and the sum each take an index and a number for each entry.
         check_memory(
             8 * int(sizes.sum()),
@@ -157,6 +168,68 @@ class SparseGaussian:
             rows, columns = np.repeat(nodes, size), np.tile(nodes, size).ravel()
             inverses = np.linalg.inv(np.asarray(omega[rows, columns]).reshape(-1, size, size))
             middle = middle + sparse_matrix(p, rows, columns, inverses.ravel())
-        lower = sparse.tril(self._to_residuals.T @ middle @ self._to_residuals, format="coo")
-        values = lower.data / self.scale[lower.row] / self.scale[lower.col]
-        return Entries(p, lower.row, lower.col, values, symmetric=True).sparse()
+        return sparse.csr_array(self._to_residuals.T @ middle @ self._to_residuals), left_out
+
+    # The methods from here on are those of DenseGaussian, and work in units of `scale`.
+
+    def times_precision(self, vectors: Array) -> Array:
+        return self._to_residuals.T @ self._weighted(self._to_residuals @ vectors)
+
+    def precision_diagonal(self) -> Array:
+        p = len(self.scale)
+        diagonal, equations = self._system.diagonal()[:p], self._system[p:][:, :p].tocsc()
+        columns = np.flatnonzero(np.diff(equations.indptr))
+        if len(columns):
+            solve = self._factor(np.empty(0, np.intp)).solve
+            for slab in slabs(len(columns), equations.shape[0], _PANEL):
+                some = equations[:, columns[slab]].toarray()
+                diagonal[columns[slab]] -= np.einsum("ij,ij->j", some, solve(some))
+        return diagonal
+
+    def given_the_rest(self, hidden: Indices) -> Callable[[Array], Array]:
+        return partial(_solve_leading, self._factor(hidden))
+
+    def fill(self, deviations: Array, observed: Mask) -> Array:
+        pulls, log_dets = self.times_precision(deviations.T), np.zeros(len(deviations))
+        rows_of = defaultdict(list)
+        for row in np.flatnonzero(~observed.all(axis=1)):
+            rows_of[observed[row].tobytes()].append(row)
+        has_large = self._system.shape[0] > len(self.scale)
+        of_omega = _log_det(self._factor(np.empty(0, np.intp))) if has_large else 0.0
+        for rows in rows_of.values():
+            hidden = np.flatnonzero(~observed[rows[0]])
+            factor = self._factor(hidden)
+            deviations[np.ix_(rows, hidden)] = -_solve_leading(
+                factor, pulls[np.ix_(hidden, rows)]
+            ).T
+            log_dets[rows] = _log_det(factor) - of_omega
+        return log_dets
+
+    @cached_property
+    def _system(self) -> sparse.csr_array:
+        """A sparse matrix whose Schur complement on its first p rows is the precision.
+
+        Large districts add A' inv(Omega) A to the precision K of the rest, where A is their rows of
+        I - B. That is dense, but the matrix [[K, A'], [A, -Omega]] is not.
+        """
+        precision, large = self._precision_within(MAX_DENSE_NODES)
+        if not len(large):
+            return precision
+        A, omega = self._to_residuals[large], self._omega[large][:, large]
+        return sparse.csr_array(sparse.bmat([[precision, A.T], [A, -omega]]))
+
+    def _factor(self, hidden: Indices) -> SuperLU:
+        """Factor the part of `_system` that stands for the precision of some columns."""
+        kept = np.append(hidden, np.arange(len(self.scale), self._system.shape[0]))
+        part = self._system[kept][:, kept].tocoo()
+        return splu(sparse_matrix(len(kept), part.row, part.col, part.data).tocsc())
+
+
+def _solve_leading(factor: SuperLU, vectors: Array) -> Array:
+    """Solve for the first unknowns, with zeros for the rest of the right-hand side."""
+    padded = np.pad(vectors, ((0, factor.shape[0] - len(vectors)), (0, 0)))
+    return factor.solve(padded + _FLOOR)[: len(vectors)]
+
+
+def _log_det(factor: SuperLU) -> float:
+    return float(np.log(np.abs(factor.U.diagonal())).sum())

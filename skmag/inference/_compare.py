@@ -136,7 +136,7 @@ def compare_graphs(
     data = Data(X, sample_weight, n_samples)
     options, robust = checked_options(estimator), estimator.standard_errors == "robust"
     if n_samples is not None:
-        estimator._refuse_robust("a covariance matrix does not hold them")
+        estimator._require_moments_to_do("a covariance matrix does not hold them")
     statistics = data.statistics(estimator)
     # "cv" has an amount for each graph. Any amount gives the checks and the saturated model.
     per_graph = is_cv(options.shrinkage)
@@ -154,7 +154,11 @@ def compare_graphs(
     # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
     has_nan = any(np.isnan(fold.X).any() for fold in folds[:1])
     complete = isinstance(statistics.moments, Moments) and not has_nan
-    if complete and not (per_graph or robust) and type(estimator) is AncestralGraphCovariance:
+    if (
+        complete
+        and not (per_graph or robust or options.nu)
+        and type(estimator) is AncestralGraphCovariance
+    ):
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
         scores = score_by_blocks(blocks, estimator, whole, folds, **how)
     else:

@@ -26,6 +26,7 @@ from skmag.search._schedule import Schedule
 
 _TO_BEST_ESTIMATOR = "feature_names", "assume_centered", "shrinkage", "missing"
 _FROM_BEST_ESTIMATOR = (
+    "nu_",
     "_fitted",
     "graph_",
     "location_",

@@ -212,7 +212,7 @@ def test_scores_and_imputations_are_those_of_the_observed_entries(store_precisio
     mean, covariance, before = model.location_, model.covariance_, X.copy()
     densities = observed_densities(X, mean, covariance)
     assert_allclose(model.score_samples(X), densities, atol=1e-10)
-    assert model.score(X) == pytest.approx(densities.mean())
+    assert model.score(X) == pytest.approx(densities[~np.isnan(X).all(axis=1)].mean())
     for row, filled, distance in zip(X, model.impute(X), model.mahalanobis(X)):
         seen = ~np.isnan(row)
         solved = np.linalg.solve(covariance[seen][:, seen], (row - mean)[seen])

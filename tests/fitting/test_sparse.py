@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skmag import AncestralGraphCovariance, MixedGraph, inference
 from skmag._fitting import _maximize
 from skmag._fitting._plan import Plan
-from skmag._solvers import _blocks
+from skmag._solvers import _blocks, _sparse_gaussian
 from skmag._utils import _memory
 from tests.cases import ABCD, REFERENCE, F, G, random_problem, reference_problem
 
@@ -40,7 +40,7 @@ def assert_agree(model, dense, X, atol=1e-6):
 @pytest.fixture
 def small_is_large(monkeypatch):
     """Send blocks of over 20 nodes to the solvers of large blocks."""
-    for module in _blocks, _maximize:
+    for module in _blocks, _maximize, _sparse_gaussian:
         monkeypatch.setattr(module, "MAX_DENSE_NODES", 20)
 
 
@@ -195,7 +195,6 @@ def test_what_needs_the_dense_matrix_says_so():
     for refused in (
         model.summary,
         lambda: model.covariance_,
-        lambda: model.impute(X),
         lambda: model.error_norm(np.eye(9)),
         lambda: inference.parameter_table(model),
         lambda: inference.bootstrap(model, X),

@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skmag._data._statistics import Statistics
-from skmag._fitting._em import EM, EMState, Penalty
+from skmag._data._moments import Moments
+from skmag._fitting._em import EM, EMState, Likelihood, Penalty
 from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._maximize import Maximum
 from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions
-from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData
 from skmag._solvers import Blocks, Settings
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
@@ -30,54 +31,79 @@ _NEUTRAL_SHRINKAGE = 0.01
 _SHORT_CLIMB = 50
 
 
-def fit_incomplete(
-    statistics: Statistics, blocks: Blocks | None, options: FitOptions
+def fit_by_em(
+    likelihood: Likelihood, blocks: Blocks | None, penalty: Penalty, options: FitOptions
 ) -> GraphEstimate:
-    """Maximize the likelihood of the observed entries."""
-    rows, labels, settings = statistics.moments, statistics.labels, options.settings
-    penalty = Penalty(standardize(statistics, options).shrinkage, options.reg_covar)
-    likelihood = PatternLikelihood(rows, labels, options.assume_centered, options.reg_covar)
+    """Maximize a likelihood with something hidden. The matrices of a t are its covariance's."""
+    settings, n = options.settings, likelihood.n
     em = EM(likelihood, blocks, penalty, settings)
     state, maxima = _best_maximum(em)
     converged = em.has_converged(state)
     warnings = [] if converged else [_unconverged(state, settings, "the model")]
-    saturated = _saturated(em, state, len(rows.ones))
-    if saturated is not None and not em.has_converged(saturated):
-        if converged and not (any(penalty) or saturated.is_nearly_singular):
-            warnings.append(_unconverged(saturated, settings, "the saturated model"))
-        saturated = None
-    unseen_edges, n_untested = _unseen_pairs(likelihood.coverage, blocks)
-    if unseen_edges and not any(penalty):
-        warnings.append(_undetermined(unseen_edges, labels))
+    saturated = None
+    if options.with_deviance and options.store_covariance:
+        saturated, has_converged = _saturated(em, state)
+        if saturated is not None and not has_converged:
+            if converged and not (any(penalty) or saturated.is_nearly_singular):
+                warnings.append(_unconverged(saturated, settings, "the saturated model"))
+            saturated = None
 
-    n, objective = rows.n, state.expected.objective
-    # With no saturated estimate, the rows as the model completes them are the best there is.
-    completed = state.expected.statistics if saturated is None else saturated.statistics
-    moments = likelihood.moments_in_units(completed)
-    floor = math.nan if saturated is None else saturated.expected.objective
-    return GraphEstimate(
-        maximum=likelihood.maximum_in_units(state.maximum),
+    maximum = likelihood.maximum_in_units(state.maximum)
+    objective, nu = state.expected.objective, state.expected.nu
+    moments = own = None
+    if saturated is None or nu < math.inf:
+        # With no saturated estimate, the rows as the model completes them are the best there is.
+        moments = own = _centered(em, state.expected.statistics, nu)
+    floor, saturated_nu = math.nan, nu
+    if saturated is not None:
+        floor, saturated_nu = saturated.expected.objective, saturated.expected.nu
+        moments = _centered(em, saturated.statistics, saturated_nu)
+    estimate = GraphEstimate(
+        maximum=maximum,
         log_likelihood=-n / 2 * (objective + likelihood.constant),
         saturated_log_likelihood=-n / 2 * (floor + likelihood.constant),
         deviance=n * max(objective - floor, 0.0),
         moments=moments,
-        sample_covariance=moments.covariance,
+        sample_covariance=getattr(moments, "covariance", None),
         shrinkage=penalty.shrinkage,
         reg_covar=penalty.reg_covar,
         n_iter=state.n_iter,
         converged=converged,
         maxima=maxima,
         warnings=warnings,
-        n_untested=n_untested,
-        identified=not unseen_edges,
+        nu=nu,
+        saturated_nu=saturated_nu,
     )
+    if nu < math.inf:
+        factors = np.full(len(maximum.scale), math.sqrt(nu / (nu - 2)))
+        estimate.maximum = maximum.rescaled(maximum.location, factors)
+        estimate.weighted_covariance = getattr(own, "covariance", None)
+    if isinstance(likelihood, PatternLikelihood):
+        unseen_edges, estimate.n_untested = _unseen_pairs(likelihood.coverage, blocks)
+        estimate.identified = not unseen_edges
+        if unseen_edges and not any(penalty):
+            warnings.append(_undetermined(unseen_edges, likelihood.labels))
+    return estimate
+
+
+def _centered(em: EM, statistics: Array, nu: float) -> Any:
+    """Return moments about the model's location and, for a t, on the scale of its covariance."""
+    moments = em.likelihood.moments_in_units(statistics)
+    if not isinstance(moments, Moments):
+        return moments
+    if em.likelihood.assume_centered:
+        moments = Moments.of_covariance(moments.about(0 * moments.origin), moments.n)
+    covariance = moments.covariance / (1 - 2 / nu)
+    return Moments(em.likelihood.n, moments.origin, moments.offset, covariance)
 
 
 def _best_maximum(em: EM) -> tuple[EMState, dict[tuple[int, ...], Array]]:
     """Climb from the best fit to the completed rows, and from each district's other maxima."""
     best, maxima = em.step(_neutral_statistics(em)), {}
     statistics, start = best.statistics, best.maximum.as_start()
-    notable = [(g, k, x.maxima[:_MAX_MAXIMA]) for g, k, x in best.maximum.block_fits() if x.maxima[1:]]
+    notable = [
+        (g, k, x.maxima[:_MAX_MAXIMA]) for g, k, x in best.maximum.block_fits() if x.maxima[1:]
+    ]
     best = em.climb(best)
     if not em.has_converged(best):
         if best.is_nearly_singular and best.n_iter < em.settings.max_iter:
@@ -115,7 +141,8 @@ def _with_district(start: Maximum, g: int, k: int, parameters: Array) -> Maximum
 def _neutral_statistics(em: EM) -> Array:
     """Complete the rows with no graph: rows completed at one maximum would hide the others."""
     statistics, groups = em.likelihood.first(), em.blocks.groups if em.blocks else ()
-    if not any(shape.symmetric_edges and not shape.undirected for shape, _ in groups):
+    has_district = any(shape.symmetric_edges and not shape.undirected for shape, _ in groups)
+    if not (has_district and isinstance(em.likelihood, PatternLikelihood)):
         return statistics
     penalty = Penalty(max(em.penalty.shrinkage, _NEUTRAL_SHRINKAGE))
     free = EM(em.likelihood, None, penalty, em.settings._replace(max_iter=_NEUTRAL_STEPS))
@@ -126,20 +153,27 @@ def _is_new(objective: float, known: Iterable[float]) -> bool:
     return all(abs(objective - other) > _RESOLUTION for other in known)
 
 
-def _saturated(em: EM, state: EMState, n_rows: int) -> EMState | None:
-    """Climb on from the model, so that the deviance is never negative. None if it is unbounded."""
+def _saturated(em: EM, state: EMState) -> tuple[EMState | None, bool]:
+    """Climb on from the model, so that the deviance is never negative, and say if that converged.
+
+    There is no state if the likelihood is unbounded.
+    """
     likelihood, settings = em.likelihood, em.settings
     if em.blocks is None and not any(em.penalty):
-        return state
-    if n_rows < len(state.maximum.scale) + (not likelihood.assume_centered):
-        return None
+        return state, em.has_converged(state)
+    if likelihood.n_rows < len(state.maximum.scale) + (not likelihood.assume_centered):
+        return None, False
     if any(em.penalty):
         # No test follows from this deviance, so it is not worth a long climb.
         settings = settings._replace(max_iter=min(settings.max_iter, _SHORT_CLIMB))
+    if not isinstance(likelihood, PatternLikelihood):
+        # The deviance errs by about n times the square of the last step, which is then `tol`.
+        settings = settings._replace(tol=max(math.sqrt(settings.tol / likelihood.n), settings.tol))
     free = EM(likelihood, None, Penalty(), settings)
     with suppress(TooLittleData):
-        return free.climb(free.step(state.expected.statistics))
-    return None
+        state = free.climb(free.step(state.expected.statistics))
+        return state, free.has_converged(state)
+    return None, False
 
 
 def _unseen_pairs(coverage: np.ndarray, blocks: Blocks | None) -> tuple[list[list[int]], int]:
