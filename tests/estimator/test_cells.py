@@ -70,7 +70,7 @@ def test_cell_scores(model):
     for i, j in np.argwhere(~np.isnan(HOLED))[::2]:
         expected = stats.norm.ppf(closed_form(model, HOLED[i], j).cdf(HOLED[i, j]))
         assert scores[i, j] == pytest.approx(expected, abs=1e-7)
-    wild = X[:1] + [0, 0, 0, 1e50, 0, 0]
+    wild = X[:1] + 1e50 * np.eye(6)[3]
     assert np.isfinite(model.cell_scores(wild)).all()
     assert model.cell_scores(wild)[0, 3] > 10
 
