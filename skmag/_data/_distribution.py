@@ -14,7 +14,7 @@ from skmag._data._conditional import MissingPatterns
 from skmag._data._inputs import refuse_non_finite
 from skmag._data._pattern_moments import distinct_patterns
 from skmag._solvers._sparse_gaussian import SparseGaussian
-from skmag._utils._dense import cholesky, chunks, correlations, submatrix
+from skmag._utils._dense import cholesky, chunks, correlations, row_slabs, submatrix
 from skmag._utils._types import Array, Indices, Labels, Mask
 
 
@@ -37,7 +37,7 @@ class DenseGaussian:
     def distances(self, rows: np.ndarray, location: Array) -> Array:
         """Return the squared Mahalanobis distance of each row. NaN and overflow show in it."""
         distances = np.empty(len(rows))
-        for chunk in chunks(rows.shape):
+        for chunk in row_slabs(rows.shape):
             centered = np.subtract(rows[chunk], location, dtype=np.float64, order="C")
             weighted = blas.dgemm(1.0, self.precision.T, centered.T).T
             distances[chunk] = np.einsum("ij,ij->i", weighted, centered)

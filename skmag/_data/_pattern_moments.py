@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -47,6 +47,13 @@ class PatternMoments:
         with np.errstate(over="ignore", invalid="ignore"):
             return np.einsum("ij,ij->j", self.values, self.values)
 
+    @property
+    def variances(self) -> Array:
+        """Those of each column's observed values."""
+        counts = self.column_counts()
+        means = self.sums_of_squares() / np.where(counts > 0, counts, 1)
+        return np.maximum(means - self.offset() ** 2, 0)
+
     def column_counts(self) -> Array:
         """Return the weight of the rows that observe each column."""
         return np.einsum("i,ij->j", self._pattern_counts(), self.observed)
@@ -77,6 +84,24 @@ class PatternMoments:
         result *= self.observed[self.pattern[rows]]
         result += self.values[rows]
         return result
+
+    def plus_diagonal(self, variances: Array) -> PatternMoments:
+        """Return these statistics with independent noise of these variances added.
+
+        Each pattern gains a row for each noisy column that it observes. Its entry of `ones` is
+        zero, so it adds to that column's squares alone.
+        """
+        patterns, columns = np.nonzero(self.observed & (variances > 0))
+        noise = np.zeros((len(columns), len(variances)))
+        sizes = np.sqrt(self._pattern_counts()[patterns] * variances[columns])
+        noise[np.arange(len(columns)), columns] = sizes
+        pattern = np.append(self.pattern, patterns)
+        order = pattern.argsort(kind="stable")
+        ones, values = np.append(self.ones, 0 * sizes), np.vstack([self.values, noise])
+        filled = self.filled and self.filled.plus_diagonal(variances)
+        return replace(
+            self, pattern=pattern[order], ones=ones[order], values=values[order], filled=filled
+        )
 
     def merge(self, other: PatternMoments) -> PatternMoments:
         """Return the statistics of both sets of rows."""

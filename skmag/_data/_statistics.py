@@ -13,6 +13,7 @@ from skmag._data._pattern_moments import PatternMoments
 from skmag._data._reduce import merge, reduce_rows
 from skmag._data._rows import Rows, take_rows
 from skmag._data._sparse_moments import Wanted
+from skmag._data._suspicions import warn_of_cancellation
 from skmag._utils._memory import check_dense_fit
 from skmag._utils._types import Array, Labels
 
@@ -55,12 +56,14 @@ def reduced(
         if factors is not None:
             weights = factors[0] if weights is None else weights * factors[0]
         moments = reduce_rows(values, weights, labels, shrinkage, missing, eps, wanted, groups)
-        return Statistics(moments, labels, frame, rows)
-    summarize = partial(_partition, labels, shrinkage, missing, wanted)
-    moments = map_reduce(values, weights, summarize, merge, factors)
-    if not (is_batch or (moments and moments.n)):
-        raise ValueError(NO_ROWS)
-    moments = moments or summarize(np.zeros((1, values.shape[1])), np.zeros(1), None)
+    else:
+        summarize = partial(_partition, labels, shrinkage, missing, wanted)
+        moments = map_reduce(values, weights, summarize, merge, factors)
+        if not (is_batch or (moments and moments.n)):
+            raise ValueError(NO_ROWS)
+        moments = moments or summarize(np.zeros((1, values.shape[1])), np.zeros(1), None)
+    if factors is None:
+        warn_of_cancellation(values, moments, labels)
     return Statistics(moments, labels, frame, rows)
 
 

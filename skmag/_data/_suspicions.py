@@ -7,6 +7,7 @@ import numpy as np
 
 from skmag._data._moments import Moments
 from skmag._data._reduce import AnyMoments
+from skmag._data._rounding import noise_of
 from skmag._utils._checks import warn
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
@@ -14,6 +15,9 @@ from skmag._utils._types import Array, Labels
 # The kurtosis is read from this many cells, or rows if that is more, and the mean squared
 # correlation from this many columns.
 _KURTOSIS_CELLS, _KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 10_000, 100, 50
+# A subtraction of numbers of everyday size leaves less noise than _RESIDUE. A spread below
+# _LAST_DIGITS of the mean is in the last half of a float's digits.
+_RESIDUE, _LAST_DIGITS, _ROWS_READ = 1e-11, 1e-7, 1000
 
 
 def looks_like_covariance(rows: np.ndarray) -> bool:
@@ -86,3 +90,41 @@ def shared_kurtosis(rows: Any, weights: Array | None, moments: Any) -> float:
         correlations = inverses[few] @ np.square(moments.covariance[few]) @ inverses
         mean_square = (correlations / len(inverses[few]) - 1) / np.float64(p - 1)
         return float(counts @ products / (counts @ n_pairs) / (1 + 2 * mean_square))
+
+
+def warn_of_cancellation(rows: Any, moments: Any, labels: Labels) -> None:
+    """Warn of columns that would be constant but for the rounding of a subtraction.
+
+    Such a column has lost the size of the numbers that it came from, so `_rounding.py` takes its
+    noise for information. Nothing proves the case, so this goes by three signs.
+    """
+    if not moments.n:
+        return
+    variances = moments.variances
+    sizes = np.abs(moments.origin)
+    if not (variances < np.maximum(_RESIDUE, _LAST_DIGITS * sizes.clip(max=1e150)) ** 2).any():
+        return
+    spreads = np.sqrt(variances)
+    # What varies even less is constant, and the fit refuses it.
+    varies = spreads > noise_of(moments.rounding, sizes, spreads)
+    is_residue, is_level = spreads < _RESIDUE, spreads < _LAST_DIGITS * sizes
+    # The first sign is a steady value with the noise that numbers near 1 leave.
+    suspect = varies & is_residue & is_level
+    if isinstance(rows, np.ndarray):
+        for j in np.flatnonzero(varies & (is_residue ^ is_level)):
+            values = np.unique(rows[:_ROWS_READ, j].astype(np.float64))
+            values = values[~np.isnan(values)]
+            if len(values) > 1 and is_level[j]:
+                # The second is a steady value that takes only a few neighbouring steps.
+                is_coarse = spreads[j] < min(4 * np.diff(values).min(), 1e-9 * sizes[j])
+                suspect[j] = is_coarse and (values * 1024 % 1).any()
+            elif len(values) > 1:
+                # The third is such noise alone, whose values have only a few binary digits.
+                suspect[j] = spreads[j] > 1e-20 and not (np.frexp(values)[0] * 4096 % 1).any()
+    if suspect.any():
+        warn(
+            f"The values in {show_columns(np.flatnonzero(suspect), labels)} vary only in their "
+            "last digits, as a constant does after cancellation in a subtraction. The fit would "
+            "take that rounding for information. Drop such columns or, if the variation is real, "
+            "standardize them first."
+        )

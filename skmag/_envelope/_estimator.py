@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,18 +11,20 @@ from sklearn.base import OutlierMixin
 from sklearn.metrics import accuracy_score
 
 from skmag._base import FittedGaussian
-from skmag._data._inputs import as_rows, as_weights
-from skmag._data._statistics import statistics_of
+from skmag._data._rows import count_groups, take_rows
+from skmag._data._shrinkage import is_cv
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._envelope._trimming import (
     COVERAGE,
     SingularSubset,
-    SubsetFit,
     Trimming,
+    comparable_distances,
     consistency_factor,
-    mostly_constant,
     quantile,
+    tied_columns,
 )
+from skmag._fitting._estimate import GraphEstimate
+from skmag._fitting._fit import statistics_for
 from skmag._fitting._options import checked_options
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
 from skmag._record import FitRecord
@@ -31,8 +33,21 @@ from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Indices, Mask
 from skmag.graph._convert import graph_to_fit
 
+# What the envelope holds beside one fit: the moments of all the rows, and the fit to the subset.
+_EXTRA_MATRICES = 3
 
-class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
+
+class _ScoresWithX:
+    """Declares an argument `X_test`, ahead of EmpiricalCovariance.
+
+    That class tells metadata routing to ignore the `X_test` of `score`, which is an error where
+    there is none. The envelope's `score` calls its rows X, as that of EllipticEnvelope does.
+    """
+
+    __metadata_request__score: ClassVar = {"X_test": False}
+
+
+class AncestralGraphEnvelope(OutlierMixin, FittedGaussian, _ScoresWithX):
     """An outlier detector, and a robust covariance, under a Gaussian ancestral graph.
 
     This is ``EllipticEnvelope`` with a graph. It looks for the subset of the rows to which the
@@ -57,7 +72,8 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         As in `AncestralGraphCovariance`. A named amount is chosen on the rows that are kept.
     reg_covar : float, default=0.0
         Added to each variance, as in ``GaussianMixture``. It suits columns in one unit, and allows
-        those that are constant in most of the rows.
+        constant ones. With or without it, a column of two values, or one that is mostly constant,
+        keeps at least the variance that it has in all the rows.
     assume_centered : bool, default=False
         Take the mean to be zero instead of estimating it.
     feature_names : list of str, default=None
@@ -72,6 +88,9 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         The most sweeps of each fit.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the restarts of a district's fit. The choice of rows involves no chance.
+    missing : {"error", "em"}, default="error"
+        With ``"em"``, NaN is a value that is missing at random. Each subset is fitted by EM, and a
+        row is judged by its observed entries alone.
 
     Attributes
     ----------
@@ -98,6 +117,8 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         The most sweeps that any part of the graph took in the final fit.
     converged_ : bool
         Whether the final fit met `tol`.
+    nu_ : float
+        Infinite, since the model is Gaussian.
     n_samples_ : int or float
         The number of training rows, or their total weight.
     n_features_in_ : int
@@ -146,6 +167,7 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         tol: float = 1e-6,
         max_iter: int = 10_000,
         random_state: Any = 0,
+        missing: str = "error",
     ) -> None:
         self.graph = graph
         self.support_fraction = support_fraction
@@ -159,8 +181,15 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.missing = missing
 
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit the graph to the rows that it explains best.
 
         Parameters
@@ -169,6 +198,9 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         y : ignored
         sample_weight : array-like of shape (n_samples,), default=None
             Counts: a weight of 2 is the row twice.
+        groups : array-like of shape (n_samples,), default=None
+            One label for rows that depend on each other. They stay in one fold under
+            ``shrinkage="cv"``.
 
         Returns
         -------
@@ -180,22 +212,32 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         array([3.])
         """
         options = checked_options(self)
-        rows = np.asarray(as_rows(X)[0], dtype=np.float64)
-        statistics = statistics_of(X, sample_weight, self.feature_names)
-        whole = standardize(statistics, options._replace(shrinkage=None))
-        singular = math.isnan(whole.saturated_objective)
-        warn_of_impossible_count(whole.moments, singular, options.assume_centered)
-        weights = as_weights(sample_weight, len(rows), X=X)
-        counts = np.ones(len(rows)) if weights is None else weights
-        used = counts > 0
-        trimming = Trimming(rows[used], counts[used], statistics.labels, self.graph, options)
-        size = self._subset_size(whole.n_samples, rows.shape[1])
-        raw, final = self._subset_fits(_with_tied_columns(trimming, size), size)
-        for warning in final.estimate.warnings:
+        rows = take_rows(X, sample_weight, groups, self.feature_names)
+        if groups is not None and not is_cv(self.shrinkage):
+            warn(
+                'groups has no effect on this fit. Set shrinkage="cv" to hold out whole groups, or '
+                "leave out groups."
+            )
+        plain = options._replace(shrinkage=None)
+        statistics = statistics_for(
+            rows, self.graph, plain, _EXTRA_MATRICES + 6 * is_cv(self.shrinkage)
+        )
+        singular = math.isnan(standardize(statistics, plain).saturated_objective)
+        warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
+        (n_rows, p), n = rows.values.shape, statistics.moments.n
+        counts = np.ones(n_rows) if rows.weights is None else rows.weights
+        has_nan = bool(np.isnan(rows.values.min()))
+        if has_nan:
+            counts = counts * ~np.isnan(rows.values).all(axis=1)
+        trimming = Trimming(rows._replace(weights=counts), self.graph, options, has_nan)
+        size = self._subset_size(n, p)
+        trimming = _with_tied_columns(trimming, statistics.moments, size)
+        raw_counts, raw, final_counts, estimate = self._subset_fits(trimming, size)
+        for warning in estimate.warnings:
             warn(warning)
 
-        estimate, p = final.estimate, rows.shape[1]
         factor = consistency_factor(p, COVERAGE)
+        maximum = estimate.maximum.rescaled(estimate.maximum.location, np.full(p, factor**0.5))
         self._fitted = FitRecord(
             nodes=estimate.nodes,
             labels=statistics.labels,
@@ -203,24 +245,21 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
             sample_covariance=estimate.sample_covariance,
             assume_centered=options.assume_centered,
             n_parameters=estimate.n_parameters,
-            log_det=estimate.maximum.log_det_in_units + p * math.log(factor),
+            log_det=maximum.log_det_in_units,
             saturated_log_likelihood=math.nan,
+            n_groups=count_groups(rows),
         )
-        self._raw_factor = consistency_factor(p, raw.counts.sum() / whole.n_samples)
+        self._raw_factor = consistency_factor(p, raw_counts.sum() / n)
         self.graph_, self.shrinkage_ = estimate.graph, estimate.shrinkage
         self.n_iter_, self.converged_ = estimate.n_iter, estimate.converged
-        self.raw_location_, self.raw_covariance_ = (
-            raw.estimate.maximum.location,
-            raw.estimate.maximum.matrices(False).covariance,
-        )
-        self.raw_support_, self.support_ = used.copy(), used.copy()
-        self.raw_support_[used], self.support_[used] = raw.counts > 0, final.counts > 0
-        self.location_ = estimate.maximum.location
-        covariance, precision, _ = estimate.maximum.matrices(True)
-        self.covariance_, self.precision_ = covariance * factor, precision / factor
+        self.raw_location_, self.raw_covariance_ = raw
+        self.raw_support_, self.support_ = raw_counts > 0, final_counts > 0
+        self.location_ = maximum.location
+        self.covariance_, self.precision_, _ = maximum.matrices(True)
         self._store_shape(statistics)
-        self.dist_ = self._distribution().measure(rows).distances
-        self.offset_ = quantile(-self.dist_[used], counts[used], self.contamination)
+        measures = self._distribution().measure(rows.values, has_nan)
+        self.dist_ = measures.distances
+        self.offset_ = quantile(-comparable_distances(measures, p), counts, self.contamination)
         return self
 
     def _subset_size(self, n: float, p: int) -> float:
@@ -236,8 +275,10 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
             width = min(width, n / 2)
         return min(math.ceil((n + width + 1) / 2), n)
 
-    def _subset_fits(self, trimming: Trimming, size: float) -> tuple[SubsetFit, SubsetFit]:
-        """Return the fit to the best subset, and the fit after reweighting."""
+    def _subset_fits(
+        self, trimming: Trimming, size: float
+    ) -> tuple[Array, tuple[Array, Array], Array, GraphEstimate]:
+        """Return the counts, location and covariance of the best subset; then the final fit's."""
         n, shrinkage = trimming.counts.sum(), self.shrinkage
         try:
             try:
@@ -250,7 +291,11 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
                     'the fit goes on with shrinkage="oas". Give a sparse graph, drop collinear '
                     f"columns, raise support_fraction, or {SHRINKAGE_REMEDY}."
                 )
-            return raw, trimming.reweight(raw, shrinkage)
+            counts = trimming.reweight(raw)
+            maximum = trimming.estimate(raw.counts, raw.shrinkage).maximum
+            raw_fit = maximum.location, maximum.matrices(False).covariance
+            del maximum  # The last fit needs the room.
+            return raw.counts, raw_fit, counts, trimming.estimate(counts, shrinkage)
         except TooLittleData as fault:
             larger = " A larger support_fraction may also help." if size < n else ""
             raise ValueError(
@@ -259,6 +304,9 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return minus the squared Mahalanobis distance of each row. Lower is more abnormal.
+
+        With ``missing="em"``, a row with NaN gets the distance at which a complete row would be as
+        improbable as its observed entries are.
 
         Parameters
         ----------
@@ -274,7 +322,9 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         >>> model.score_samples([[4], [9]]).round(1)
         array([ -0.4, -15.3])
         """
-        return -self.mahalanobis(X)
+        rows = self._matching_rows(X, allow_empty=True)
+        measures = self._distribution().measure(rows, self._allows_nan())
+        return -comparable_distances(measures, self.n_features_in_)
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return `score_samples` less `offset_`, which is negative for an outlier.
@@ -385,19 +435,26 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian):
         return self.location_.copy(), self.covariance_.copy(), self.support_.copy()
 
 
-def _with_tied_columns(trimming: Trimming, size: float) -> Trimming:
-    """Keep the likelihood bounded where one value of a column could fill the subset."""
-    rows, counts, options = trimming.rows, trimming.counts, trimming.options
-    tied = mostly_constant(rows, counts, size, options.assume_centered)
+def _with_tied_columns(trimming: Trimming, moments: Any, size: float) -> Trimming:
+    """Give the variance of all the rows to the columns that a subset could make nearly constant.
+
+    Otherwise the best subset would be the rows with the commoner value of a flag, and all others
+    would be outliers. `reg_covar` alone does not prevent that.
+    """
+    options, rows = trimming.options, trimming.rows
     # Any column is constant in one row, where the fault is the size.
-    if options.reg_covar or size <= 1 or not tied.any():
+    if size <= 1:
         return trimming
-    warn(
-        f"At least {size:g} of the {counts.sum():g} samples have one value in "
-        f"{show_columns(np.flatnonzero(tied), trimming.labels)}. The trimmed variance would be "
-        "zero, so that of all the samples is used, which is not robust. Drop such columns, raise "
-        "support_fraction, or set reg_covar."
-    )
-    location = 0 if options.assume_centered else np.average(rows, axis=0, weights=counts)
-    variances = np.average((rows - location) ** 2, axis=0, weights=counts)
-    return replace(trimming, min_variances=tied * variances)
+    share = size / moments.n
+    filling, is_flag = tied_columns(rows.values, trimming.counts, share, options.assume_centered)
+    if filling.any() and not options.reg_covar:
+        warn(
+            f"At least {size:g} of the {moments.n:g} samples have one value in "
+            f"{show_columns(np.flatnonzero(filling), rows.labels)}. The trimmed variance would be "
+            "zero, so that of all the samples is used, which is not robust. Drop such columns, "
+            "raise support_fraction, or set reg_covar to accept this."
+        )
+    variances = moments.variances
+    if options.assume_centered:
+        variances = variances + filling * moments.origin**2
+    return replace(trimming, min_variances=(filling | is_flag) * variances)

@@ -1,8 +1,9 @@
 """Scoring a graph on held-out rows, and the shrinkage that scores best."""
 
 import math
-from functools import reduce
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -33,16 +34,16 @@ _MIN_VARIANCE_SHARE = 1e-12
 _MAX_KEPT_COLUMNS = 200
 
 
-class Fold(NamedTuple):
-    """Training data and held-out data on one scale, on which any blocks can be scored."""
+@dataclass
+class Fold:
+    """Training data and the moments of held-out rows, on which any blocks can be scored."""
 
     training: StandardizedData
-    held_out: StandardizedData | None  # None to score the training data themselves
+    held_out: Any = None  # None to score the training data themselves
 
-    @classmethod
-    def of(cls, training: Statistics, held_out: Any, options: FitOptions) -> "Fold":
-        data = standardize(training, options)
-        return cls(data, data.held_out(held_out))
+    @cached_property
+    def _prepared(self) -> StandardizedData:
+        return self.training.held_out(self.held_out)
 
     def score(
         self, blocks: Blocks | None, settings: Settings, start: Maximum | None = None
@@ -51,7 +52,7 @@ class Fold(NamedTuple):
         maximum = maximize(self.training, blocks, settings, start)
         if self.held_out is None:
             return maximum, maximum.objective
-        return maximum, maximum.objective_on(self.held_out)
+        return maximum, maximum.objective_on(self._prepared)
 
 
 def cv_shrinkage(statistics: Statistics, blocks: Blocks | None, options: FitOptions) -> float:
@@ -138,7 +139,8 @@ def _score_complete(
     is_constant = moments.variances + options.reg_covar < _MIN_VARIANCE_SHARE * variances
     if is_constant.any():
         training = training._replace(moments=moments.plus_diagonal(is_constant * variances))
-    maximum, objective = Fold.of(training, held_out, options).score(blocks, _FOLD_SETTINGS, start)
+    fold = Fold(standardize(training, options), held_out)
+    maximum, objective = fold.score(blocks, _FOLD_SETTINGS, start)
     return maximum.as_start(), objective
 
 

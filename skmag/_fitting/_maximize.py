@@ -41,7 +41,11 @@ def maximize(
         except NoMaximum as failure:
             raise data.no_maximum(shape, failure) from None
     objective, log_det = sum([x.objective for x in fits]), sum([x.log_det for x in fits])
-    return Maximum(data.location, data.scale, objective, log_det, blocks, fits, data.is_sparse)
+    maximum = Maximum(data.location, data.scale, objective, log_det, blocks, fits, data.is_sparse)
+    if data.is_penalized:
+        del moments  # The next line makes them again, with no penalty.
+        maximum.objective = maximum.objective_on(data)
+    return maximum
 
 
 @dataclass
@@ -81,7 +85,7 @@ class Maximum:
         return replace(self, location=location, scale=factors * self.scale)
 
     def objective_on(self, other: StandardizedData) -> float:
-        """Return the objective on moments that `StandardizedData.held_out` has prepared."""
+        """Return the objective on the fitted data, or on what their `held_out` has prepared."""
         triples = zip(self.blocks.groups, self.fits, other.by_group(self.blocks.groups))
         return sum(group_objective(*x, other.variances, other.is_sparse) for x in triples)
 

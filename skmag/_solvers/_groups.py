@@ -22,7 +22,7 @@ _MIN_STACK = 8
 
 
 class GroupFit(NamedTuple):
-    """The fits of a group. Objectives are on the data as they were before any penalty."""
+    """The fits of a group. Its objective is on the data after any penalty."""
 
     parameters: Array  # a row for each block
     fits: Sequence[BlockFit]  # of each block, or none for a stack of regressions
@@ -33,24 +33,28 @@ class GroupFit(NamedTuple):
 def fit_group(
     group: BlockGroup, moments: Any, data: Columns, settings: Settings, starts: Array | None = None
 ) -> GroupFit:
-    """Fit each block to its moments, after the penalty. NoMaximum names columns of the data.
+    """Fit each block to its moments, which the penalty overwrites.
 
-    `starts` has a row of parameters for each district to climb from, in place of any restarts.
+    NoMaximum names columns of the data. `starts` has a row of parameters for each district to climb
+    from, in place of any restarts.
     """
     shape, variables = group
     is_large = data.sparse and shape.is_large
-    samples = moments if is_large or not data.is_penalized else _shrunk(moments, data.shrinkage)
+    if data.is_penalized and not is_large:
+        diagonal = np.arange(variables.shape[1])
+        moments *= 1 - data.shrinkage
+        moments[:, diagonal, diagonal] = 1
     is_stack = len(shape.nodes) == 1 and (shape.undirected or len(variables) >= _MIN_STACK)
     fits = []
     # Of a stack, only the doubtful are fitted alone, to raise an error if they are singular.
-    for k in data.doubtful(samples, variables) if is_stack else range(len(variables)):
+    for k in data.doubtful(moments, variables) if is_stack else range(len(variables)):
         try:
             if is_large:
-                fit = _fit_large(shape, samples[k], data.take(variables[k]), settings)
+                fit = _fit_large(shape, moments[k], data.take(variables[k]), settings)
             elif starts is None:
-                fit = fit_block(shape, data.correlation(samples[k], variables[k]), settings)
+                fit = fit_block(shape, data.correlation(moments[k], variables[k]), settings)
             else:
-                sample = data.correlation(samples[k], variables[k])
+                sample = data.correlation(moments[k], variables[k])
                 fit = climb_district(shape, sample, starts[k], settings.tol)
         except NoMaximum as failure:
             columns = variables[k].tolist()
@@ -58,14 +62,9 @@ def fit_group(
             raise NoMaximum(tuple(columns[: len(shape.nodes)]), collinear) from None
         fits.append(fit)
     if is_stack:
-        result = _regressions(samples)
-    else:
-        objective, log_det = sum([x.objective for x in fits]), sum([x.log_det for x in fits])
-        result = GroupFit(np.array([x.parameters for x in fits]), fits, objective, log_det)
-    if not data.is_penalized:
-        return result
-    objective = group_objective(group, result, moments, data.variances, data.sparse)
-    return result._replace(objective=objective)
+        return _regressions(moments)
+    objective, log_det = sum([x.objective for x in fits]), sum([x.log_det for x in fits])
+    return GroupFit(np.array([x.parameters for x in fits]), fits, objective, log_det)
 
 
 def group_objective(
@@ -82,12 +81,6 @@ def group_objective(
         return sum(district_objective(shape, x, root) for x, root in zip(fit.parameters, moments))
     entries = np.hstack([variances[variables], [2 * pairs[:, 0, 1] for pairs in moments]])
     return fit.log_det + float(np.vdot(fit.parameters, entries))
-
-
-def _shrunk(moments: Array, shrinkage: float) -> Array:
-    samples, diagonal = (1 - shrinkage) * moments, np.arange(moments.shape[1])
-    samples[:, diagonal, diagonal] = 1
-    return samples
 
 
 def _regressions(samples: Array) -> GroupFit:

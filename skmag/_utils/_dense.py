@@ -85,7 +85,7 @@ def chunks(shape: tuple[int, ...]) -> Iterator[slice]:
 
 def row_slabs(shape: tuple[int, ...]) -> Iterator[slice]:
     """Split the rows into shorter runs than `chunks` does, for work that makes several copies."""
-    length = max(_CHUNK_ENTRIES // (2 * shape[1]), _MIN_CHUNK_ROWS // 10)
+    length = max(_CHUNK_ENTRIES // (2 * shape[1]), _MIN_CHUNK_ROWS // 8)
     return (slice(first, first + length) for first in range(0, shape[0], length))
 
 

@@ -31,11 +31,12 @@ def map_in_batches(
     n_jobs: int | None,
     description: str,
     verbose: bool,
+    prefer: str | None = None,
 ) -> list[T]:
     """Return ``function(item, *shared)`` for each item, with skmag's own warnings dropped.
 
     The caller reports a fault once, from the results, and not once for each fit. Any backend will
-    do: `shared` travels with each batch, and results come back as values.
+    do: `shared` travels with each batch, and results come back as values. `prefer` is joblib's.
     """
     size = max(len(items) // (_BATCHES_A_WORKER * effective_n_jobs(n_jobs)), 1)
     # joblib draws a batch only when a worker will soon be free, so the bar follows the work.
@@ -43,7 +44,8 @@ def map_in_batches(
     batches = iter(lambda: list(islice(pending, size)), [])
     # scikit-learn's own Parallel swaps the process's warning filters, which is not safe in threads.
     config = get_config()
-    done = Parallel(n_jobs)(delayed(_run)(function, batch, shared, config) for batch in batches)
+    jobs = (delayed(_run)(function, batch, shared, config) for batch in batches)
+    done = Parallel(n_jobs, prefer=prefer)(jobs)
     return [result for batch in done for result in batch]
 
 

@@ -13,7 +13,7 @@ from skmag._data._reduce import reduce_rows
 from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
 from skmag._fitting._cross_validation import Fold
 from skmag._fitting._options import checked_options
-from skmag._fitting._standardize import StandardizedData
+from skmag._fitting._standardize import StandardizedData, standardize
 from skmag._record import record_of
 from skmag._solvers import Block, BlockGroup, Blocks, Settings
 from skmag._utils._parallel import map_in_batches
@@ -106,7 +106,7 @@ def _prepare(estimator: AncestralGraphCovariance, data: Data) -> Fold | str:
     try:
         training = data.statistics(estimator)
         held_out = reduce_rows(*data.part(1), training.labels)
-        fold = Fold.of(training, held_out, checked_options(estimator))
+        fold = Fold(standardize(training, checked_options(estimator)), held_out)
     except ValueError as fault:
         return str(fault)
     return fold if held_out.n else "Every held-out row has the weight zero."

@@ -69,8 +69,6 @@ def test_cv_is_refused_without_rows_to_fold():
         cv().fit_covariance(np.eye(5), 100)
     with pytest.raises(ValueError, match="under another shrinkage"):
         AncestralGraphCovariance(GRAPH).fit(rows()).set_params(shrinkage="cv").partial_fit(rows())
-    with pytest.raises(ValueError, match="needs complete rows"):
-        cv(missing="em").fit(rows(missing=0.1))
     with pytest.raises(ValueError, match="at least 3 rows"):
         cv().fit(rows(2))
     with pytest.raises(ValueError, match="one given graph"):
