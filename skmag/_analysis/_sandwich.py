@@ -85,7 +85,9 @@ def _inverse_information(fit: StandardizedModel) -> Array:
 def _sum_over_rows(functions: Sequence[_RowSum], X: Any, sample_weight: Any) -> Any:
     """Return each function's sum, in one pass over an array, a frame or a Dask collection."""
     if is_dask(X):
-        return map_reduce(X, sample_weight, partial(_sums, functions), _add)
+        return map_reduce(
+            X, sample_weight, lambda rows, weights, _: _sums(functions, rows, weights), _add
+        )
     rows = as_rows(X)[0]
     return _sums(functions, rows, as_weights(sample_weight, len(rows), X=X))
 

@@ -121,8 +121,7 @@ class SearchProblem:
     def _full_cost(self, graph: BitGraph, seed: int = 0) -> float:
         """Return the blocks' cost as the estimator fits them, or raise the estimator's error."""
         maximum = maximize(self.data, self._plan(graph).blocks, Settings(seed=seed))
-        # Each block's objective on the shrunk matrix is its log determinant plus its size.
-        objective = maximum.log_det + len(self.names)
+        objective = sum(fit.objective for fit in maximum.fits)
         return self.n_rows * objective + self.penalty.edge * graph.n_edges()
 
     def _keep_a_better_start(self, walk: Walk, seed: int) -> None:
