@@ -1,30 +1,34 @@
 """The ensemble's estimator."""
 
 import math
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
 from skmag._base import FittedGaussian
-from skmag._data._inputs import as_rows, as_weights
-from skmag._data._statistics import statistics_of
+from skmag._data._pattern_moments import PatternMoments
+from skmag._data._rows import Rows, count_groups, take_rows
+from skmag._data._statistics import Statistics, reduced
 from skmag._data._suspicions import warn_of_impossible_count
-from skmag._ensemble._members import GivenGraphs, LearnedGraphs, as_graph_list
-from skmag._ensemble._rows import Rows, shrunk
-from skmag._ensemble._weights import TEMPERATURE, Graphs, Verdict, score_fold, shrinkage_grid, weigh
+from skmag._ensemble._average import Average, Averager
+from skmag._ensemble._folds import Folds
+from skmag._ensemble._members import GivenGraphs, as_graph_list, learned_graph
+from skmag._ensemble._tails import with_trust
 from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._standardize import standardize
 from skmag._record import FitRecord
-from skmag._utils._checks import warn
+from skmag._solvers._kernel import kernel
 from skmag._utils._dense import inverse_and_log_det
+from skmag._utils._memory import check_memory
 from skmag._utils._parallel import map_in_batches, one_thread
-from skmag._utils._types import Array, Indices, Labels
-from skmag.graph import MixedGraph
+from skmag._utils._types import Array
 
-# Enough to rank the penalties and shrinkages: three times as many gained next to nothing.
-_RESAMPLES_A_FOLD = 8
+# The peak of a fit, as tests/ensemble/test_scale.py measures it: matrices of shape (p, p), further
+# ones for each worker after the first, and copies of the table.
+_MATRICES, _MATRICES_A_WORKER, _COPIES = 10, 4, 6
 
 
 class AncestralGraphEnsemble(FittedGaussian):
@@ -33,11 +37,12 @@ class AncestralGraphEnsemble(FittedGaussian):
     By default the graphs are learned. For each bootstrap resample the columns are put in a random
     order, and each picks its parents among the earlier ones, at three penalties. These DAGs and
     the complete graph are fitted to the correlation matrix of all the rows, at seven amounts of
-    shrinkage. Ten-fold cross-validation weights the penalties and the amounts.
+    shrinkage. Cross-validation finds the mixture of their precisions, and of those of a few factor
+    models, that predicts best.
 
-    This is not a maximum-likelihood estimate. It is shrunk, and it is widened where held-out rows
-    lie farther out than the fits expect, or have heavy tails. It is positive definite for any
-    number of rows, and depends neither on the units nor on the order of the columns.
+    This is not a maximum-likelihood estimate. It is shrunk, and its scale is that of held-out rows.
+    It is positive definite for any number of rows. It depends neither on the units nor on the order
+    of the rows and columns, unless these tie exactly, as in a balanced design.
 
     Parameters
     ----------
@@ -62,18 +67,34 @@ class AncestralGraphEnsemble(FittedGaussian):
     random_state : int, RandomState, Generator or None, default=0
         Seeds the resamples and the orders.
     n_jobs : int, default=None
-        The number of workers that share the folds. The result is the same for any number.
+        The number of workers that share the work. They are threads, unless `graphs` is a list. The
+        result is the same for any number.
     verbose : bool, default=True
         Show progress once a fit has taken a couple of seconds.
+    nu : None, "auto" or float, default=None
+        None fits a Gaussian. A number above 2 fits Student's t with these degrees of freedom, in
+        which rows that lie far out have less weight. "auto" takes them from held-out rows. It keeps
+        them at 2.5 or more, and gives a Gaussian unless the t is clearly better.
+    missing : {"error", "em"}, default="error"
+        Whether to refuse NaN, or to take it as a value that is missing at random.
+    cv : int, splitter or list of splits, default=None
+        The rows to hold out, as in scikit-learn. So a number gives that many blocks of neighbouring
+        rows, which suits a time series, or that many folds of whole `groups`. None deals the rows,
+        or the groups, to ten folds.
 
     Attributes
     ----------
     location_ : ndarray of shape (n_features,)
     covariance_ : ndarray of shape (n_features, n_features)
+        That of the fitted distribution, also if it is a t.
     precision_ : ndarray of shape (n_features, n_features)
+    nu_ : float
+        The degrees of freedom. Infinite for a Gaussian.
     graphs_ : list of MixedGraph
         The given graphs in their order, or the learned graphs that have any weight. The arrows of
-        a learned graph follow a random order, and say nothing of causes.
+        a learned graph follow a random order, and say nothing of causes. Learned graphs are built
+        when this is first read. The factor models count as the complete graph, or as the empty one
+        if they have no factor.
     weights_ : ndarray of shape (n_graphs,)
         The weight of each graph. They sum to 1.
     shrinkage_ : float
@@ -111,6 +132,8 @@ class AncestralGraphEnsemble(FittedGaussian):
     True
     """
 
+    cv: Any = None
+
     def __init__(
         self,
         graphs: Any = None,
@@ -124,6 +147,9 @@ class AncestralGraphEnsemble(FittedGaussian):
         random_state: Any = 0,
         n_jobs: int | None = None,
         verbose: bool = True,
+        nu: float | str | None = None,
+        missing: str = "error",
+        cv: Any = None,
     ) -> None:
         self.graphs = graphs
         self.n_resamples = n_resamples
@@ -135,8 +161,17 @@ class AncestralGraphEnsemble(FittedGaussian):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.nu = nu
+        self.missing = missing
+        self.cv = cv
 
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Find the graphs and their weights, and average their fits.
 
         Parameters
@@ -144,7 +179,12 @@ class AncestralGraphEnsemble(FittedGaussian):
         X : array-like or data frame of shape (n_samples, n_features)
         y : ignored
         sample_weight : array-like of shape (n_samples,), default=None
-            Counts: a weight of 2 is the row twice.
+            Counts: a weight of 2 is the row twice. Copies of a row are held out together, and do
+            not count as further evidence, unless the columns have so few values that rows must
+            repeat.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row. Rows with one label may depend on each other, and are held out
+            together.
 
         Returns
         -------
@@ -158,99 +198,97 @@ class AncestralGraphEnsemble(FittedGaussian):
         array([0., 1.])
         """
         options = checked_options(self)
-        values, _ = as_rows(X)
-        statistics = statistics_of(X, sample_weight, self.feature_names)
-        data, labels, p = standardize(statistics, options), statistics.labels, values.shape[1]
+        table = take_rows(X, sample_weight, groups, self.feature_names)
+        self._check_memory(*table.values.shape)
+        statistics = reduced(table, missing=options.missing)
+        data = standardize(statistics, options)
         singular = math.isnan(data.saturated_objective)
         warn_of_impossible_count(data.moments, singular, options.assume_centered)
-        counts = as_weights(sample_weight, len(values), X=X)
-        rows = Rows.of(
-            values, counts, data.location, data.scale, options.assume_centered, options.reg_covar
-        )
+        moments, sample_covariance = data.moments, data.covariance
+        location, scale, log_det_of_units = data.location, data.scale, data.log_det_of_units
+        del data  # and its matrices
         with one_thread():
-            graphs, verdict = self._weighted_graphs(rows, labels, options)
-            covariance = _average(graphs, rows, verdict)
-            precision, log_det = inverse_and_log_det(covariance)
-        members = _members(graphs, verdict.weights.sum(axis=1), p)
+            average = self._average(table, statistics, location, scale, options)
+            precision, log_det = inverse_and_log_det(average.covariance)
+        graphs, weights, frequencies = average.graphs.members(average.weights)
 
         self._fitted = FitRecord(
-            nodes=labels or tuple(range(p)),
-            labels=labels,
-            moments=data.moments,
-            sample_covariance=data.covariance,
+            nodes=table.labels or tuple(range(len(scale))),
+            labels=table.labels,
+            moments=moments,
+            sample_covariance=sample_covariance,
             assume_centered=options.assume_centered,
             n_parameters=0,  # An average has no such count, and nothing asks it for one.
-            log_det=log_det + data.log_det_of_units,
+            log_det=log_det + log_det_of_units,
             saturated_log_likelihood=math.nan,
+            n_groups=count_groups(table),
+            nu=average.nu,
         )
-        self.location_ = data.location
-        self.covariance_ = covariance * np.outer(data.scale, data.scale)
-        self.precision_ = data.standardize(precision)
-        self.graphs_, self.weights_, self.edge_frequencies_ = members
-        self.shrinkage_ = float(verdict.weights.sum(axis=0) @ shrinkage_grid(rows.n))
+        self.location_ = location + scale * average.location
+        self.covariance_ = kernel().rescaled(average.covariance, scale)
+        self.precision_ = kernel().rescaled(precision, 1 / scale)
+        self.weights_, self.shrinkage_ = weights, average.shrinkage
+        self.edge_frequencies_ = np.minimum(frequencies, 1, out=frequencies)
+        self.__dict__.pop("graphs_", None)
+        self.__dict__.pop("_parents", None)
+        setattr(self, "_parents" if self.graphs is None else "graphs_", graphs)
         return self._store_shape(statistics)
 
-    def _weighted_graphs(
-        self, rows: Rows, labels: Labels, options: FitOptions
-    ) -> tuple[Graphs, Verdict]:
-        """Return the graphs for all the rows, and what cross-validation says of such graphs."""
-        p, seed = len(rows.ridge), options.settings.seed
-        graphs: Graphs
-        if self.graphs is None:
-            columns = rows.column_order()
-            graphs = LearnedGraphs(rows, labels, columns, self.n_resamples, seed)
-            graphs_of, temperature = partial(_learned_in_fold, columns, seed), TEMPERATURE
-        else:
-            # The rows have been centred and given their reg_covar before a graph sees them.
-            plain = options._replace(assume_centered=False, reg_covar=0.0)
-            graphs = GivenGraphs(as_graph_list(self.graphs), labels, p, rows.n, plain)
-            # Unlike the penalties, these are rival claims, so their likelihoods count in full.
-            graphs_of, temperature = partial(_given_in_fold, graphs), 1.0
-        folds = map_in_batches(
-            score_fold,
-            range(rows.n_folds),
-            (rows, graphs_of),
-            n_jobs=self.n_jobs,
-            description="Folds",
-            verbose=bool(self.verbose),
+    def __getattr__(self, name: str) -> Any:
+        # Building the graphs takes longer than the fit. A property would not put that off, since a
+        # notebook's display reads every property.
+        if name == "graphs_" and "_parents" in vars(self):
+            self.graphs_ = [learned_graph(table, self._fitted.nodes) for table in self._parents]
+            return self.graphs_
+        # This raises the usual error, or else the one of a property.
+        return object.__getattribute__(self, name)
+
+    def _check_memory(self, n: int, p: int) -> None:
+        n_more = min(effective_n_jobs(self.n_jobs), self.n_resamples) - 1
+        matrices = _MATRICES + _MATRICES_A_WORKER * n_more
+        check_memory(
+            matrices * p * p + _COPIES * n * p,
+            f"An ensemble of {p:,} columns and {n:,} rows",
+            f"Use {'fewer n_jobs or ' if n_more else ''}fewer columns, or give "
+            "AncestralGraphCovariance a sparse graph and store_covariance=False. If the columns "
+            "are your samples, transpose X.",
         )
-        return graphs, weigh(folds, p, temperature)
+
+    def _average(
+        self,
+        table: Rows,
+        statistics: Statistics,
+        location: Array,
+        scale: Array,
+        options: FitOptions,
+    ) -> Average:
+        """Fit the ensemble to the table, standardized by this location and scale."""
+        folds = Folds(table, location, scale, options, self.cv)
+        if isinstance(statistics.moments, PatternMoments):
+            raise ValueError("The ensemble cannot fit rows with NaN. Drop them, or fill them in.")
+        if options.nu is not None:
+            folds.rows = with_trust(folds.rows, options.nu)
+        given = None
+        if self.graphs is not None:
+            # The rows have been centred, filled in and weighted before a graph sees their matrix.
+            plain = options._replace(assume_centered=False, reg_covar=0.0, missing="error", nu=None)
+            graphs = as_graph_list(self.graphs)
+            given = GivenGraphs(graphs, table.labels, len(scale), folds.rows.n, plain)
+        return Averager(folds, given, self.n_resamples, options).run(self._each)
+
+    def _each(self, job: Callable[[Any], Any], items: Sequence[Any], description: str) -> list[Any]:
+        return map_in_batches(
+            _on_one_thread,
+            items,
+            (job,),
+            n_jobs=self.n_jobs,
+            description=description,
+            verbose=bool(self.verbose),
+            # The fits of given graphs spend their time in Python, where threads take turns.
+            prefer="threads" if self.graphs is None else None,
+        )
 
 
-def _learned_in_fold(columns: Indices, seed: int, training: Rows, fold: int) -> Graphs:
-    return LearnedGraphs(training, None, columns, _RESAMPLES_A_FOLD, (seed, fold + 1))
-
-
-def _given_in_fold(graphs: GivenGraphs, training: Rows, fold: int) -> Graphs:
-    return graphs
-
-
-def _average(graphs: Graphs, rows: Rows, verdict: Verdict) -> Array:
-    """Fit the groups to all the rows at each shrinkage, and return the widened average."""
-    correlation, factors = rows.standardized()[2], verdict.weights * verdict.multipliers
-    total, warnings = np.zeros(correlation.shape), {}
-    for matrix, column in zip(shrunk(correlation, rows.n, shrinkage_grid(rows.n)), factors.T):
-        for group in np.flatnonzero(column).tolist():
-            covariance, found = graphs.fit(group, matrix)
-            total += column[group] * covariance
-            warnings.update({(group, type(warning)): warning for warning in found})
-    for warning in warnings.values():
-        warn(warning)
-    if verdict.tail_allowance:
-        # A new row may be wild in one column alone. Those that others predict well get less room.
-        residual_spreads = inverse_and_log_det(total)[0].diagonal() ** -0.5
-        total += np.diag(verdict.tail_allowance * residual_spreads)
-    return (total + total.T) / 2
-
-
-def _members(graphs: Graphs, weights: Array, p: int) -> tuple[list[MixedGraph], Array, Array]:
-    """Return the graphs, the weight of each, and the weight of the edge between each pair."""
-    listed, shares, frequencies = [], [], np.zeros((p, p))
-    for group, weight in enumerate(weights):
-        members = list(graphs.members(group, weight))
-        for graph, (a, b) in members:
-            listed.append(graph)
-            shares.append(weight / len(members))
-            # A pair with two edges is counted once: of repeated indices, only one takes effect.
-            frequencies[np.minimum(a, b), np.maximum(a, b)] += shares[-1]
-    return listed, np.array(shares), np.minimum(frequencies + frequencies.T, 1)
+def _on_one_thread(item: Any, job: Callable[[Any], Any]) -> Any:
+    with one_thread():
+        return job(item)

@@ -1,105 +1,91 @@
-"""The rows as an ensemble sees them: standardized, dealt into folds, and shrunk."""
+"""The rows as an ensemble sees them: distinct, standardized, and in an order of their own."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
-from scipy import linalg
 
-from skmag._data._moments import moments_of
-from skmag._utils._dense import in_units_of
+from skmag._data._resample import resample
+from skmag._ensemble._shrinkage import Shrinker, Shrunk
 from skmag._utils._types import Array, Indices
 
-N_FOLDS = 10  # The usual number. Twenty did no better.
-# Copies of a row stay in one fold, where they cannot vouch for each other. A bootstrap seldom makes
-# this many, so that a row with more is a common value of discrete columns, and is in every fold.
-_MIN_COUNT_TO_SHARE = 5
-# Sort keys are rounded to this many decimals, so that a change of units does not break their ties.
-_KEY_DECIMALS = 8
 # Standardized columns have a variance of 1 over all the rows. This little is none.
 _MIN_VARIANCE = 1e-12
+# A resample's size must fit a 64-bit integer.
+_MAX_DRAWS = 1e18
 
 
-class Rows(NamedTuple):
-    """Distinct standardized rows, in an order that owes nothing to units or to the columns'."""
+@dataclass(frozen=True)
+class ScaledRows:
+    """Standardized rows. Their counts sum to the number of independent rows that they are worth."""
 
     values: Array
     counts: Array
     assume_centered: bool
     ridge: Array  # reg_covar, in the units of each column
-
-    @classmethod
-    def of(
-        cls,
-        X: np.ndarray,
-        weights: Array | None,
-        location: Array,
-        scale: Array,
-        assume_centered: bool,
-        reg_covar: float,
-    ) -> Self:
-        if weights is not None:
-            X, weights = X[weights > 0], weights[weights > 0]
-        _, first, copies = np.unique(X, axis=0, return_index=True, return_inverse=True)
-        values = (X[first] - location) / scale
-        counts = np.bincount(copies.ravel(), weights).astype(np.float64)
-        # Dealt in this order, every fold gets its share of the rows that lie far out.
-        order = np.lexsort((first, (values**2).mean(axis=1).round(_KEY_DECIMALS)))
-        return cls(values[order], counts[order], assume_centered, reg_covar / scale**2)
+    trust: Array  # what Student's t multiplies each count by in the moments, or ones
 
     @property
     def n(self) -> float:
         return float(self.counts.sum())
 
     @property
-    def n_folds(self) -> int:
-        return min(max(len(self.counts), 2), N_FOLDS)
+    def n_observed(self) -> Array:
+        """The number of values in each row."""
+        return np.full(len(self.counts), len(self.ridge), dtype=np.float64)
 
-    def column_order(self) -> Indices:
-        """Sort the columns by their fourth moments, which neither units nor position change."""
-        squares = self.values**2
-        keys = (self.counts / self.n * squares.T) @ squares
-        return np.lexsort(np.round([keys.mean(axis=0), keys.diagonal()], _KEY_DECIMALS))
+    def with_counts(self, counts: Array) -> Self:
+        """Return these rows with other counts, and without those that have none."""
+        kept = counts > 0
+        return replace(self, values=self.values[kept], counts=counts[kept], trust=self.trust[kept])
 
-    def split(self, fold: int) -> tuple[Self, Self]:
-        """Return the training rows and the held-out rows of a fold."""
-        shared = (self.counts >= _MIN_COUNT_TO_SHARE) | (len(self.counts) == 1)
-        dealt = np.arange(len(self.counts)) % self.n_folds == fold
-        held_out = self.counts * np.where(shared, 1 / self.n_folds, dealt)
-        return self._with_counts(self.counts - held_out), self._with_counts(held_out)
+    def root(self) -> tuple[Array, Array]:
+        """Return the location, and rows Z for which Z' Z is the covariance without the ridge."""
+        shares = self.counts * self.trust
+        shares /= shares.sum()
+        location = np.zeros(len(self.ridge)) if self.assume_centered else shares @ self.values
+        root = self.values - location
+        root *= np.sqrt(shares)[:, None]
+        return location, root
 
-    def _with_counts(self, counts: Array) -> Self:
-        return self._replace(values=self.values[counts > 0], counts=counts[counts > 0])
+    def resampled_covariance(self, order: Indices, rng: np.random.Generator) -> Array:
+        """Return the covariance of a bootstrap resample, with its columns in `order`."""
+        size = np.clip(self.n, len(self.counts), _MAX_DRAWS)
+        drawn, times = resample(np.arange(len(self.counts)), self.counts / self.n * size, rng)
+        counts = np.zeros(len(self.counts))
+        counts[drawn] = times
+        root = self.with_counts(counts).root()[1][:, order]
+        covariance = root.T @ root
+        covariance.flat[:: len(order) + 1] += self.ridge[order]
+        return covariance
 
-    def moments(self) -> tuple[Array, Array]:
-        """Return the location and the covariance."""
-        moments = moments_of(self.values, self.counts)
-        location = np.zeros(len(self.ridge)) if self.assume_centered else moments.mean
-        return location, moments.about(location) + np.diag(self.ridge)
-
-    def standardized(self) -> tuple[Array, Array, Array]:
-        """Return the location, the standard deviations and the correlation matrix.
+    def standardized_root(self) -> tuple[Array, Array, Array]:
+        """Return the location, the standard deviations, and `root` in units of those.
 
         A column that is constant in these rows keeps the spread that it has in all of them.
         """
-        location, covariance = self.moments()
-        variances = covariance.diagonal()
+        location, root = self.root()
+        variances = np.einsum("ij,ij->j", root, root) + self.ridge
         scale = np.sqrt(np.where(variances > _MIN_VARIANCE, variances, 1))
-        correlation = in_units_of(covariance, scale)
+        root /= scale
+        return location, scale, root
+
+    def shrunk(self, amounts: Array) -> Callable[[int], Shrunk]:
+        """Return a function that gives the matrices of each step of the grid `amounts`."""
+        location, scale, root = self.standardized_root()
+        correlation = root.T @ root
         np.fill_diagonal(correlation, 1)
-        return location, scale, correlation
+        is_wide = len(root) < len(scale) / 2
+        shrinker = Shrinker(correlation, self.n, root if is_wide else None)
+        return partial(shrinker.step, location, scale, amounts)
 
+    def measure(self, shrunk: Shrunk, precision: Array, log_det: float) -> tuple[float, Array]:
+        """Return the sum of the log determinants over these rows, and their squared distances.
 
-def shrunk(correlation: Array, n: float, amounts: Array) -> Iterator[Array]:
-    """Yield the correlation matrix, pulled by each amount toward that of a factor model.
-
-    The factors are the principal components, each as far as its eigenvalue exceeds the mean of
-    those that are not zero (Kaiser's rule). Real columns share strong factors, which are well
-    estimated, and which a pull toward the identity would weaken along with the noise.
-    """
-    values, vectors = linalg.eigh(correlation)
-    mean = max(len(values) / max(n - 1, 1), 1)
-    loadings = vectors[:, values > mean] * np.sqrt(values[values > mean] - mean)
-    step = loadings @ loadings.T - correlation
-    np.fill_diagonal(step, 0)
-    return (correlation + amount * step for amount in amounts)
+        `precision` is in the units of `shrunk`, and `log_det` is that of the covariance.
+        """
+        points = (self.values - shrunk.location) / shrunk.scale
+        distances = np.einsum("ij,ij->i", points @ precision, points)
+        return self.n * (log_det + 2 * np.log(shrunk.scale).sum()), distances

@@ -1,104 +1,135 @@
-"""The weight of each group of graphs at each shrinkage, from its fit to held-out rows."""
+"""The weight of each group of graphs at each step of shrinkage, from its fit to held-out rows.
+
+The ensemble averages precisions. The deviance of a row x under K = sum of w_m K_m is
+
+    x' K x - log det K  =  sum of w_m (x' K_m x - log det K_m)  -  diversity,
+    diversity           =  log det K - sum of w_m log det K_m   >=  0.
+
+So an average beats its members by their diversity, which needs no held-out row. The folds only
+score single members, a few in each. The diversity is computed once, from the fits to all the rows.
+
+The steps of a group are weighted first. Between the groups, the diversity is taken to be the
+quadratic in their weights that is exact at the even mixture of each pair.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
-from scipy.linalg import blas
 
 from skmag._ensemble._members import GivenGraphs, LearnedGraphs
-from skmag._ensemble._rows import Rows, shrunk
-from skmag._utils._dense import cholesky, factor_log_det
-from skmag._utils._parallel import one_thread
+from skmag._ensemble._rows import ScaledRows
+from skmag._ensemble._shrinkage import Shrunk
 from skmag._utils._types import Array
 
 Graphs: TypeAlias = LearnedGraphs | GivenGraphs
 
-# The constants down to the blank line did best on 32 real tables with 1.2 and 4 rows a column.
-# The odds of the shrinkages run geometrically from this over n, to the next.
-_MIN_ODDS_TIMES_N = 0.15
-_MAX_ODDS = 9.0
-_N_SHRINKAGES = 7
 # Held-out rows are scored by Student's t, so that one wild row does not decide the weights.
 _DEGREES_OF_FREEDOM = 10
 # The held-out log-likelihood is noisy, and is divided by this before it becomes a weight.
-TEMPERATURE = 5.0
-# A covariance is multiplied by the root of its held-out mean squared distance over p, up to this.
-# Without the root it would overshoot, since the final fit sees the rows that lay far out.
-_MAX_SCALE = 3.0
-# Over the root of n, this is the most that heavy tails add to a standardized variance.
-_TAIL_ALLOWANCE = 0.75
-
-# With less shrinkage than this, rounding could leave collinear columns singular.
-_MIN_ODDS = 1e-7
-# A weight below this changes no score in its third digit, and is not worth a fit.
-_MIN_WEIGHT = 1e-4
-# Steps of EM for the scale of the t. Each cuts its error by about p / (p + degrees of freedom).
-_SCALE_STEPS = 15
+_TEMPERATURE = 5.0
+_MIX_TEMPERATURE = 2.0
+# A step, a group or a given graph whose weight is this far below the largest is left out.
+_MIN_STEP, _MIN_GROUP, _MIN_RIVAL = 0.02, 1e-3, 1e-4
+# The mixtures that are compared give each group a multiple of one in this many.
+_PARTS = 8
+# Steps of EM for the scale of the t.
+_SCALE_STEPS = 12
 
 
 class HeldOut(NamedTuple):
-    """The figures of held-out rows, on axes that begin with (group, shrinkage)."""
+    """The figures of held-out rows. The first two have axes that begin with (group, step)."""
 
-    log_det: Array  # of the covariance, times the rows' total count
+    log_det: Array  # of the covariance, summed over the rows
     distances: Array  # squared, on a last axis of rows
     counts: Array
+    n_observed: Array
 
 
-class Verdict(NamedTuple):
-    """What the held-out rows say. Both arrays have the shape (n_groups, n_shrinkages)."""
-
-    weights: Array
-    multipliers: Array
-    tail_allowance: float  # zero unless the held-out distances have heavy tails
-
-
-def shrinkage_grid(n: float) -> Array:
-    """Return the amounts to try. They reach down as n grows, so that the estimate is consistent."""
-    odds = np.geomspace(max(_MIN_ODDS_TIMES_N / max(n, 1), _MIN_ODDS), _MAX_ODDS, _N_SHRINKAGES)
-    return odds / (1 + odds)
-
-
-def score_fold(fold: int, rows: Rows, graphs_of: Callable[[Rows, int], Graphs]) -> HeldOut:
-    """Fit every group at every shrinkage to all the folds but one, and score that one."""
-    training, held_out = rows.split(fold)
-    with one_thread():
-        graphs = graphs_of(training, fold)
-        location, scale, correlation = training.standardized()
-        points = ((held_out.values - location) / scale).T
-        log_det = np.full((len(graphs), _N_SHRINKAGES), 2 * np.log(scale).sum())
-        distances = np.empty((*log_det.shape, len(held_out.counts)))
-        for k, matrix in enumerate(shrunk(correlation, training.n, shrinkage_grid(rows.n))):
-            for group in range(len(graphs)):
-                factor = cholesky(graphs.fit(group, matrix)[0])
-                whitened = blas.dtrsm(1.0, factor.T, points, trans_a=True)
-                log_det[group, k] += factor_log_det(factor)
-                distances[group, k] = np.einsum("ij,ij->j", whitened, whitened)
-    return HeldOut(log_det * held_out.n, distances, held_out.counts)
+def score_fold(
+    graphs: Graphs, shrunk: Callable[[int], Shrunk], n_steps: int, rows: ScaledRows
+) -> HeldOut:
+    """Fit every group at every step, and measure the held-out `rows`."""
+    log_det = np.empty((len(graphs), n_steps))
+    distances = np.empty((*log_det.shape, len(rows.counts)))
+    starts: list[Any] = [None] * len(graphs)
+    for step in range(n_steps):
+        matrices = shrunk(step)
+        for group in range(len(graphs)):
+            fit = graphs.fit(group, matrices, starts[group])
+            measured = rows.measure(matrices, fit.precision, fit.log_det)
+            log_det[group, step], distances[group, step] = measured
+            starts[group] = fit.start
+            # Each matrix goes before the next is made, which keeps the peak of memory low.
+            del fit
+        del matrices
+    return HeldOut(log_det, distances, rows.counts, rows.n_observed)
 
 
-def weigh(folds: list[HeldOut], p: int, group_temperature: float) -> Verdict:
-    """Turn the held-out distances of all the folds into weights and widenings."""
-    distances = np.concatenate([fold.distances for fold in folds], axis=2)
-    counts = np.concatenate([fold.counts for fold in folds])
-    n, nu = counts.sum(), _DEGREES_OF_FREEDOM
+def pooled(folds: list[HeldOut], n: float) -> HeldOut:
+    """Join the folds. Rows that were held out several times count for no more than n in all."""
+    log_dets, *by_row = zip(*folds)
+    distances, counts, n_observed = (np.concatenate(parts, axis=-1) for parts in by_row)
     # Every row may lie at the location, if reg_covar supplies all the variance.
     distances += np.finfo(np.float64).eps
-    t_scale = gaussian_scale = distances @ counts / (n * p)
+    share = min(n / counts.sum(), 1)
+    return HeldOut(np.sum(log_dets, axis=0) * share, distances, counts * share, n_observed)
+
+
+def deviances(held_out: HeldOut) -> tuple[Array, Array]:
+    """Return the factor on each covariance that suits the rows best, and their deviance then."""
+    log_det, distances, counts, p = held_out
+    nu = _DEGREES_OF_FREEDOM
+    scales = np.ones(log_det.shape)
     for _ in range(_SCALE_STEPS):
-        t_scale = (nu + p) * (distances / (nu + distances / t_scale[..., None])) @ counts / (n * p)
-    deviance = sum(fold.log_det for fold in folds) + n * p * np.log(t_scale)
-    deviance += (nu + p) * np.log1p(distances / (nu * t_scale[..., None])) @ counts
+        # Dividing by the sum of the t's weights is the fast form of Kent, Tyler and Vardi (1994).
+        trust = (nu + p) / (nu + distances / scales[..., None])
+        scales = (trust * distances) @ counts / (trust @ (counts * p))
+    spread = np.log1p(distances / (nu * scales[..., None])) @ (counts * (nu + p))
+    return scales, log_det + counts @ p * np.log(scales) + spread
 
-    tempered = -deviance / (2 * TEMPERATURE)
-    of_groups = special.logsumexp(tempered, axis=1, keepdims=True) * TEMPERATURE
-    weights = special.softmax(of_groups / group_temperature) * special.softmax(tempered, axis=1)
-    weights[weights < _MIN_WEIGHT * weights.max()] = 0
-    weights /= weights.sum()
 
-    # Gaussian rows alone would set the two scales about this far apart.
-    expected = np.log1p(2 / (nu + p))
-    tails = np.clip(np.vdot(weights, np.log(gaussian_scale / t_scale)) - expected, 0, 1)
-    multipliers = np.sqrt(np.clip(gaussian_scale, 1, _MAX_SCALE))
-    return Verdict(weights, multipliers, float(_TAIL_ALLOWANCE * tails / np.sqrt(max(n, 1))))
+def weigh_steps(deviance: Array) -> Array:
+    """Return the weights of each group's steps, which sum to 1."""
+    return _softmax(-deviance / (2 * _TEMPERATURE), _MIN_STEP)
+
+
+def weigh_rivals(deviance: Array) -> Array:
+    """Weight given graphs and their steps. They are rival claims, so the evidence counts in full.
+
+    Each takes only its median step, since a mixture of its fits would lose the graph's zeros.
+    """
+    evidence = special.logsumexp(-deviance / (2 * _TEMPERATURE), axis=1) * _TEMPERATURE
+    medians = np.argmax(weigh_steps(deviance).cumsum(axis=1) >= 0.5, axis=1)
+    weights = np.zeros(deviance.shape)
+    weights[np.arange(len(weights)), medians] = _softmax(evidence, _MIN_RIVAL)
+    return weights
+
+
+def weigh_mixtures(deviance: Array, diversity: Array) -> Array:
+    """Return the weights of the groups, as the mean of the mixtures, each by its likelihood.
+
+    `deviance` has one for each group. `diversity` has, above its diagonal, what the even mixture of
+    each pair takes off the mean of their deviances.
+    """
+    mixtures = _mixtures(len(deviance))
+    mixed = mixtures @ deviance - 4 * np.einsum("ij,ij->i", mixtures @ diversity, mixtures)
+    return _pruned(special.softmax(-mixed / (2 * _MIX_TEMPERATURE)) @ mixtures, _MIN_GROUP)
+
+
+@cache
+def _mixtures(n_groups: int) -> Array:
+    choices = combinations_with_replacement(range(n_groups), _PARTS)
+    return np.array([np.bincount(choice, minlength=n_groups) for choice in choices]) / _PARTS
+
+
+def _softmax(logs: Array, least: float) -> Array:
+    return _pruned(special.softmax(logs, axis=-1), least)
+
+
+def _pruned(weights: Array, least: float) -> Array:
+    weights = weights * (weights >= least * weights.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -27,6 +27,7 @@ from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
+from skmag._fitting._student import MIN_GAIN_OF_TAILS
 from skmag._solvers import Blocks
 from skmag._utils._memory import check_dense_fit, check_memory
 from skmag.graph._circles import several_classes
@@ -38,9 +39,6 @@ from skmag.graph._convert import graph_to_fit
 _PLAIN_MATRICES, _MOST_MATRICES, _MATRICES_A_BLOCK = 4, 10, 3
 # A block of a sparse fit holds its moments in several scalings too.
 _MATRICES_A_SPARSE_BLOCK = 8
-# What nu="auto" must gain in log-likelihood to leave the Gaussian. It is a test at the level of 1%,
-# on the boundary of the parameters (Self and Liang 1987).
-_MIN_GAIN_OF_TAILS = 2.71
 # Below this many columns no fit comes near the 100 MB from which memory is checked.
 _MIN_COLUMNS_CHECKED = 800
 
@@ -205,7 +203,7 @@ def _fit_student(
         # Neither fit is at its likelihood's maximum, so only the shapes of the tails are compared.
         rows.weigh(estimate.maximum.distribution())
         gain = rows.gain()
-    return estimate if gain > _MIN_GAIN_OF_TAILS and estimate.nu < math.inf else gaussian
+    return estimate if gain > MIN_GAIN_OF_TAILS and estimate.nu < math.inf else gaussian
 
 
 def _shrinkage(statistics: Statistics, blocks: Blocks | None, options: FitOptions) -> float:

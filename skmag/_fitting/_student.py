@@ -29,6 +29,9 @@ from skmag._utils._types import Array
 
 # The least that "auto" chooses. The covariance is then 5 times the scatter; at 2 it is infinite.
 MIN_NU = 2.5
+# What nu="auto" must gain in log-likelihood to leave the Gaussian. It is a test at the level of 1%,
+# on the boundary of the parameters (Self and Liang 1987).
+MIN_GAIN_OF_TAILS = 2.71
 # Beyond this, the slope in nu is lost in rounding, and no sample tells the t from a Gaussian.
 _MAX_NU = 1e4
 

@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from skmag import AncestralGraphCovariance, AncestralGraphEnsemble, MixedGraph
-from skmag._ensemble import _estimator, _rows, _weights
+from skmag._ensemble import _folds
 from skmag._solvers._kernel import kernel
 from skmag._utils._dense import in_units_of
 from skmag.datasets import make_ancestral_data
@@ -31,13 +31,17 @@ MODEL = AncestralGraphEnsemble().fit(FEW)
 
 def test_kernel_averages_maximum_likelihood_fits(each_kernel):
     S = np.corrcoef(X.T)
-    orders = np.array([[0, 3, 1, 2], [2, 1, 0, 3]])
     parents = np.array(
         [[[-1, -1], [0, 3], [3, 1], [-1, -1]], [[1, -1], [2, -1], [-1, -1], [0, 2]]], np.intp
     )
     graphs = "0 -> 1 <- 3 -> 2 <- 1", "2 -> 1 -> 0 -> 3 <- 2"
     fits = [AncestralGraphCovariance(g).fit_covariance(S, 400).covariance_ for g in graphs]
-    assert_allclose(kernel().average_dags(S, orders, parents), np.mean(fits, axis=0), atol=1e-12)
+    precision, log_det = kernel().average_precisions(S, parents)
+    assert_allclose(precision, np.linalg.inv(fits).mean(axis=0), atol=1e-12)
+    assert log_det == pytest.approx(np.linalg.slogdet(fits)[1].mean())
+    assert kernel().log_det(S.copy()) == pytest.approx(np.linalg.slogdet(S)[1])
+    with pytest.raises(np.linalg.LinAlgError):
+        kernel().average_precisions(np.ones((4, 4)), parents)
 
 
 def test_beats_linear_shrinkage_on_few_rows():
@@ -156,7 +160,7 @@ def test_given_graphs_are_weighted_in_their_order():
 def test_one_given_graph_is_close_to_its_own_fit():
     fitted = AncestralGraphEnsemble([TRUTH], assume_centered=True).fit(X + 0.1)
     expected = AncestralGraphCovariance(TRUTH, assume_centered=True).fit(X + 0.1).covariance_
-    assert_allclose(fitted.covariance_, expected, rtol=0.1)
+    assert_allclose(fitted.covariance_, expected, rtol=0.1, atol=1e-12)
 
 
 def test_a_graph_warns_once_by_its_position():
@@ -203,9 +207,7 @@ def test_in_a_pipeline_with_a_classifier():
 @pytest.mark.parametrize("graphs", [None, ["0 <-> 1"]])
 def test_scikit_learn_checks(graphs, monkeypatch):
     # The checks make about a hundred fits, and are of the interface.
-    monkeypatch.setattr(_rows, "N_FOLDS", 2)
-    monkeypatch.setattr(_weights, "_N_SHRINKAGES", 2)
-    monkeypatch.setattr(_estimator, "_RESAMPLES_A_FOLD", 2)
+    monkeypatch.setattr(_folds, "N_FOLDS", 2)
     model = AncestralGraphEnsemble(graphs, n_resamples=2, extra_features="independent")
     results = check_estimator(model, on_skip=None)
     assert sum(result["status"] == "passed" for result in results) > 40

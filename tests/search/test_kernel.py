@@ -24,12 +24,12 @@ def log_residual(S, v, parents):
 
 
 def test_forward_selection_picks_what_least_squares_picks(each_kernel):
-    S, order, penalty = correlation(60, 9, 0), np.random.default_rng(0).permutation(9), 0.03
-    parents, gains = kernel().select_forward(S, order, penalty, 3, 1e-8)
-    for i, v in enumerate(order):
+    S, penalty = correlation(60, 9, 0), 0.03
+    parents, gains = kernel().select_forward(S, penalty, 3, 1e-8)
+    for v in range(9):
         chosen, falls = [], []
-        while len(chosen) < min(i, 3):
-            fits = {u: log_residual(S, v, [*chosen, u]) for u in order[:i] if u not in chosen}
+        while len(chosen) < min(v, 3):
+            fits = {u: log_residual(S, v, [*chosen, u]) for u in range(v) if u not in chosen}
             fall = log_residual(S, v, chosen) - min(fits.values())
             if fall < penalty:
                 break
@@ -43,7 +43,7 @@ def test_forward_selection_picks_what_least_squares_picks(each_kernel):
 def test_forward_selection_never_fits_a_singular_sample_exactly(each_kernel):
     S = correlation(5, 12, 1)
     S[3] = S[:, 3] = 0
-    parents, gains = kernel().select_forward(S, np.arange(12), 1e-3, 11, 1e-8)
+    parents, gains = kernel().select_forward(S, 1e-3, 11, 1e-8)
     assert (parents >= 0).sum(axis=1).max() == 3
     assert 3 not in parents and (parents[3] < 0).all()
     assert gains.sum(axis=1).max() < -np.log(1e-8)

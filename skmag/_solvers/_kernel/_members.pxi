@@ -1,52 +1,62 @@
-# The mean of the covariances that many DAGs imply, each fitted to one matrix S.
+# The precisions of many DAGs, each fitted to one matrix S.
 #
 # A DAG's maximum-likelihood fit is a regression of each node j on its parents P:
 #
 #     b = inv(S[P, P]) S[P, j]              the coefficients
 #     d = S[j, j] - b' S[P, j]              the residual variance
 #
-# In an order with the parents first, the implied covariance C grows by a row and a column a node:
-#
-#     C[j, :] = b' C[P, :]                  C[j, j] = d + b' C[P, j]
+# Let v be 1 at j, -b at P and 0 elsewhere. The DAG's precision is the sum over the nodes of
+# v v' / d, and the log determinant of its covariance is the sum of log d. So a node costs the same
+# however many columns there are.
 
 
-def average_dags(const double[:, ::1] S, const index[:, ::1] orders, const index[:, :, ::1] parents):
-    cdef index n_members = orders.shape[0], p = orders.shape[1], width = parents.shape[2]
-    cdef index member, i, j, k, u, v
+def average_precisions(const double[:, ::1] S, const index[:, :, ::1] parents):
+    cdef index n_members = parents.shape[0], p = parents.shape[1], width = parents.shape[2]
+    cdef index member, j, k, u, v
     cdef const index* P
-    cdef double variance, work = 0
+    cdef double variance, root, entry, total = 0, work = 0
+    cdef double* row
     result = np.zeros((p, p))
-    cdef double[:, ::1] total = result, C = np.empty((p, p))
-    cdef double[::1] workspace = np.empty(width * (width + 1) + 1)
-    cdef double* space = &workspace[0]
-    cdef double* b = carve(&space, width)
-    cdef double* factor = carve(&space, width * width)
+    cdef double[:, ::1] K = result
+    cdef double[::1] workspace = np.empty(LINE + padded(width) * (padded(width) + 1))
+    cdef double* space = aligned(&workspace[0])
+    cdef double* b = carve(&space, padded(width))
     with nogil:
-        for member in range(n_members):
-            clear(&C[0, 0], p * p)
-            for i in range(p):
-                j = orders[member, i]
+        # A node has many of the same parents in each member, so their rows stay in the cache.
+        for j in range(p):
+            for member in range(n_members):
                 P, k = &parents[member, j, 0], 0
                 while k < width and P[k] >= 0:
+                    b[k] = S[j, P[k]]
                     k += 1
+                variance = S[j, j]
+                if k and not solve_submatrix(&S[0, 0], p, P, k, b, space):
+                    variance = 0
                 for u in range(k):
-                    b[u] = S[j, P[u]]
-                    for v in range(u + 1):
-                        factor[u * k + v] = S[P[u], P[v]]
-                if not cholesky(factor, k):
+                    variance -= b[u] * S[j, P[u]]
+                if not variance > 0:
                     with gil:
                         raise np.linalg.LinAlgError("The matrix is not positive definite.")
-                solve(factor, b, k)
-                # The columns of later nodes are still zero, so whole rows can be added.
+                total += log(variance)
+                root = 1 / sqrt(variance * n_members)
+                K[j, j] += root * root
                 for u in range(k):
-                    add_scaled(&C[j, 0], b[u], &C[P[u], 0], p)
-                variance = S[j, j]
+                    b[u] *= root
                 for u in range(k):
-                    variance += b[u] * (C[j, P[u]] - S[j, P[u]])
-                C[j, j] = variance
-                for u in range(p):
-                    C[u, j] = C[j, u]
-                allow_interrupt(&work, (k + 1) * p)
-            for i in range(p):
-                add_scaled(&total[i, 0], 1.0 / n_members, &C[i, 0], p)
-    return result
+                    row, entry = &K[P[u], 0], b[u]
+                    row[j] -= root * entry
+                    K[j, P[u]] -= root * entry
+                    for v in range(k):
+                        row[P[v]] += entry * b[v]
+            allow_interrupt(&work, n_members * width * width)
+    return result, total / n_members
+
+
+def log_det(double[:, ::1] matrix):
+    cdef bint is_regular
+    # SciPy's own wrapper would hold the GIL, and keep the ensemble's other threads waiting.
+    with nogil:
+        is_regular = cholesky(&matrix[0, 0], matrix.shape[0])
+    if not is_regular:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return factor_log_det(&matrix[0, 0], matrix.shape[0])

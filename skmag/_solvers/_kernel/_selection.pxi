@@ -28,6 +28,7 @@ cdef struct Regression:
     double penalty
     double min_variance  # a variable with less, given the parents, counts as collinear with them
     index* parents
+    index* counting  # 0, 1, 2 and so on: the rows of W
     double* W
     double* variances
     double* covariances
@@ -41,10 +42,11 @@ cdef object new_regression(
 ):
     """Set up `r`, and return its memory, which the caller must hold on to."""
     cdef index p = S.shape[0], c
-    cdef index[::1] parents = np.empty(max_parents + 1, np.intp)
+    cdef index[::1] parents = np.tile(np.arange(max_parents + 1, dtype=np.intp), 2)
     cdef double[::1] workspace = np.empty((max_parents + 3) * p + max_parents)
     cdef double* space = &workspace[0]
     r.S, r.stride, r.width, r.max_parents, r.parents = &S[0, 0], p, p, max_parents, &parents[0]
+    r.counting = &parents[max_parents + 1]
     r.penalty, r.min_variance, r.work = penalty, min_variance, 0
     r.variances, r.covariances, r.diagonal = carve(&space, p), carve(&space, p), carve(&space, p)
     r.column, r.W = carve(&space, max_parents), carve(&space, max_parents * p)
@@ -67,9 +69,9 @@ cdef void add_parent(Regression* r, index parent) noexcept nogil:
     cdef double scale = 1 / sqrt(variances[parent]), shared = covariances[parent] * scale
     copy(row, r.S + parent * r.stride, width)
     for j in range(k):
-        add_scaled(row, -r.W[j * r.stride + parent], r.W + j * r.stride, width)
+        r.column[j] = -scale * r.W[j * r.stride + parent]
+    simd.combine_rows(row, scale, r.W, r.stride, r.counting, r.column, k, width)
     for c in range(width):
-        row[c] *= scale
         variances[c] -= row[c] * row[c]
         covariances[c] -= shared * row[c]
     variances[parent] = 0
@@ -165,25 +167,13 @@ cdef int select_stepwise(
     return 0
 
 
-def select_forward(
-    const double[:, ::1] correlation,
-    const index[::1] order,
-    double penalty,
-    index max_parents,
-    double min_variance,
-):
-    cdef index p = order.shape[0], i, j, c
+def select_forward(const double[:, ::1] S, double penalty, index max_parents, double min_variance):
+    cdef index p = S.shape[0], i, j, c
     cdef double before
-    # In this order, the candidates of each node lie side by side.
-    cdef double[:, ::1] S = np.empty((p, p))
     all_parents, all_gains = np.full((p, max_parents), -1, np.intp), np.zeros((p, max_parents))
     cdef index[:, ::1] parents = all_parents
     cdef double[:, ::1] gains = all_gains
     cdef Regression r
-    with nogil:
-        for i in range(p):
-            for j in range(p):
-                S[i, j] = correlation[order[i], order[j]]
     memory = new_regression(&r, S, penalty, max_parents, min_variance)
     with nogil:
         for i in range(p):
@@ -195,6 +185,6 @@ def select_forward(
                     break
                 before = r.variances[i]
                 add_parent(&r, c)
-                parents[order[i], j], gains[order[i], j] = order[c], log(before / r.variances[i])
+                parents[i, j], gains[i, j] = c, log(before / r.variances[i])
             allow_interrupt(&r.work, i)
     return all_parents, all_gains

@@ -1,23 +1,38 @@
-"""The fit of an ensemble's DAGs."""
+"""The fit of an ensemble's DAGs. `_members.pxi` opens with the equations."""
 
 import numpy as np
 
+from skmag._utils._dense import cholesky, factor_log_det
 from skmag._utils._types import Array, Indices
 
+__all__ = ["average_precisions", "log_det"]
 
-def average_dags(S: Array, orders: Indices, parents: Indices) -> Array:
-    """Fit each DAG to the positive definite S, and return the mean of the implied covariances.
 
-    `orders` has shape (n_members, p), with parents before their children. `parents` has shape
-    (n_members, p, max_parents), with a row for each node that ends at the first -1.
+def average_precisions(S: Array, parents: Indices) -> tuple[Array, float]:
+    """Fit each DAG to the positive definite S.
+
+    `parents` has shape (n_members, p, max_parents), with a row for each node that ends at the first
+    -1. Returns the mean of the precisions, and the mean log determinant of the covariances.
     """
-    total = np.zeros(S.shape)
-    for order, rows in zip(orders, parents):
-        C = np.zeros(S.shape)
-        for j in order:
-            P = rows[j, rows[j] >= 0]
-            b = np.linalg.solve(S[P[:, None], P], S[P, j])
-            C[j] = C[:, j] = b @ C[P]
-            C[j, j] = S[j, j] + b @ (C[P, j] - S[P, j])
-        total += C
-    return total / len(orders)
+    total, logs = np.zeros(S.shape), 0.0
+    for table in parents:
+        # The regressions of all the nodes are solved at once, each padded with the identity.
+        used = table >= 0
+        both = used[:, :, None] & used[:, None, :]
+        among = np.where(both, S[table[:, :, None], table[:, None, :]], np.eye(table.shape[1]))
+        toward = np.take_along_axis(S, table, axis=1) * used
+        b = np.linalg.solve(among, toward[..., None])[..., 0]
+        variances = S.diagonal() - (b * toward).sum(axis=1)
+        if not variances.min() > 0:
+            raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        whitening = np.eye(len(S))
+        whitening[np.nonzero(used)[0], table[used]] = -b[used]
+        whitening /= np.sqrt(variances)[:, None]
+        total += whitening.T @ whitening
+        logs += np.log(variances).sum()
+    return total / len(parents), logs / len(parents)
+
+
+def log_det(matrix: Array) -> float:
+    """Return the log determinant of a positive definite matrix, which is overwritten."""
+    return factor_log_det(cholesky(matrix, overwrite=True))

@@ -88,23 +88,22 @@ class Regression:
 
 
 def select_forward(
-    correlation: Array, order: Indices, penalty: float, max_parents: int, min_variance: float
+    S: Array, penalty: float, max_parents: int, min_variance: float
 ) -> tuple[Indices, Array]:
-    """Give each node parents from those before it in `order`, the best first, while they gain.
+    """Give each node parents from those before it, the best first, while they gain.
 
     Returns two arrays of shape (p, max_parents), with a row for each node: its parents in the order
     in which they were picked, then -1; and each one's fall in the log residual variance, then 0.
     At a higher penalty, a node's parents are those before the first gain that falls short of it.
     """
-    p = len(order)
-    S = correlation[np.ix_(order, order)]
+    p = len(S)
     parents, gains = np.full((p, max_parents), -1, np.intp), np.zeros((p, max_parents))
-    for i, node in enumerate(order):
+    for i in range(p):
         regression = Regression(S[: i + 1, : i + 1], i, penalty, max_parents, min_variance)
         earlier = np.ones(i + 1, np.uint8)
         while (parent := regression.best_candidate(earlier)) is not None:
             j, before = len(regression.parents), regression.variances[i]
             regression.add_parent(parent)
-            parents[node, j] = order[parent]
-            gains[node, j] = math.log(before / regression.variances[i])
+            parents[i, j] = parent
+            gains[i, j] = math.log(before / regression.variances[i])
     return parents, gains

@@ -1,0 +1,97 @@
+"""Rows that lie far out: their weights under Student's t, and the room a Gaussian leaves them."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skmag._ensemble._rows import ScaledRows
+from skmag._ensemble._shrinkage import shrinkage_grid
+from skmag._ensemble._weights import HeldOut, deviances
+from skmag._fitting._student import MIN_GAIN_OF_TAILS, Tails, best_tails, gain_over_gaussian
+from skmag._utils._types import Array
+
+# Rounds of reweighting. Each uncovers rows that those of the last one had masked.
+_ROUNDS = 4
+# The trust in a row is the t's weight to this power.
+_POWER = 1.0
+# A held-out row counts as lying at most this many times as far out as is typical: a base, more for
+# few columns, whose distances scatter more, and more for skewed ones. Many rows raise it too.
+_CAP, _CAP_TIMES_P, _CAP_IF_SKEWED, _CAP_A_ROW = 2.5, 30, 30, 0.005
+# The share of its residual variance that a skewed table adds to a column is the first over the root
+# of n, and the second times the column's excess kurtosis over n.
+_ROOM, _ROOM_FOR_KURTOSIS = 1.0, 2.0
+
+
+def tails_of(held_out: HeldOut, nu: Any) -> Tails:
+    """Fit a t to one distance a row. With "auto" it is a Gaussian, unless the t clearly wins."""
+    rows = held_out.distances, held_out.counts, held_out.n_observed.astype(np.intp)
+    tails = best_tails(*rows, nu)
+    if nu != "auto" or tails.nu == math.inf or gain_over_gaussian(*rows, tails) > MIN_GAIN_OF_TAILS:
+        return tails
+    factor = (held_out.counts @ held_out.distances) / (held_out.counts @ held_out.n_observed)
+    return Tails(math.inf, float(factor), np.ones(len(held_out.counts)))
+
+
+def with_trust(rows: ScaledRows, nu: Any) -> ScaledRows:
+    """Weight the rows as the t does, so that those far out have less say in the moments."""
+    for _ in range(_ROUNDS):
+        tails = tails_of(_left_out(rows), nu)
+        trust = tails.weights**_POWER
+        rows = replace(rows, trust=trust / np.average(trust, weights=rows.counts))
+        if tails.nu == math.inf:
+            break
+    return rows
+
+
+def _left_out(rows: ScaledRows) -> HeldOut:
+    """Return each row's squared distance from the others, under their shrunk correlation matrix.
+
+    In a wide table every row is about as far from a fit that has seen it. Under a pull toward the
+    identity, one eigendecomposition and the formula of Sherman and Morrison leave each row out.
+    """
+    location, scale, root = rows.standardized_root()
+    points, amounts = (rows.values - location) / scale, shrinkage_grid(rows.n)[:, None]
+    n_rows, p = points.shape
+    if n_rows < p:
+        # The rows span only this many directions, so they are written in a basis of those.
+        basis = np.linalg.qr(points.T)[0]
+        points, root = points @ basis, root @ basis
+    values, vectors = np.linalg.eigh(root.T @ root)
+    spectra = (1 - amounts) * np.maximum(values, 0) + amounts
+    log_dets = np.log(spectra).sum(axis=1, keepdims=True) + (p - len(values)) * np.log(amounts)
+    distances = (1 / spectra) @ ((points @ vectors) ** 2).T + np.finfo(np.float64).eps
+    # The common values of discrete columns have large counts, and are left out one draw at a time.
+    shares = np.minimum(rows.counts, 1) * rows.trust / (rows.counts @ rows.trust)
+    odds = shares / np.maximum(1 - shares, 0.5)
+    remaining = np.maximum(1 - (1 - amounts) * odds * distances, 1e-12)
+    distances *= (1 + odds) / remaining
+    log_det = (log_dets + np.log(remaining)) @ rows.counts
+    held_out = HeldOut(log_det, distances, rows.counts, rows.n_observed)
+    best = deviances(held_out)[1].argmin()
+    return held_out._replace(log_det=log_det[best], distances=distances[best])
+
+
+def gaussian_widening(rows: ScaledRows, held_out: HeldOut) -> tuple[float, Array]:
+    """Return a factor on the covariance, and a share of its residual variance for each column.
+
+    The best Gaussian for the held-out rows has their mean distance. Each distance is capped, so
+    that one wild cell cannot widen every column. But where many columns are skewed, as amounts and
+    counts are, rows that lie far out are the rule, and new ones will lie farther still.
+    """
+    (third, fourth), n, p = _higher_moments(rows), max(rows.n, 1), len(rows.ridge)
+    # From 0 to 1, as the skewness that a quarter of the columns exceed goes from 1 to 2.
+    skewed = np.clip(np.quantile(np.abs(third), 0.75, method="lower") - 1, 0, 1)
+    cap = _CAP + _CAP_TIMES_P / p + _CAP_IF_SKEWED * skewed + _CAP_A_ROW * n
+    capped = np.minimum(held_out.distances, cap * held_out.n_observed)
+    factor = held_out.counts @ capped / (held_out.counts @ held_out.n_observed)
+    room = _ROOM / np.sqrt(n) + _ROOM_FOR_KURTOSIS * np.maximum(fourth - 3, 0) / n
+    return float(factor), skewed * room
+
+
+def _higher_moments(rows: ScaledRows) -> tuple[Array, Array]:
+    """Return the third and fourth moment of each standardized column, with zero for NaN."""
+    values, shares = np.nan_to_num(rows.values), rows.counts / rows.n
+    squares = values**2
+    return shares @ (squares * values), shares @ squares**2
