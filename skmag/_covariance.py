@@ -2,13 +2,12 @@
 
 import copy
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from skmag._analysis._sandwich import sandwich_of
+from skmag._analysis._second_pass import second_pass
 from skmag._base import FittedGraph
 from skmag._data._dask import as_rows_or_dask
 from skmag._data._pattern_moments import PatternMoments
@@ -282,11 +281,16 @@ class AncestralGraphCovariance(FittedGraph):
                 'groups, or shrinkage="cv" to hold out whole groups, or leave out groups.'
             )
         statistics = statistics_for(rows, self.graph, options)
-        if self.standard_errors == "expected":
+        return self._fit_rows(statistics, options)
+
+    def _fit_rows(self, statistics: Statistics, options: FitOptions) -> Self:
+        """Fit to statistics that still hold their rows, and keep what the tables need of those."""
+        is_robust = self.standard_errors == "robust"
+        if not is_robust and options.nu is None:
             return self._fit_statistics(statistics, options)
         # The second pass can fail too, so it reads a copy.
         trial = copy.copy(self)._fit_statistics(statistics, options)
-        trial._fitted = replace(trial._fitted, sandwich=sandwich_of(trial, X, sample_weight))
+        trial._fitted = second_pass(trial, statistics, is_robust)
         self.__dict__ = trial.__dict__
         return self
 

@@ -27,9 +27,12 @@ from skmag.graph._text import Edge
 class Sandwich:
     """What ``standard_errors="robust"`` keeps of the rows. `_analysis/_sandwich.py` defines it."""
 
-    covariance: Array  # of the parameters, as `StandardizedModel` lists and scales them
+    covariance: Array  # as `joint_covariance` gives it, without the means if none were estimated
     trace: float
     saturated_trace: float
+    # For each baseline: how far the model's deviance and its own lie above those of true graphs.
+    excesses: dict[str, tuple[float, float]] | None = None
+    effective_groups: float = 0.0  # as many equal groups would give a mean the same variance
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class FitRecord:
     options: FitOptions | None = None  # None in the pickles of 0.1.0
     sandwich: Sandwich | None = None  # only with robust errors, and at a maximum
     # Only with store_covariance=False. `moments` are then SparseMoments, and `sample_covariance` is
-    # None. `fitted_model` refuses such a model, so what reads a fit through it need not care.
+    # None. `fitted_model` refuses such a model unless it is told otherwise.
     sparse: SparseGaussian | None = None
     n_groups: int = 0  # of the rows, if the fit was given groups
     # 1 for Gaussian rows, and more where columns are wild in the same rows. NaN if unknown.
@@ -69,6 +72,11 @@ class FitRecord:
     saturated_nu: float = math.inf
     weighted_covariance: Array | None = None  # of the rows as this t weighs and completes them
     plain_moments: Any = None  # of complete rows, with no weights of the t
+    # From `_analysis/_second_pass.py`, for a t or robust errors. The covariances are of this
+    # model's estimates and of the saturated model's, as `StandardizedModel` lists and scales them.
+    baseline_deviances: dict[str, float] | None = None
+    observed_covariance: Array | None = None
+    moment_covariance: Array | None = None
 
     @property
     def n_samples(self) -> float:
@@ -154,16 +162,17 @@ def require_covariance(model: Any, what: str) -> None:
         )
 
 
-def fitted_model(holder: Any) -> GraphModel:
+def fitted_model(holder: Any, allow_sparse: bool = False) -> GraphModel:
     """Return the fitted model that `holder` is, or holds as its best estimator or last step."""
     if isinstance(holder, Pipeline):
-        return fitted_model(holder[-1])
+        return fitted_model(holder[-1], allow_sparse)
     if isinstance(holder, FrozenEstimator):
-        return fitted_model(holder.estimator)
+        return fitted_model(holder.estimator, allow_sparse)
     if hasattr(holder, "best_estimator_"):
-        return fitted_model(holder.best_estimator_)
+        return fitted_model(holder.best_estimator_, allow_sparse)
     if hasattr(holder, "_fitted") and hasattr(holder, "df_"):
-        require_covariance(holder, "Every summary, plot and function of skmag.inference")
+        if not allow_sparse:
+            require_covariance(holder, "Every plot and analysis but summary and parameter_table")
         return holder
     if hasattr(holder, "fit"):
         (record_of if hasattr(holder, "_backlog") else check_is_fitted)(holder)

@@ -13,6 +13,8 @@ from skmag.graph._identification import bows
 from skmag.graph._text import show_edges
 
 _MAX_EDGES = 4  # as many as keep a note to a line or two
+# With this many equal groups, a 95% interval for a slope between groups covers about 91%.
+_MIN_GROUPS = 30
 # Two fits that reach the same covariance differ by less than this in deviance a row.
 DEVIANCE_ROUNDING = 1e-8
 SHRUNK_STRUCTURE = (
@@ -113,23 +115,29 @@ def require_maximum(model: GraphModel, refusal: str) -> None:
         raise ValueError(f"{refusal} {reason}")
 
 
-def require_complete_rows(model: GraphModel, function: str) -> None:
-    """Refuse a model whose sample covariance has fewer rows behind it than it seems to."""
-    if is_incomplete(record_of(model)):
-        raise ValueError(
-            f"{function} needs complete rows, but the model was fitted to data with missing "
-            "values. Fit graphs with an edge more, and use likelihood_ratio_test or compare_graphs."
-        )
+def group_notes(record: FitRecord) -> list[str]:
+    """Say if errors and tests ignore the groups of the rows, or rest on too few of them."""
+    if not record.n_groups:
+        return []
+    if record.sandwich is None:
+        return [
+            "Errors and tests take the rows to be independent, though they came in groups. Refit "
+            'with standard_errors="robust" to allow for that.'
+        ]
+    return few_groups_notes(record.n_groups, record.sandwich.effective_groups)
 
 
-def require_gaussian_errors(model: GraphModel, function: str) -> None:
-    """Refuse a model whose user has asked for tests that do not assume Gaussian data."""
-    if record_of(model).sandwich is not None:
-        raise ValueError(
-            f'{function} assumes Gaussian data, but the model has standard_errors="robust". Fit '
-            "a graph with an edge more and use likelihood_ratio_test, which is then robust too, "
-            'or refit with standard_errors="expected".'
-        )
+def few_groups_notes(n_groups: int, effective: float) -> list[str]:
+    """Say if the groups that `weigh_groups` has counted are too few to measure their spread."""
+    if round(effective) >= _MIN_GROUPS:
+        return []
+    count = f"There are only {n_groups} groups"
+    if round(effective) < n_groups:
+        count = f"The {n_groups} groups are so unequal in size that they count as {effective:.0f}"
+    return [
+        f"{count}. With fewer than {_MIN_GROUPS}, standard errors by group are too small, and "
+        "tests reject too often. Read them with care, or gather more groups."
+    ]
 
 
 def residual_correlations(model: GraphModel) -> Array:
@@ -144,6 +152,11 @@ def why_no_test(model: GraphModel) -> str | None:
     reason = why_no_maximum(model)
     if reason is not None:
         return reason
+    if record_of(model).sparse is not None:
+        return (
+            "The deviance, RMSEA, CFI, TLI and SRMR need the whole covariance matrix, so they are "
+            "left out with store_covariance=False."
+        )
     if math.isnan(model.deviance_) and is_incomplete(record_of(model)):
         return "EM found no maximum of the saturated model, so there is none to test against."
     if math.isnan(model.deviance_):

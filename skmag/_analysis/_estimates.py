@@ -5,18 +5,40 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from skmag._analysis._caveats import graph_notes, is_incomplete, why_no_estimates, why_no_maximum
+from skmag._analysis._caveats import (
+    graph_notes,
+    group_notes,
+    is_incomplete,
+    why_no_estimates,
+    why_no_maximum,
+)
 from skmag._analysis._information import (
     Covariance,
     add_variances,
     covariance_and_notes,
     log_scale_gradient,
+    method_notes,
+    size_errors,
 )
-from skmag._analysis._parameters import ARROW, PRECISION, UNDIRECTED, VARIANCE, StandardizedModel
+from skmag._analysis._parameters import (
+    ARROW,
+    PRECISION,
+    UNDIRECTED,
+    VARIANCE,
+    StandardizedModel,
+    fitted_variances,
+)
+from skmag._analysis._sparse_errors import sparse_errors
+from skmag._analysis._student import efficiency
 from skmag._record import fitted_model
 from skmag._table import PValues, Table
 from skmag._utils._checks import invalid_parameter, is_number
-from skmag._utils._types import Array
+from skmag._utils._types import Array, Indices
+
+_SPARSE_NOTE = (
+    "The errors of standardized estimates need the whole covariance matrix, so they are left out "
+    "with store_covariance=False. The table that is not standardized has errors."
+)
 
 
 def parameter_table(
@@ -25,8 +47,9 @@ def parameter_table(
     """List every parameter with its standard error, its test against zero and its interval.
 
     Standard errors come from the expected information or, for rows with NaN, the observed one.
-    They assume Gaussian data and a true graph. Those of a model that was fitted with
-    ``standard_errors="robust"`` assume neither, and nor does `bootstrap`.
+    They assume a true graph, and rows that are Gaussian or, with `nu`, from Student's t. Those of a
+    model that was fitted with ``standard_errors="robust"`` assume neither, and nor does
+    `bootstrap`. Both allow for dependent rows if they are given `groups`.
 
     Parameters
     ----------
@@ -42,7 +65,9 @@ def parameter_table(
         there are only estimates, and without convergence not even those; the notes say so.
         Standard errors are also missing in a block whose information is singular to rounding, and
         in a model with a block of more than 8,000 parameters, unless it has no graph. A block is
-        a district or an undirected component, with the arrows into it.
+        a district or an undirected component, with the arrows into it. With
+        ``store_covariance=False`` they are missing from the standardized table, and in blocks of
+        more than 1,000 parameters.
 
         =========== ======================= ============================================
         kind        estimate                standardized
@@ -75,26 +100,55 @@ def parameter_table(
     0       precision  0          0.250      0.041  6.124  9.14e-10   0.170    0.330
     """
     check_table_options(standardized, confidence_level)
-    fit = StandardizedModel(fitted_model(model))
-    parameters = fit.parameters
-    errors = np.full(len(parameters.kind), np.nan)
-    estimates = errors if why_no_estimates(fit.model) else parameters.read(fit.model, standardized)
-    notes: list[str] = []
-    if _is_saturated_undirected(fit):
-        errors = _saturated_errors(fit, standardized)
+    fit = StandardizedModel(fitted_model(model, allow_sparse=True))
+    return first_parameters(fit, len(fit.parameters.kind), standardized, confidence_level)
+
+
+def first_parameters(
+    fit: StandardizedModel, count: int, standardized: bool, confidence_level: float
+) -> Table:
+    """Return the first rows of `parameter_table`. A sparse fit is spared the work of the rest."""
+    estimates = np.full(len(fit.parameters.kind), np.nan)
+    if not why_no_estimates(fit.model):
+        estimates = fit.parameters.read(fit.model, standardized)
+    if fit.record.sparse is None:
+        errors, notes = _dense_errors(fit, standardized)
+    elif standardized:
+        errors, notes = np.full(len(estimates), np.nan), [why_no_maximum(fit.model) or _SPARSE_NOTE]
     else:
-        covariance, notes = covariance_and_notes(fit)
-        if covariance is not None:
-            errors = (_standardized_errors if standardized else _errors)(fit, covariance)
-    if not standardized:
-        errors = errors * parameters.units(fit.scale)
-    else:
+        errors, notes = sparse_errors(fit, estimates, np.arange(count))
+    if standardized:
         fixed = fixed_by_standardizing(fit)
         estimates = np.where(fixed & ~np.isnan(estimates), 1.0, estimates)
         errors = np.where(fixed & ~np.isnan(errors), 0.0, errors)
         notes = [*standardized_notes(fit), *notes]
-    columns = fit.describe(parameters) | wald_columns(estimates, errors, confidence_level)
-    return Table(columns, notes=[*notes, *graph_notes(fit.model)])
+    columns = fit.describe(fit.parameters) | wald_columns(estimates, errors, confidence_level)
+    return Table(columns, notes=[*notes, *graph_notes(fit.model)])[:count]
+
+
+def _dense_errors(fit: StandardizedModel, standardized: bool) -> tuple[Array, list[str]]:
+    errors = np.full(len(fit.parameters.kind), np.nan)
+    if _is_saturated_undirected(fit):
+        errors, notes = _saturated_errors(fit, standardized), method_notes(fit)
+        notes += group_notes(fit.record)
+    else:
+        covariance, notes = covariance_and_notes(fit)
+        if covariance is not None:
+            errors = (_standardized_errors if standardized else _errors)(fit, covariance)
+    return errors if standardized else errors * fit.parameters.units(fit.scale), notes
+
+
+def r_squared(fit: StandardizedModel, columns: Indices | None = None) -> Array:
+    """Return the share of each column's fitted variance that is not its residual's, as lavaan does.
+
+    It is NaN for a column with no parent, and where the fit estimates nothing.
+    """
+    columns = np.arange(fit.p) if columns is None else columns
+    if why_no_estimates(fit.model):
+        return np.full(len(columns), np.nan)
+    has_parent = np.isin(columns, fit.parameters.target[fit.parameters.kind == ARROW])
+    residual = fit.model.residual_covariance_.diagonal()[columns]
+    return np.where(has_parent, 1 - residual / fitted_variances(fit.model, columns), np.nan)
 
 
 def check_table_options(standardized: Any, confidence_level: Any) -> None:
@@ -139,11 +193,11 @@ def _errors(fit: StandardizedModel, covariance: Covariance) -> Array:
     variances = np.empty(len(fit.values))
     for positions, matrix in covariance:
         variances[positions] = matrix.diagonal()
-    return np.sqrt(np.maximum(variances, 0))
+    return np.sqrt(np.maximum(variances, 0) + size_errors(fit, fit.values) ** 2)
 
 
 def _standardized_errors(fit: StandardizedModel, covariance: Covariance) -> Array:
-    by_parameter, by_log_scale = _standardizing_derivatives(fit)
+    by_parameter, by_log_scale = standardizing_derivatives(fit)
     variances = np.zeros(len(fit.values))
     for positions, matrix in covariance:
         gradient = by_log_scale @ log_scale_gradient(fit, positions)
@@ -152,7 +206,7 @@ def _standardized_errors(fit: StandardizedModel, covariance: Covariance) -> Arra
     return np.sqrt(np.maximum(variances, 0))
 
 
-def _standardizing_derivatives(
+def standardizing_derivatives(
     fit: StandardizedModel,
 ) -> tuple[sparse.csc_matrix, sparse.csr_matrix]:
     """Differentiate the standardized estimates, up to sign, by parameters and by log scales."""
@@ -190,8 +244,10 @@ def _saturated_errors(fit: StandardizedModel, standardized: bool) -> Array:
     """Return the textbook errors of a precision matrix, or of partial and multiple correlations."""
     source, _, target = fit.parameters
     diagonal = fit.model.undirected_precision_.diagonal() * fit.scale**2
+    n = fit.n * efficiency(fit.nu, fit.p)
     if not standardized:
-        return np.sqrt((diagonal[source] * diagonal[target] + fit.values**2) / fit.n)
+        variances = (diagonal[source] * diagonal[target] + fit.values**2) / n
+        return np.sqrt(variances + size_errors(fit, fit.values) ** 2)
     of_partial = 1 - fit.values**2 / (diagonal[source] * diagonal[target])
     of_diagonal = 2 * np.sqrt(diagonal * np.maximum(diagonal - 1, 0))
-    return np.where(source == target, of_diagonal[target], of_partial) / np.sqrt(fit.n)
+    return np.where(source == target, of_diagonal[target], of_partial) / np.sqrt(n)

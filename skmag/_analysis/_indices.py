@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from skmag._analysis._baseline import baseline_test
+from skmag._analysis._baseline import BASELINES, baseline_test
 from skmag._analysis._caveats import (
     is_incomplete,
     seen_together,
@@ -20,6 +20,7 @@ from skmag._utils._checks import invalid_parameter
 from skmag._utils._dense import in_units_of
 
 _NAMES = "deviance df p_value aic bic rmsea rmsea_ci_low rmsea_ci_high cfi tli srmr"
+_ROBUST_NAMES = ("robust_rmsea", "robust_cfi", "robust_tli")
 # Above this the non-central chi-squared is as good as normal, and slow to evaluate.
 _LARGE_DEVIANCE = 1e7
 
@@ -50,12 +51,17 @@ def fit_indices(model: Any, *, baseline: str = "predictors") -> dict[str, float]
             The root mean square of the residual covariances, in the sample's standard deviations.
         scaled_deviance, scaled_p_value, scaling_factor
             Only with ``standard_errors="robust"``: the test of lavaan's ``estimator="MLR"``. The
-            other entries stay unscaled, as those of the same names do in lavaan.
+            entries above stay unscaled, as those of the same names do in lavaan.
+        robust_rmsea, robust_cfi, robust_tli
+            Only with ``standard_errors="robust"``: lavaan's ``rmsea.robust``, ``cfi.robust`` and
+            ``tli.robust``. They estimate the indices of the population, whatever its distribution.
+            For Gaussian fits to rows with NaN they also undo the flattery of missing values.
 
         What has no meaning is NaN, and ``model.summary()`` says why. With no missing edge, with
         shrinkage or with a singular sample covariance that is the p-value, RMSEA, CFI and TLI.
         Without convergence it is all but df. For rows with NaN the sample covariance is the
-        saturated model's, and pairs that no row observes together are left out.
+        saturated model's, and pairs that no row observes together are left out. With `nu`, the
+        saturated model and the baseline are t's too.
 
     See Also
     --------
@@ -70,6 +76,9 @@ def fit_indices(model: Any, *, baseline: str = "predictors") -> dict[str, float]
     Yuan and Bentler (2000). Three likelihood-based methods for mean and covariance structure
     analysis with nonnormal missing data. Sociological Methodology 30, 165-200.
 
+    Brosseau-Liard and Savalei (2014). Adjusting incremental fit indices for nonnormality.
+    Multivariate Behavioral Research 49, 460-470.
+
     Examples
     --------
     >>> from skmag import AncestralGraphCovariance
@@ -81,11 +90,14 @@ def fit_indices(model: Any, *, baseline: str = "predictors") -> dict[str, float]
     >>> indices["df"], round(indices["p_value"], 3), round(indices["rmsea"], 3)
     (5, 0.069, 0.12)
     """
-    if not (isinstance(baseline, str) and baseline in ("predictors", "independence")):
+    if not (isinstance(baseline, str) and baseline in BASELINES):
         raise invalid_parameter("baseline", baseline, '"predictors" or "independence"')
     model = fitted_model(model)
     deviance, df, n = float(model.deviance_), model.df_, record_of(model).n_samples
     indices = dict.fromkeys(_NAMES.split(), math.nan) | {"df": df} | scaled_test(model)
+    sandwich = record_of(model).sandwich
+    if sandwich is not None:
+        indices |= dict.fromkeys(_ROBUST_NAMES, math.nan)
     if why_no_estimates(model):
         return indices
     aic, bic = information_criteria(float(model.log_likelihood_), record_of(model).n_parameters, n)
@@ -93,20 +105,27 @@ def fit_indices(model: Any, *, baseline: str = "predictors") -> dict[str, float]
     if why_no_test(model):
         return indices
     indices["p_value"] = model.p_value_
-    excess = max(deviance - df, 0.0)
-    for name, noncentrality in (
-        ("rmsea", excess),
-        ("rmsea_ci_low", _noncentrality(deviance, df, 0.95)),
-        ("rmsea_ci_high", _noncentrality(deviance, df, 0.05)),
-    ):
-        indices[name] = math.sqrt(noncentrality / (df * n))
+    for name, quantile in (("rmsea_ci_low", 0.95), ("rmsea_ci_high", 0.05)):
+        indices[name] = math.sqrt(_noncentrality(deviance, df, quantile) / (df * n))
     baseline_deviance, baseline_df = baseline_test(StandardizedModel(model), baseline)
-    baseline_excess = baseline_deviance - baseline_df
-    if not math.isnan(baseline_excess):
-        indices["cfi"] = 1 - excess / max(excess, baseline_excess) if excess else 1.0
-    if baseline_excess:
-        indices["tli"] = float(1 - (deviance - df) / df / (baseline_excess / baseline_df))
+    excesses = deviance - df, baseline_deviance - baseline_df
+    indices["rmsea"], indices["cfi"], indices["tli"] = _from_excesses(*excesses, df, baseline_df, n)
+    robust = sandwich and sandwich.excesses and sandwich.excesses.get(baseline)
+    if robust and indices["scaling_factor"] > 0:
+        indices |= zip(_ROBUST_NAMES, _from_excesses(robust[0], robust[1], df, baseline_df, n))
     return indices
+
+
+def _from_excesses(
+    excess: float, of_baseline: float, df: int, baseline_df: int, n: float
+) -> tuple[float, float, float]:
+    """Return RMSEA, CFI and TLI, given how far two deviances lie above those of true graphs."""
+    misfit, cfi, tli = max(excess, 0.0), math.nan, math.nan
+    if not math.isnan(of_baseline):
+        cfi = 1 - misfit / max(misfit, of_baseline) if misfit else 1.0
+    if of_baseline:
+        tli = 1 - (excess / df) / (of_baseline / baseline_df)
+    return math.sqrt(misfit / (df * n)), float(cfi), float(tli)
 
 
 def scaled_test(model: GraphModel) -> dict[str, float]:
@@ -126,11 +145,14 @@ def scaled_test(model: GraphModel) -> dict[str, float]:
 
 
 def _srmr(model: GraphModel) -> float:
-    sample = record_of(model).sample_covariance
-    if is_incomplete(record_of(model)) and math.isnan(model.deviance_):
+    record = record_of(model)
+    if (is_incomplete(record) or math.isfinite(record.nu)) and math.isnan(model.deviance_):
         return math.nan
-    squares = in_units_of(sample - model.covariance_, np.sqrt(sample.diagonal())) ** 2
-    return math.sqrt(squares[np.triu(seen_together(record_of(model)))].mean())
+    # Two t's are compared by their scatter, since near nu = 2 the covariance swings with nu.
+    sample = record.sample_covariance * (1 - 2 / record.saturated_nu)
+    residuals = sample - model.covariance_ * (1 - 2 / record.nu)
+    squares = in_units_of(residuals, np.sqrt(sample.diagonal())) ** 2
+    return math.sqrt(squares[np.triu(seen_together(record))].mean())
 
 
 def _noncentrality(deviance: float, df: int, quantile: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from skmag._record import GraphModel, record_of
-from skmag._utils._dense import in_units_of, inverse_and_log_det, submatrix
+from skmag._fitting._student import MIN_NU
+from skmag._record import FitRecord, GraphModel, record_of
+from skmag._utils._dense import correlations, in_units_of, inverse_and_log_det, submatrix
 from skmag._utils._labels import label_order
 from skmag._utils._types import Array, Indices
 from skmag.graph._adjacency import topological_order
@@ -21,6 +23,7 @@ from skmag.graph._text import Edge
 
 KINDS = ("->", "<->", "--", "variance", "precision")
 ARROW, BIDIRECTED, UNDIRECTED, VARIANCE, PRECISION = range(len(KINDS))
+_VARIANCES_AT_ONCE = 128  # their covariance matrix, which is formed on the way, stays small
 
 
 class Parameters(NamedTuple):
@@ -51,7 +54,8 @@ class Parameters(NamedTuple):
         """Return the values of the parameters in a fitted model."""
         at = self.target, self.source
         omega, lambda_ = model.residual_covariance_, model.undirected_precision_
-        values = np.where(self.kind == ARROW, model.coef_[at], omega[at] + lambda_[at])
+        # Older SciPy gives the entries of a sparse array as a matrix of one row.
+        values = np.ravel(np.where(self.kind == ARROW, model.coef_[at], omega[at] + lambda_[at]))
         if not standardized:
             return values
         roots = np.sqrt(omega.diagonal() + lambda_.diagonal())
@@ -59,7 +63,7 @@ class Parameters(NamedTuple):
         units = np.where(
             self.is_symmetric,
             signs * roots[self.source] * roots[self.target],
-            self.units(np.sqrt(model.covariance_.diagonal())),
+            self.units(np.sqrt(fitted_variances(model, np.arange(len(roots))))),
         )
         return values / units
 
@@ -70,11 +74,26 @@ class StandardizedModel:
     def __init__(self, model: GraphModel) -> None:
         self.model, self.record = model, record_of(model)
         self.p, self.n = len(self.record.nodes), self.record.n_samples
-        self.location, self.scale = model.location_, np.sqrt(model.covariance_.diagonal())
+        self.location, self.nu = model.location_, self.record.nu  # nu is infinite for a Gaussian
         self.names = np.fromiter(self.record.nodes, object, self.p)
         self.column = {node: column for column, node in enumerate(self.record.nodes)}
         # The column of each node, in the graph's order.
         self.listed = np.array([self.column[node] for node in model.graph_.nodes])
+
+    @cached_property
+    def scale(self) -> Array:
+        return np.sqrt(fitted_variances(self.model, np.arange(self.p)))
+
+    @property
+    def estimates_nu(self) -> bool:
+        """Whether nu varies from sample to sample, as it does not if given or on a bound."""
+        options = self.record.options
+        return options is not None and MIN_NU < self.nu < math.inf and options.nu == "auto"
+
+    @property
+    def n_estimates(self) -> int:
+        """The number of parameters and estimated means."""
+        return len(self.parameters.kind) + (0 if self.record.assume_centered else self.p)
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -187,6 +206,33 @@ class StandardizedModel:
             "kind": np.array(KINDS, object)[parameters.kind],
             "target": self.names[parameters.target],
         }
+
+
+class ModelWithoutArrows(StandardizedModel):
+    """Another fit to the record's rows, such as a baseline, with what its scores need."""
+
+    def __init__(
+        self,
+        record: FitRecord,
+        parameters: Parameters,
+        location: Array,
+        covariance: Array,
+        nu: float,
+    ) -> None:
+        self.record, self.p, self.n = record, len(record.nodes), record.n_samples
+        self.parameters, self.location, self.nu = parameters, location, nu
+        self.scale, correlation = np.sqrt(covariance.diagonal()), correlations(covariance)
+        self.precision, self.effects = inverse_and_log_det(correlation)[0], np.eye(self.p)
+        self.gram = np.block([[self.precision, self.effects], [self.effects, correlation]])
+
+
+def fitted_variances(model: GraphModel, columns: Indices) -> Array:
+    """Return them for some columns. Those of a sparse fit take a sparse solve each."""
+    gaussian = record_of(model).sparse
+    if gaussian is None:
+        return model.covariance_.diagonal()[columns]
+    parts = np.array_split(columns, len(columns) // _VARIANCES_AT_ONCE + 1)
+    return np.concatenate([gaussian.covariance(some).diagonal() for some in parts])
 
 
 def groups(keys: np.ndarray) -> list[Indices]:

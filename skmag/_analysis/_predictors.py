@@ -6,6 +6,7 @@ from scipy import sparse, special
 from skmag._analysis._parameters import ARROW, UNDIRECTED, StandardizedModel
 from skmag._utils._labels import show_labels
 from skmag._utils._types import Array, Indices
+from skmag.graph._adjacency import reachable
 from skmag.graph._text import Edge, show_edges
 
 # A true graph gets the note in at most this share of Gaussian samples.
@@ -15,17 +16,23 @@ _MIN_DIFFERENCE = 0.1
 _MAX_EDGES = 4  # as many as keep the note to a few lines
 
 
-def predictor_notes(fit: StandardizedModel) -> list[str]:
+def predictor_notes(fit: StandardizedModel, known: list[Array] | None = None) -> list[str]:
     """Name the parents of one node that have no edge, and correlate otherwise than was fitted.
 
     A slope's expected information takes the correlations of the predictors from the model, so it
-    misses any collinearity that the graph denies.
+    misses any collinearity that the graph denies. A sparse fit passes as `known` the sample's and
+    the model's correlations of the `unjoined_parents`.
     """
-    first, second = _unjoined_parents(fit)
-    sample = _correlations(fit.record.sample_covariance, first, second)
-    fitted = _correlations(fit.model.covariance_, first, second)
+    first, second = unjoined_parents(fit)
+    if known is None:
+        matrices = fit.record.sample_covariance, fit.model.covariance_
+        known = [_correlations(matrix, first, second) for matrix in matrices]
+    sample, fitted = np.clip(known, -np.nextafter(1, 0), np.nextafter(1, 0))
     rows = fit.record.incomplete
     n = fit.n if rows is None else rows.pair_counts()[first, second]
+    if fit.record.n_groups:
+        # The predictors may vary only between the groups.
+        n = np.minimum(n, fit.record.n_groups)
     difference = np.abs(np.arctanh(sample) - np.arctanh(fitted))
     critical = -special.ndtri(_LEVEL / 2 / max(len(first), 1))
     clear = difference * np.sqrt(np.maximum(n - 3, 0)) > critical
@@ -38,7 +45,10 @@ def predictor_notes(fit: StandardizedModel) -> list[str]:
     worst = found[0]
     names = " and ".join(show_labels([fit.names[side[worst]]]) for side in (first, second))
     claim = "are independent" if abs(fitted[worst]) < 1e-12 else f"correlate {fitted[worst]:.2f}"
-    edges = show_edges(_joining_edges(fit, first[found], second[found]), _MAX_EDGES)
+    shown = found[:_MAX_EDGES]
+    edges = show_edges(_joining_edges(fit, first[shown], second[shown]), _MAX_EDGES)
+    if len(found) > len(shown):
+        edges += f" and {len(found) - len(shown)} more"
     return [
         f"The graph says that the predictors {names} {claim}, but in the sample they correlate "
         f"{sample[worst]:.2f}. Standard errors and standardized estimates that rest on this can "
@@ -46,7 +56,7 @@ def predictor_notes(fit: StandardizedModel) -> list[str]:
     ]
 
 
-def _unjoined_parents(fit: StandardizedModel) -> tuple[Indices, Indices]:
+def unjoined_parents(fit: StandardizedModel) -> tuple[Indices, Indices]:
     """List the pairs of columns with a common child and no edge, each in the order of its names."""
     source, kind, target = fit.parameters
     arrows = kind == ARROW
@@ -63,8 +73,7 @@ def _unjoined_parents(fit: StandardizedModel) -> tuple[Indices, Indices]:
 
 def _correlations(covariance: Array, first: Indices, second: Indices) -> Array:
     scale = np.sqrt(covariance.diagonal())
-    largest = np.nextafter(1, 0)
-    return np.clip(covariance[first, second] / scale[first] / scale[second], -largest, largest)
+    return covariance[first, second] / scale[first] / scale[second]
 
 
 def _joining_edges(fit: StandardizedModel, first: Indices, second: Indices) -> list[Edge]:
@@ -72,13 +81,18 @@ def _joining_edges(fit: StandardizedModel, first: Indices, second: Indices) -> l
     source, _, target = fit.parameters.take(fit.parameters.kind == UNDIRECTED)
     has_neighbor = np.isin(np.arange(fit.p), [source, target])
     no_arrowhead = fit.model.undirected_precision_.diagonal() > 0
+    parents, place = fit.model.graph_._adjacency.parents, fit.listed.argsort()
+
+    def descends(a: int, b: int) -> bool:
+        return place[b] in reachable([place[a]], parents)
+
     edges = []
     for a, b in zip(first.tolist(), second.tolist()):
-        if fit.descends[a, b] or (has_neighbor[b] and not no_arrowhead[a]):
+        if descends(a, b) or (has_neighbor[b] and not no_arrowhead[a]):
             a, b = b, a
         if has_neighbor[a] or has_neighbor[b]:
             kind = "--" if no_arrowhead[b] else "->"
         else:
-            kind = "->" if fit.descends[b, a] else "<->"
+            kind = "->" if descends(b, a) else "<->"
         edges.append((fit.names[a], kind, fit.names[b]))
     return edges

@@ -16,14 +16,47 @@ _SAME_MOMENTS = 1e-7
 
 
 def resample(
-    rows: np.ndarray, weights: Array | None, rng: np.random.Generator
-) -> tuple[np.ndarray, Indices]:
-    """Draw as many rows as there are, with replacement. Return the distinct ones, and counts."""
-    if weights is None:
+    rows: np.ndarray, weights: Array | None, rng: np.random.Generator, groups: Indices | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw as many rows as there are, with replacement. Return the distinct ones, and counts.
+
+    With `groups`, an integer code for each row, whole groups are drawn in their place. A row then
+    counts its weight each time that its group is drawn.
+    """
+    counts: np.ndarray
+    if groups is not None:
+        counts = _group_counts(groups, np.ones(len(rows)) if weights is None else weights, rng)
+    elif weights is None:
         counts = np.bincount(rng.integers(len(rows), size=len(rows)), minlength=len(rows))
     else:
         counts = rng.multinomial(round(weights.sum()), weights / weights.sum())
     return rows[counts > 0], counts[counts > 0]
+
+
+def _group_counts(groups: Indices, weights: Array, rng: np.random.Generator) -> Array:
+    present = np.unique(groups[weights > 0])
+    drawn = rng.choice(present, len(present))
+    return np.bincount(drawn, minlength=groups.max() + 1)[groups] * weights
+
+
+def weigh_groups(groups: Indices, counts: Array) -> tuple[int, float]:
+    """Return the number of groups, and how many equal ones would give a mean the same variance."""
+    sizes = np.bincount(groups, counts / counts.sum())
+    return int(np.count_nonzero(sizes)), round(1 / float(sizes @ sizes), 6)
+
+
+def check_training_groups(
+    groups: Indices | None, weights: Array | None, n_groups: int, owner: str
+) -> None:
+    """Refuse to resample single rows of a fit that had `n_groups` groups, or just one group."""
+    if groups is None:
+        if n_groups:
+            raise ValueError(
+                f"The {owner} was fitted with groups, so its rows are not independent and must be "
+                "resampled group by group. Pass the same groups here."
+            )
+    elif len(np.unique(groups if weights is None else groups[weights > 0])) < 2:
+        raise ValueError("groups has only one group, so every resample is the same. Give more.")
 
 
 def check_training_rows(

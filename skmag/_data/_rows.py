@@ -95,7 +95,8 @@ def _is_absent(label: Any) -> bool:
 
 
 def count_groups(rows: Rows) -> int:
-    """Return the number of groups that have any weight, or zero for rows with no groups."""
+    """Return the number of groups that have a value with weight, or zero if there are none."""
     if rows.groups is None:
         return 0
-    return int(np.count_nonzero(np.bincount(rows.groups, rows.weights)))
+    counts = (1.0 if rows.weights is None else rows.weights) * ~np.isnan(rows.values).all(axis=1)
+    return int(np.count_nonzero(np.bincount(rows.groups, counts)))

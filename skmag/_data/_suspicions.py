@@ -66,6 +66,11 @@ def warn_of_unknown_mean(rows: np.ndarray, moments: Moments, labels: Labels) -> 
         )
 
 
+def kurtosis_rows(p: int) -> int:
+    """Return the most rows of p columns that `shared_kurtosis` reads."""
+    return max(_KURTOSIS_CELLS // p, _KURTOSIS_ROWS)
+
+
 def shared_kurtosis(rows: Any, weights: Array | None, moments: Any) -> float:
     """Return the mean of z_i^2 z_j^2 over pairs of standardized columns, over a Gaussian's.
 
@@ -75,21 +80,23 @@ def shared_kurtosis(rows: Any, weights: Array | None, moments: Any) -> float:
     if not (isinstance(rows, np.ndarray) and isinstance(moments, Moments)):
         return math.nan
     p = rows.shape[1]
-    some = slice(None, None, len(rows) // max(_KURTOSIS_CELLS // p, _KURTOSIS_ROWS) + 1)
+    some = slice(None, None, len(rows) // kurtosis_rows(p) + 1)
     with np.errstate(all="ignore"):
         inverses = 1 / moments.variances
         squares = np.square(rows[some] - moments.origin)
         squares *= inverses
-        totals, n_pairs = squares @ np.ones(p), np.full(len(squares), p * (p - 1.0))
+        totals, sizes = squares @ np.ones(p), np.full(len(squares), float(p))
         if math.isnan(totals.sum()):
             sizes = p - np.isnan(squares).sum(axis=1)
-            totals, n_pairs = np.nan_to_num(squares, copy=False).sum(axis=1), sizes * (sizes - 1.0)
+            totals = np.nan_to_num(squares, copy=False).sum(axis=1)
         products = totals * totals - np.einsum("ij,ij->i", squares, squares)
         counts = np.ones(len(squares)) if weights is None else weights[some]
         few = slice(None, None, p // _KURTOSIS_COLUMNS + 1)
         correlations = inverses[few] @ np.square(moments.covariance[few]) @ inverses
         mean_square = (correlations / len(inverses[few]) - 1) / np.float64(p - 1)
-        return float(counts @ products / (counts @ n_pairs) / (1 + 2 * mean_square))
+        # The rows that were read have a spread of their own, which would add to the noise.
+        of_gaussian = (counts @ totals / (counts @ sizes)) ** 2 * (1 + 2 * mean_square)
+        return float(counts @ products / (counts @ (sizes * (sizes - 1.0))) / of_gaussian)
 
 
 def warn_of_cancellation(rows: Any, moments: Any, labels: Labels) -> None:

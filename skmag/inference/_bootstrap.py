@@ -9,18 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skmag._analysis._caveats import graph_notes, require_maximum, why_no_maximum
+from skmag._analysis._caveats import (
+    few_groups_notes,
+    graph_notes,
+    group_notes,
+    require_maximum,
+    why_no_maximum,
+)
 from skmag._analysis._estimates import (
     check_table_options,
     fixed_by_standardizing,
     standardized_notes,
 )
-from skmag._analysis._information import OBSERVED_NOTE, ROBUST_NOTE
+from skmag._analysis._information import METHOD_NOTES
 from skmag._analysis._parameters import Parameters, StandardizedModel
 from skmag._analysis._predictors import predictor_notes
+from skmag._analysis._scores import Sample
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._inputs import as_weights
-from skmag._data._resample import check_training_rows, resample
+from skmag._data._resample import check_training_groups, check_training_rows, resample, weigh_groups
+from skmag._data._rows import as_groups
 from skmag._fitting._options import checked_options
 from skmag._record import GraphModel, fitted_model, record_of
 from skmag._table import Table
@@ -46,11 +54,13 @@ def bootstrap(
     random_state: Any = 0,
     n_jobs: int | None = None,
     verbose: bool = True,
+    groups: ArrayLike | None = None,
 ) -> Table:
     """Refit the model to rows drawn with replacement, for intervals that assume no distribution.
 
-    The rows must be independent. A resample that cannot be fitted, or whose fit does not converge,
-    is left out with a warning and a note. If that happens to more than half, it is an error.
+    The rows, or else their `groups`, must be independent. A resample that cannot be fitted, or
+    whose fit does not converge, is left out with a warning and a note. If that happens to more
+    than half, it is an error. With ``nu="auto"`` each resample has its own degrees of freedom.
 
     Parameters
     ----------
@@ -73,6 +83,9 @@ def bootstrap(
         The number of joblib workers, on any backend. The result does not depend on it.
     verbose : bool, default=True
         Show progress on stderr, if the work takes more than a couple of seconds.
+    groups : array-like of shape (n_samples,), default=None
+        The group of each row, such as its school. Whole groups are then drawn in place of rows. A
+        model that was fitted with groups needs them here too.
 
     Returns
     -------
@@ -115,6 +128,12 @@ def bootstrap(
     fit, rows = StandardizedModel(model), model._matching_rows(X)
     weights = as_weights(sample_weight, len(rows), X=X)
     check_training_rows(rows, weights, fit.record.statistics, fit.record.assume_centered, "model")
+    codes = as_groups(groups, len(rows), X)
+    check_training_groups(codes, weights, fit.record.n_groups, "model")
+    sample = Sample(rows, weights, codes)
+    doubts = [] if codes is None else few_groups_notes(*weigh_groups(codes, sample.counts()))
+    for doubt in doubts:
+        warn(doubt)
     read: Callable[[GraphModel], _Draw | str]
     if statistic is None:
         fixed = fixed_by_standardizing(fit) & standardized
@@ -128,13 +147,14 @@ def bootstrap(
     results = map_in_batches(
         _refit,
         range(n_resamples),
-        (as_seed(random_state), _as_fitted(model, rows), rows, weights, read),
+        (as_seed(random_state), _as_fitted(model, rows), sample, read),
         n_jobs=n_jobs,
         description="Resamples",
         verbose=verbose,
     )
     draws = [result for result in results if not isinstance(result, str)]
-    notes = [f"{100 * confidence_level:g}% percentile intervals from {len(draws)} resamples."]
+    drawn = f"{len(draws)} resamples" + ("" if codes is None else " of whole groups")
+    notes = [*doubts, f"{100 * confidence_level:g}% percentile intervals from {drawn}."]
     if len(draws) < n_resamples:
         reason = next(result for result in results if isinstance(result, str))
         lost = f"{n_resamples - len(draws)} of {n_resamples} resamples could not be fitted"
@@ -146,7 +166,8 @@ def bootstrap(
     dropped = {*_WALD_COLUMNS}.union(*(changed for _, changed in draws))
     labels = {name: table[name] for name in table.columns if name not in dropped}
     figures = _intervals(table["estimate"], np.array([d for d, _ in draws]), confidence_level)
-    kept = [note for note in table.notes if note not in (OBSERVED_NOTE, ROBUST_NOTE)]
+    of_errors = (*METHOD_NOTES, *group_notes(fit.record))
+    kept = [note for note in table.notes if note not in of_errors]
     return Table(labels | figures, notes=[*dict.fromkeys([*kept, *notes, *graph_notes(model)])])
 
 
@@ -163,7 +184,8 @@ def _as_fitted(model: Any, rows: np.ndarray) -> AncestralGraphCovariance:
     """Return an unfitted copy that finds the same maximum, whatever has been set since the fit."""
     record = record_of(model)
     # The pickles of 0.1.0 kept no options but the estimator's own.
-    settings = (record.options or checked_options(model)).settings
+    options = record.options or checked_options(model)
+    settings = options.settings
     plain = AncestralGraphCovariance(
         None if isinstance(model.graph_, CompleteGraph) else model.graph_,
         feature_names=record.labels,
@@ -175,6 +197,7 @@ def _as_fitted(model: Any, rows: np.ndarray) -> AncestralGraphCovariance:
         max_iter=settings.max_iter,
         missing="em" if np.isnan(rows).any() else "error",
         require_ancestral=False,
+        nu=options.nu,
     )
     return clone(model).set_params(**plain.get_params())
 
@@ -183,13 +206,12 @@ def _refit(
     number: int,
     seed: int,
     template: AncestralGraphCovariance,
-    rows: np.ndarray,
-    weights: Array | None,
+    sample: Sample,
     read: Callable[[GraphModel], _Draw | str],
 ) -> _Draw | str:
     """Return what `read` finds in the fit to one resample, or why there is nothing."""
     rng = np.random.default_rng([seed, number])
-    rows, counts = resample(rows, weights, rng)
+    rows, counts = resample(sample.rows, sample.weights, rng, sample.groups)
     # A generator among the parameters would otherwise advance with the order of the work.
     model = copy(template).set_params(random_state=int(rng.integers(2**31 - 1)))
     try:

@@ -1,11 +1,12 @@
 """The test of one model within another."""
 
+import math
 from typing import Any, NamedTuple
 
 from skmag._analysis._caveats import DEVIANCE_ROUNDING, is_saturated, require_maximum
 from skmag._data._resample import matching_columns
 from skmag._fitting._estimate import chi_squared_p_value
-from skmag._record import Sandwich, fitted_model, record_of
+from skmag._record import FitRecord, Sandwich, fitted_model, record_of
 from skmag.graph._nesting import why_not_nested
 
 
@@ -35,7 +36,8 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     Parameters
     ----------
     smaller, larger : fitted AncestralGraphCovariance, or a search that holds one
-        Fits to the same data, whose named columns may come in any order.
+        Fits to the same data, whose named columns may come in any order. They must have the same
+        parameter `nu` and, if they are robust, the same `groups`.
 
     Returns
     -------
@@ -75,10 +77,7 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
     require_maximum(smaller, "The smaller model cannot be tested.")
     require_maximum(larger, "The larger model cannot be tested.")
     first, second = record_of(smaller), record_of(larger)
-    if first.assume_centered != second.assume_centered:
-        raise ValueError(
-            "Only one of the models was fitted with assume_centered=True. Refit them alike."
-        )
+    _require_alike(first, second)
     unlike = "The models were fitted to different data"
     columns = matching_columns(first.statistics, second.statistics, first.assume_centered, unlike)
     df = smaller.df_ - larger.df_
@@ -110,6 +109,26 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> LikelihoodRatioResult:
         )
     statistic = max(statistic, 0.0) / _scaling_factor(first.sandwich, second.sandwich, df)
     return LikelihoodRatioResult(statistic, df, float(chi_squared_p_value(statistic, df)))
+
+
+def _require_alike(first: FitRecord, second: FitRecord) -> None:
+    """Refuse fits that differ in more than their graphs."""
+    if first.assume_centered != second.assume_centered:
+        raise ValueError(
+            "Only one of the models was fitted with assume_centered=True. Refit them alike."
+        )
+    one, other = (record.options and record.options.nu for record in (first, second))
+    if one != other:
+        raise ValueError(
+            f"One model was fitted with nu={one!r} and the other with nu={other!r}. Refit them "
+            "alike. To choose between the distributions, compare their BIC."
+        )
+    if first.sandwich is None or second.sandwich is None:
+        return
+    # The groups are not kept, so they are told apart by their number and their sizes.
+    effective = first.sandwich.effective_groups, second.sandwich.effective_groups
+    if first.n_groups != second.n_groups or not math.isclose(*effective, rel_tol=1e-5):
+        raise ValueError("The models were fitted with different groups. Refit them alike.")
 
 
 def _scaling_factor(smaller: Sandwich | None, larger: Sandwich | None, df: int) -> float:

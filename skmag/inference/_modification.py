@@ -1,19 +1,31 @@
-"""Score tests of the missing edges."""
+"""Score tests of the missing edges.
 
-from typing import Any
+An edge's score is the slope of the log-likelihood in its parameter, and its information is what is
+left once the model's own parameters have adjusted. For complete rows both follow block by block.
+With NaN or robust errors the blocks are tied, and the work is done in the saturated model's
+parameters. There an edge moves the covariance along a direction d, net of the model's own
+directions. With W the expected information, its robust statistic is (d'W r)^2 / (d'W G W d), where
+r is the saturated estimate less the model's, and G the robust covariance of the first (Satorra
+1989).
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 from scipy.linalg import blas
 
-from skmag._analysis._caveats import (
-    graph_notes,
-    has_bows,
-    require_complete_rows,
-    require_gaussian_errors,
-    require_maximum,
+from skmag._analysis._caveats import graph_notes, has_bows, require_maximum
+from skmag._analysis._indices import scaled_test
+from skmag._analysis._information import (
+    MAX_OBSERVED,
+    InformationWith,
+    information_notes,
+    inverse_of,
+    inverse_root,
 )
-from skmag._analysis._information import InformationWith, information_notes, inverse_root
+from skmag._analysis._observed import completed_covariance
 from skmag._analysis._parameters import (
     ARROW,
     BIDIRECTED,
@@ -22,6 +34,9 @@ from skmag._analysis._parameters import (
     StandardizedModel,
     groups,
 )
+from skmag._analysis._sandwich import MAX_ROBUST_COLUMNS
+from skmag._analysis._saturated import all_moments, moment_information, moment_slopes
+from skmag._analysis._student import efficiency
 from skmag._record import fitted_model
 from skmag._table import PValues, Table
 from skmag._utils._dense import in_units_of
@@ -34,6 +49,16 @@ _CHUNK_ENTRIES = 2**18
 _MIN_CHUNK_ROWS = 512
 # With less than this share of its information left, an edge is not identified beside the others.
 _MIN_SHARE = 1e-10
+
+
+class _Scores(NamedTuple):
+    """What the average row says of each candidate."""
+
+    score: Array
+    information: Array
+    gross: Array  # the information before the model's parameters take their share
+    robust: Array | None  # the robust statistic of all the rows, if it is known
+    singular: list[Indices]  # the model's parameters whose information is singular
 
 
 def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True) -> Table:
@@ -60,11 +85,14 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
         not corrected for the choice among many edges. `expected_change` estimates the new
         parameter, in the units of `parameter_table`.
 
+        With ``standard_errors="robust"`` a seventh column, ``robust_statistic``, holds the score
+        test that assumes no distribution and allows for `groups`, and the p-value is its own.
+        Above 50 columns it is only the statistic over the scaling factor of `fit_indices`.
+
     Raises
     ------
     ValueError
-        If the fit used shrinkage, incomplete rows or ``standard_errors="robust"``, or did not
-        converge.
+        If the fit used shrinkage or did not converge, or had both NaN and more than 76 columns.
 
     See Also
     --------
@@ -74,6 +102,9 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     References
     ----------
     Sörbom (1989). Model modification. Psychometrika 54, 371-384.
+
+    Satorra (1989). Alternative test criteria in covariance structure analysis: a unified approach.
+    Psychometrika 54, 131-151.
 
     Examples
     --------
@@ -88,32 +119,64 @@ def modification_indices(model: Any, *, nodes: Any = None, verbose: bool = True)
     """
     model = fitted_model(model)
     require_maximum(model, "There are no modification indices.")
-    require_complete_rows(model, "modification_indices")
-    require_gaussian_errors(model, "modification_indices")
     fit = StandardizedModel(model)
     candidates = _candidates(fit)
     if nodes is not None:
         chosen = fit.listed[list(model.graph_._positions(nodes))]
         ends = np.isin([candidates.source, candidates.target], chosen)
         candidates = candidates.take(ends.any(axis=0))
+    is_tied = fit.record.incomplete is not None or _has_robust_moments(fit)
     if len(candidates.kind):
-        score, information, notes = _efficient_scores(fit, candidates, verbose)
+        found = (_tied_scores if is_tied else _block_scores)(fit, candidates, verbose)
+        notes = information_notes(fit, found.singular)
     else:
-        score = information = np.empty(0)
+        found = _Scores(np.empty(0), np.empty(0), np.empty(0), np.empty(0), [])
         complete = not (model.df_ or has_bows(model))
         notes = ["No edge is missing." if complete else "No such edge keeps the graph ancestral."]
+    unidentified = found.information <= _MIN_SHARE * found.gross
+    if unidentified.any():
+        notes.append(f"{unidentified.sum()} edge(s) would not be identified, and have no figures.")
+    score, information = found.score, np.where(unidentified, np.nan, found.information)
     statistic = merge_ties(fit.n * score**2 / information, absolute=1e-18 * fit.n, relative=1e-9)
     first, second = fit.name_rank[candidates.source], fit.name_rank[candidates.target]
     order = np.lexsort(((candidates.kind * fit.p + first) * fit.p + second, -statistic))
     change = score / information * candidates.units(fit.scale)
+    tested, more = _statistic_to_test(fit, statistic, found.robust)
     figures = {
         "statistic": statistic[order],
-        "p_value": (2 * special.ndtr(-np.sqrt(statistic[order]))).view(PValues),
+        "p_value": (2 * special.ndtr(-np.sqrt(tested[order]))).view(PValues),
         "expected_change": change[order],
     }
-    return Table(
-        fit.describe(candidates.take(order)) | figures, notes=[*notes, *graph_notes(model)]
+    if fit.record.sandwich is not None:
+        figures["robust_statistic"] = tested[order]
+    notes = [*notes, *more, *graph_notes(model)]
+    return Table(fit.describe(candidates.take(order)) | figures, notes=notes)
+
+
+def _has_robust_moments(fit: StandardizedModel) -> bool:
+    return fit.record.sandwich is not None and fit.record.moment_covariance is not None
+
+
+def _statistic_to_test(
+    fit: StandardizedModel, statistic: Array, robust: Array | None
+) -> tuple[Array, list[str]]:
+    """Return the statistic that gives the p-values, and what the table must say of it."""
+    if fit.record.sandwich is None:
+        note = (
+            "The p-values assume that values are missing completely at random. Those of a fit "
+            'with standard_errors="robust" do not.'
+        )
+        return statistic, [] if fit.record.incomplete is None else [note]
+    if robust is not None:
+        note = "The p-values are those of robust_statistic."
+        return np.where(np.isnan(statistic), np.nan, robust), [note]
+    factor = scaled_test(fit.model)["scaling_factor"]
+    note = (
+        "The p-values are rough, as robust_statistic has one scaling factor for all edges. A test "
+        f"for each needs a saturated fit of at most {MAX_ROBUST_COLUMNS} columns. To confirm an "
+        "edge, refit with it and read its row of parameter_table."
     )
+    return statistic / (factor if factor > 0 else math.nan), [note]
 
 
 def _candidates(fit: StandardizedModel) -> Parameters:
@@ -143,18 +206,53 @@ def _candidates(fit: StandardizedModel) -> Parameters:
     return Parameters(sources, np.array(list(masks))[kinds], targets)
 
 
-def _efficient_scores(
-    fit: StandardizedModel, candidates: Parameters, verbose: bool
-) -> tuple[Array, Array, list[str]]:
-    """Return each candidate's score and information a row, net of the model's parameters."""
+def _tied_scores(fit: StandardizedModel, candidates: Parameters, verbose: bool) -> _Scores:
+    """Work in the saturated model's parameters, as the top of this file sets out."""
+    record, moments, misfit = fit.record, all_moments(fit.record), _misfit(fit)
+    if len(moments.kind) > MAX_OBSERVED:
+        raise ValueError(
+            f"For rows with NaN, modification_indices takes at most {MAX_OBSERVED:,} variances and "
+            f"covariances (76 columns), but the data have {len(moments.kind):,}. Fit fewer "
+            "columns, or fit a graph with an edge more and use likelihood_ratio_test."
+        )
+    weight, own = moment_information(fit, moments), moment_slopes(fit, fit.parameters, moments)
+    adjustment = inverse_of(own.T @ weight @ own) @ own.T @ weight
+    # G is in units of the saturated model's standard deviations.
+    spreads, at = np.sqrt(record.sample_covariance.diagonal()), (moments.source, moments.target)
+    residual = in_units_of(record.sample_covariance - fit.model.covariance_, spreads)[at]
+    units = np.outer(spreads / fit.scale, spreads / fit.scale)[at]
+    score, left_over = _scores(fit, misfit, candidates), _scores(fit, misfit, fit.parameters)
+    information, gross, robust = np.empty((3, len(score)))
+    chunks = _chunks(np.arange(len(score)), len(own))
+    for chunk in progress(chunks, total=len(chunks), description="Missing edges", enabled=verbose):
+        slopes = moment_slopes(fit, candidates.take(chunk), moments)
+        gross[chunk] = np.einsum("ij,ij->j", slopes, weight @ slopes)
+        adjusted = adjustment @ slopes
+        slopes -= own @ adjusted
+        pulls = weight @ slopes
+        information[chunk] = np.einsum("ij,ij->j", slopes, pulls)
+        score[chunk] -= left_over @ adjusted
+        if record.moment_covariance is not None:
+            pulls *= units[:, None]
+            spread = record.moment_covariance[: len(own), : len(own)] @ pulls
+            variances = np.einsum("ij,ij->j", pulls, spread)
+            robust[chunk] = (residual @ pulls) ** 2 / np.where(variances > 0, variances, np.nan)
+    singular = [np.arange(len(fit.values))] if np.isnan(adjustment[0, 0]) else []
+    return _Scores(
+        score, information, gross, robust if _has_robust_moments(fit) else None, singular
+    )
+
+
+def _scores(fit: StandardizedModel, misfit: Array, parameters: Parameters) -> Array:
+    u, v, weight = fit.directions(parameters)
+    return weight * misfit[u, v]
+
+
+def _block_scores(fit: StandardizedModel, candidates: Parameters, verbose: bool) -> _Scores:
+    """Take from each candidate the share of just the blocks that it touches."""
     gram, misfit = fit.gram, _misfit(fit)
-
-    def scores(parameters: Parameters) -> Array:
-        u, v, weight = fit.directions(parameters)
-        return weight * misfit[u, v]
-
     u, v, _ = fit.directions(candidates)
-    score, gross = scores(candidates), gram[u, u] * gram[v, v] + gram[u, v] ** 2
+    score, gross = _scores(fit, misfit, candidates), gram[u, u] * gram[v, v] + gram[u, v] ** 2
     information, singular = gross.copy(), []
     tasks = [
         (block, chunk)
@@ -169,24 +267,20 @@ def _efficient_scores(
             current, own = block, fit.parameters.take(fit.blocks[block])
             root, with_own = inverse_root(fit, fit.blocks[block]), InformationWith(fit, own)
             # Zero at an exact maximum. Taking it out makes equivalent edges tie at any tol.
-            left_over = root @ scores(own)
+            left_over = root @ _scores(fit, misfit, own)
             if np.isnan(root[0, 0]):
                 singular.append(fit.blocks[block])
         crossed = with_own(candidates.take(chunk))
         whitened = blas.dtrmm(1.0, root.T, crossed.T, trans_a=True, overwrite_b=True).T
         information[chunk] -= np.einsum("ij,ij->i", whitened, whitened)
         score[chunk] -= whitened @ left_over
-    notes = information_notes(fit, singular)
-    unidentified = information <= _MIN_SHARE * gross
-    if unidentified.any():
-        information[unidentified] = np.nan
-        notes.append(f"{unidentified.sum()} edge(s) would not be identified, and have no figures.")
-    return score, information, notes
+    kept = efficiency(fit.nu, fit.p)
+    return _Scores(score, information * kept, gross, None, singular)
 
 
 def _misfit(fit: StandardizedModel) -> Array:
     """Return F' inv(Sigma) (S - Sigma) inv(Sigma) F, whose entries are the scores."""
-    residual = in_units_of(fit.record.sample_covariance - fit.model.covariance_, fit.scale)
+    residual = completed_covariance(fit) - fit.gram[fit.p :, fit.p :]
     precision = sparse.csr_matrix(fit.gram[: fit.p, : fit.p])
     whiten = precision @ sparse.csr_matrix(np.eye(fit.p) - fit.coef)
     mixed = whiten @ residual

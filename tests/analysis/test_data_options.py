@@ -91,11 +91,9 @@ def test_likelihood_ratio_is_that_of_lavaan():
     assert_allclose(result, [LAVAAN[graph][name] for name in ("chisq", "df", "pvalue")], atol=1e-6)
 
 
-def test_what_needs_complete_rows_refuses():
+def test_the_tables_say_what_they_assume_of_missing_values():
     model = em().fit(rows(missing=0.2))
-    for function in (inference.local_tests, inference.modification_indices):
-        with pytest.raises(ValueError, match="needs complete rows"):
-            function(model)
+    assert "completely at random" in inference.modification_indices(model).notes[0]
     assert "observed information" in str(model.summary())
 
 

@@ -14,8 +14,6 @@ from skmag.inference import (
     compare_graphs,
     fit_indices,
     likelihood_ratio_test,
-    local_tests,
-    modification_indices,
     parameter_table,
 )
 from tests.inference import helpers
@@ -134,8 +132,6 @@ def test_what_cannot_be_robust_is_refused_by_name():
         (lambda: model.partial_fit(X), "partial_fit"),
         (lambda: robust(shrinkage="oas").fit(X), "shrinkage"),
         (lambda: robust(reg_covar=0.1).fit(X), "reg_covar"),
-        (lambda: local_tests(model), "local_tests"),
-        (lambda: modification_indices(model), "modification_indices"),
         (lambda: likelihood_ratio_test(model, AncestralGraphCovariance().fit(X)), "Only one"),
     ):
         with pytest.raises(ValueError, match='standard_errors="robust"') as error:

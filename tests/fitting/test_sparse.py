@@ -193,10 +193,8 @@ def test_what_needs_the_dense_matrix_says_so():
     model.set_params(store_covariance=False).fit(X)
     assert not hasattr(model, "covariance_")
     for refused in (
-        model.summary,
         lambda: model.covariance_,
         lambda: model.error_norm(np.eye(9)),
-        lambda: inference.parameter_table(model),
         lambda: inference.bootstrap(model, X),
         lambda: lean(None).fit(X),
         lambda: lean(graph, missing="em").fit(X),
