@@ -12,6 +12,8 @@ import numpy as np
 
 ctypedef Py_ssize_t index
 
+# The build writes this file. It defines blas_int, the type of every integer that BLAS is given.
+include "_blas_int.pxi"
 include "_dense.pxi"
 include "_icf.pxi"
 include "_sparse.pxi"

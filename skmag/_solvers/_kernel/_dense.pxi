@@ -32,7 +32,7 @@ cdef inline int allow_interrupt(double* work, double more) except -1 nogil:
 
 
 cdef inline double dot(const double* x, const double* y, index n) noexcept nogil:
-    cdef int length = <int>n, one = 1
+    cdef blas_int length = <blas_int>n, one = 1
     cdef index i = 0
     cdef double a = 0, b = 0, c = 0, d = 0
     if n > SHORT_VECTOR:
@@ -51,7 +51,7 @@ cdef inline double dot(const double* x, const double* y, index n) noexcept nogil
 
 
 cdef inline void add_scaled(double* y, double a, const double* x, index n) noexcept nogil:
-    cdef int length = <int>n, one = 1
+    cdef blas_int length = <blas_int>n, one = 1
     cdef index i
     if n > SHORT_VECTOR:
         daxpy(&length, &a, <double*>x, &one, y, &one)
@@ -78,7 +78,7 @@ cdef void multiply(
     double* out, const double* a, const double* b, index n, index inner, index m, bint update
 ) noexcept nogil:
     """Set out (n, m) to a' b, or add that to it, for a (inner, n) and b (inner, m)."""
-    cdef int n_ = <int>n, inner_ = <int>inner, m_ = <int>m
+    cdef blas_int n_ = <blas_int>n, inner_ = <blas_int>inner, m_ = <blas_int>m
     cdef double one = 1, keep = update
     dgemm("N", "T", &m_, &n_, &inner_, &one, <double*>b, &m_, <double*>a, &n_, &keep, out, &m_)
 
@@ -100,7 +100,7 @@ cdef void add_rank_two(
 
 cdef void gram(double* out, const double* rows, index n, index length) noexcept nogil:
     """Fill the lower triangle of out with the inner products of n rows."""
-    cdef int n_ = <int>n, length_ = <int>length
+    cdef blas_int n_ = <blas_int>n, length_ = <blas_int>length
     cdef double one = 1, zero = 0
     cdef index i, j
     if n > FEW_ROWS:
@@ -113,7 +113,7 @@ cdef void gram(double* out, const double* rows, index n, index length) noexcept 
 
 cdef bint cholesky(double* a, index n) noexcept nogil:
     """Overwrite the lower triangle with its factor. False if it is not positive definite."""
-    cdef int n_ = <int>n, info
+    cdef blas_int n_ = <blas_int>n, info
     cdef index i, j
     cdef double pivot
     if n > SMALL_MATRIX:
@@ -162,7 +162,7 @@ cdef void mirror(double* a, index n) noexcept nogil:
 
 cdef void invert(double* a, index n) noexcept nogil:
     """Overwrite a Cholesky factor with the inverse of the matrix that it factors."""
-    cdef int n_ = <int>n, info
+    cdef blas_int n_ = <blas_int>n, info
     cdef index i, j
     cdef double pivots[SMALL_MATRIX]
     if n > SMALL_MATRIX:

@@ -78,7 +78,7 @@ cdef object aligned_matrix(index n, index m):
 
 cdef inline bint factor_upper(double* a, double* x, index width) noexcept nogil:
     """Overwrite A = U' U with U, and x with inv(U') x. False unless A is positive definite."""
-    cdef int width_ = <int>width, one = 1, failed
+    cdef blas_int width_ = <blas_int>width, one = 1, failed
     if width <= MAX_FACTOR_ROWS * simd.lanes:
         return simd.factor_upper(a, x, width)
     dpotrf("L", &width_, a, &width_, &failed)

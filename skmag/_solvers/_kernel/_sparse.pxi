@@ -119,8 +119,8 @@ cdef class SparseMatrix:
             L[a] = ratio
         return True
 
-    cdef bint eliminate_run(self, index j, int width) noexcept nogil:
-        cdef int height = self.height(j), rest = height - width, info
+    cdef bint eliminate_run(self, index j, blas_int width) noexcept nogil:
+        cdef blas_int height = self.height(j), rest = height - width, info
         cdef double* L = &self.factor[0]
         cdef double* F = &self.front[0]
         cdef double* U = &self.square[0]
@@ -182,8 +182,8 @@ cdef class SparseMatrix:
             Z[a] = flushed(entry)
             Z[head] -= Z[a] * L[a]
 
-    cdef void invert_run(self, index j, int width) noexcept nogil:
-        cdef int height = self.height(j), rest = height - width, info
+    cdef void invert_run(self, index j, blas_int width) noexcept nogil:
+        cdef blas_int height = self.height(j), rest = height - width, info
         cdef const double* L = &self.factor[0]
         cdef double* Z = &self.selected[0]
         cdef double* F = &self.front[0]
