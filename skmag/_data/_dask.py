@@ -97,18 +97,19 @@ def _weighted_blocks(X: Any, weights: Any) -> Iterable[tuple[Any, Any]]:
     if weights.ndim != 1:
         raise ValueError("sample_weight must have one dimension. Give one weight a row.")
     if not is_frame:
-        array = weights if hasattr(weights, "rechunk") else weights.to_dask_array()
-        return _rechunked_pairs(_array_blocks(X), array, X.chunks[0])
-    if hasattr(weights, "rechunk"):
-        if np.isnan(weights.shape[0]) or weights.npartitions == X.npartitions:
+        return _rechunked_pairs(_array_blocks(X), weights, X.chunks[0])
+    is_array = hasattr(weights, "rechunk")
+    n_parts = weights.numblocks[0] if is_array else weights.npartitions
+    if is_array:
+        if np.isnan(weights.shape[0]) or n_parts == X.npartitions:
             return _rechunked_pairs(X.to_delayed(), weights)
-    elif weights.npartitions == X.npartitions:
+    elif n_parts == X.npartitions:
         # As one expression, the two are read together, and their partitions are fused alike.
         options = {"meta": (None, object), "align_dataframes": False, "enforce_metadata": False}
         pairs = X.map_partitions(_pair, weights, **options).to_delayed()
         return ((pair[0], pair[1]) for pair in pairs)
     raise ValueError(
-        f"sample_weight has {weights.npartitions} partition(s), but X has {X.npartitions}. Give "
+        f"sample_weight has {n_parts} partition(s), but X has {X.npartitions}. Give "
         "one weight a row, partitioned as X is, such as a column of the same frame."
     )
 
@@ -118,22 +119,33 @@ def _pair(rows: Any, weights: Any) -> tuple[Any, Any]:
 
 
 def _array_blocks(X: Any) -> list[Any]:
-    # Unoptimized, X and weights from one array still share the tasks that read it.
-    return X.rechunk({1: -1}).to_delayed(optimize_graph=False).ravel().tolist()
+    """Return the delayed blocks of whole rows of an array with one or two dimensions."""
+    from dask.delayed import Delayed
+
+    if X.ndim == 2:
+        X = X.rechunk({1: -1})
+    if hasattr(X, "to_delayed"):
+        # Unoptimized, X and weights from one array still share the tasks that read it.
+        return X.to_delayed(optimize_graph=False).ravel().tolist()
+    # Under the setting array.query-planning, an array offers only its graph and its keys.
+    graph = X.__dask_graph__()
+    return [Delayed(key[0] if X.ndim == 2 else key, graph) for key in X.__dask_keys__()]
 
 
 def _rechunked_pairs(
     blocks: list[Any], weights: Any, lengths: tuple[float, ...] = (np.nan,)
 ) -> Iterable[tuple[Any, Any]]:
-    """Cut an array of weights as the rows are cut.
+    """Cut an array or a series of weights as the rows are cut.
 
     Dask fuses the files behind an array by how many columns it has, so rows and weights from one
     table may be cut differently. Lengths that are unknown take a pass of their own to count.
     """
-    import dask.array
+    import dask
 
-    pieces = weights.to_delayed(optimize_graph=False).tolist()
-    own = weights.chunks[0]
+    if hasattr(weights, "rechunk"):
+        pieces, own = _array_blocks(weights), weights.chunks[0]
+    else:
+        pieces, own = weights.to_delayed(), (np.nan,)
     lengths, own = dask.compute(
         *(
             [dask.delayed(len)(part) for part in parts] if np.isnan(known).any() else list(known)
@@ -145,10 +157,17 @@ def _rechunked_pairs(
             f"sample_weight has {sum(own)} weights, but X has {sum(lengths)} rows. "
             "Give one weight a row."
         )
-    sized = [dask.array.from_delayed(part, (n,), weights.dtype) for part, n in zip(pieces, own)]
-    cut = dask.array.concatenate(sized).rechunk((tuple(n for n in lengths if n) or (0,),))
-    filled = [block for block, n in zip(blocks, lengths) if n] or blocks[:1]
-    return zip(filled, cut.to_delayed(optimize_graph=False).tolist())
+    starts = np.cumsum([0, *own])
+    pairs = []
+    for block, length, stop in zip(blocks, lengths, np.cumsum(lengths)):
+        first = np.searchsorted(starts, stop - length, side="right") - 1
+        covering = pieces[first : np.searchsorted(starts, stop)]
+        pairs.append((block, dask.delayed(_cut)(covering, stop - length - starts[first], length)))
+    return pairs
+
+
+def _cut(pieces: list[Any], start: int, length: int) -> np.ndarray:
+    return np.concatenate(pieces or [[]])[start : start + length]
 
 
 def _summarize(shared: list[Any], number: int, block: Any, weights: Any, factors: Any) -> Any:

@@ -3,13 +3,14 @@
 import math
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 # Less than 100 MB is not worth the calls to the system.
 _MIN_CHECKED = 1e8
-# A container's limit, under version 2 and version 1 of Linux's control groups.
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUP_ROOT = Path("/sys/fs/cgroup")
 
 
 class TooLarge(MemoryError, ValueError):
@@ -37,15 +38,34 @@ def check_dense_fit(p: int, n_matrices: float = 4) -> None:
 
 
 def memory_limit() -> float:
-    """Return the bytes that the machine, the container and the process's own limit allow."""
+    """Return the bytes that the machine, the control groups and the process's own limit allow.
+
+    On Windows no limit is looked for, and the result is infinite.
+    """
     limits = [math.inf]
     if sys.platform != "win32":
         import resource
 
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-        for path in _CONTAINER_LIMITS:
+        for path in _group_limit_files():
             with suppress(OSError, ValueError):
-                limits.append(int(Path(path).read_text()))
+                limits.append(int(path.read_text()))
     # A negative number stands for no limit.
     return min(limit for limit in limits if limit > 0)
+
+
+def _group_limit_files() -> Iterator[Path]:
+    """Yield the files that may hold a limit of Linux's control groups, of version 2 or 1."""
+    # Inside a container, the root of the hierarchy is the container's own group.
+    groups = {PurePosixPath("/")}
+    with suppress(OSError):
+        for line in os.fsdecode(_OWN_GROUPS.read_bytes()).splitlines():
+            controllers, _, group = line.partition(":")[2].partition(":")
+            if group.startswith("/") and (not controllers or "memory" in controllers.split(",")):
+                # The limit of a group binds all the groups below it.
+                groups.update([PurePosixPath(group), *PurePosixPath(group).parents])
+    for group_path in groups:
+        below_root = group_path.relative_to(group_path.root)
+        yield _GROUP_ROOT / below_root / "memory.max"
+        yield _GROUP_ROOT / "memory" / below_root / "memory.limit_in_bytes"

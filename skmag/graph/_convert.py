@@ -84,7 +84,7 @@ def graph_to_fit(graph: Any, labels: Labels, require_ancestral: bool) -> GraphTo
         names = names_of_numbered_nodes(graph)
         # A label may be a mere caption, and then the numbers are positions.
         if labels and names.keys().isdisjoint(labels) and set(names.values()) & set(labels):
-            drawing.rename(names)
+            drawing.label_numbered_nodes(names)
         converted, circled = drawing.to_graph(None, bool(require_ancestral)), drawing.open_edges()
         _refuse_opposite_arrows(converted)
     else:

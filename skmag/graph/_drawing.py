@@ -1,5 +1,6 @@
 """What a source draws, and the graph that the drawing stands for."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
@@ -68,6 +69,24 @@ class Drawing:
         edges, self.edges = self.edges, {}
         for (a, symbol, b), line in edges.items():
             self.add_edge((names.get(a, a), symbol, names.get(b, b)), line)
+
+    def label_numbered_nodes(self, labels: Mapping[Node, Node]) -> None:
+        """Name nodes by their labels, since numbers would be taken for positions of columns."""
+        if all(node == label for node, label in labels.items()):
+            return
+        if bare := [node for node in self.nodes if isinstance(node, int) and node not in labels]:
+            raise ValueError(
+                f"Some numbered nodes have a label, but not {show_labels(bare)}. Give each the "
+                "name of its column as a label, or remove all labels if the numbers are the "
+                "positions of the columns."
+            )
+        counts = Counter(labels.get(node, node) for node in self.nodes)
+        if repeated := [name for name, count in counts.items() if count > 1]:
+            raise ValueError(
+                f"Several nodes are labelled {show_labels(repeated)}. Give each the name of its "
+                "own column, or remove all labels if the numbers are the positions of the columns."
+            )
+        self.rename(labels)
 
     def open_edges(self) -> tuple[Edge, ...]:
         """Return the edges whose marks a fit has to choose, with circles at those marks."""

@@ -32,13 +32,12 @@ _END_VALUE = re.compile(
     r"|[<>o]|\w*+ ?(?:<-+>?|-+>) ?\w++"
 )
 # Whether each of Graphviz's directions draws a shape at the tail, and at the head.
-_DIRECTIONS = {
+DIRECTIONS = {
     "forward": (False, True),
     "back": (True, False),
     "both": (True, True),
     "none": (False, False),
 }
-_MARK_OF_SHAPE = {"none": "-", "odot": "o", "dot": "o"}
 # causal-learn draws these edges as two opposite arrows of one color.
 _KIND_OF_COLOR = {"g": "--", "r": "<->"}
 _LATENT_WORDS = ("latent", "unobserved", "unmeasured")
@@ -148,11 +147,18 @@ def drawn_kind(attributes: Mapping[Any, Any], is_directed: bool) -> str | None:
     direction, tail, head = (_word(attributes.get(k)) for k in ("dir", "arrowtail", "arrowhead"))
     if not (direction or (head and is_directed)):
         return None
-    if (direction or "forward") not in _DIRECTIONS:
+    if (direction or "forward") not in DIRECTIONS:
         raise ValueError(f"its dir is {direction!r}. Make it forward, back, both or none.")
-    is_drawn = _DIRECTIONS[direction or "forward"]
-    marks = (_MARK_OF_SHAPE.get(s, ">") if on else "-" for s, on in zip((tail, head), is_drawn))
+    is_drawn = DIRECTIONS[direction or "forward"]
+    marks = (_mark(shape) if on else "-" for shape, on in zip((tail, head), is_drawn))
     return _spelling(*marks)
+
+
+def _mark(shape: str) -> str:
+    """Return the mark of an arrow of Graphviz, which may be several shapes in a row."""
+    if re.fullmatch("(?:[olr]*+none)++", shape):
+        return "-"
+    return "o" if re.fullmatch("(?:[olr]*+(?:dot|none))++", shape) else ">"
 
 
 def says_latent(attributes: Mapping[Any, Any]) -> bool:
@@ -178,10 +184,9 @@ def names_of_numbered_nodes(g: nx.Graph) -> dict[Node, Node]:
     names: dict[Node, Node] = {}
     for node, data in _nodes(g).items():
         name = data.get("name", data.get("label"))
-        if not (INTEGER.fullmatch(str(node)) and isinstance(name, str)):
-            return {}
-        names[plain_label(node)] = name.strip('"')
-    return names if len(set(names.values())) == len(names) else {}
+        if INTEGER.fullmatch(str(node)) and isinstance(name, str):
+            names[plain_label(node)] = name.strip('"')
+    return names
 
 
 def plain_copy(g: nx.Graph) -> nx.Graph:

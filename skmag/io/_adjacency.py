@@ -106,7 +106,7 @@ def draw_adjacency(matrix: Any, coding: str, nodes: Iterable[Node] | None) -> Dr
                 else f"M[{a!r}, {b!r}] = {pair[0]:g} with M[{b!r}, {a!r}] = {pair[1]:g} is no edge "
                 f"in the coding {coding!r}, whose pairs are {show_labels(table)}."
             )
-            raise ValueError(f"{fault} {_advice(cells, coding)}")
+            raise ValueError(f"{fault} {_advice(cells, coding, (a, b), pair)}")
         if pair not in table:
             a, b, pair = b, a, pair[::-1]
         for symbol in table[pair]:
@@ -118,8 +118,10 @@ def _is_edge(pair: _Cells, table: dict[_Cells, tuple[str, ...]]) -> bool:
     return pair in table or pair[::-1] in table
 
 
-def _advice(cells: dict[tuple[int, int], Any], coding: str) -> str:
-    """Say what the matrix as a whole is likely to be."""
+def _advice(
+    cells: dict[tuple[int, int], Any], coding: str, ends: tuple[Node, Node], at_fault: _Cells
+) -> str:
+    """Say what the matrix as a whole is likely to be, given the two cells between `ends`."""
     pairs = {(value, cells.get((j, i), 0)) for (i, j), value in cells.items() if i != j}
     fitting = [name for name, t in _CODINGS.items() if all(_is_edge(pair, t) for pair in pairs)]
     values = np.array([pair[0] for pair in pairs])
@@ -130,8 +132,11 @@ def _advice(cells: dict[tuple[int, int], Any], coding: str) -> str:
         advice = ""
     elif coding == "pcalg" and set(values) == {1}:
         advice = "For pcalg's amat.cpdag pass its transpose, 'ggm-2004' and undirected='orient'."
+    elif coding == "ggm" and pairs == {(1, 1)}:
+        advice = "For undirected edges, as ggm's UG() writes them, pass the coding 'ggm-2004'."
     elif fitting:
-        advice = f"Check the coding: the numbers would fit {show_labels(fitting)}."
+        readings = ", or ".join(_reading(name, ends, at_fault) for name in fitting)
+        advice = f"Check the coding: the numbers would fit {readings}."
     elif all(back for _, back in pairs):
         advice = (
             "If the numbers are weights, pass M != 0 with the coding 'ggm-2004' for undirected "
@@ -144,6 +149,14 @@ def _advice(cells: dict[tuple[int, int], Any], coding: str) -> str:
             "not, check the coding."
         )
     return " ".join([*first, advice]).strip()
+
+
+def _reading(coding: str, ends: tuple[Node, Node], cells: _Cells) -> str:
+    """Name a coding with what it makes of two cells, since codings that fit may disagree."""
+    table, (a, b) = _CODINGS[coding], ends
+    edges = [(a, symbol, b) for symbol in table.get(cells, ())]
+    edges = edges or [(b, symbol, a) for symbol in table.get(cells[::-1], ())]
+    return f"{coding!r}, which reads {show_edges(edges)}" if a != b else repr(coding)
 
 
 def to_adjacency(g: Graph | GraphLike, coding: str) -> NDArray[np.int64]:

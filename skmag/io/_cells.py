@@ -37,6 +37,8 @@ _TWO_NUMBERS = re.compile(r"(?:^|[\t|]) *+-?[0-9.,]++\** ++(?![0-9]{3}\b)-?[.,]?
 _TIGHT_PAIR = re.compile(r"(?<=[0-9])(?:\xb1|(?=\([0-9.,]++\)))")
 _LOOSE_MINUS = re.compile("(?<=\u2212)[\xa0\u2009\u202f]")
 _NUMBER_LIKE = re.compile(rf"[<>\u2264]? ?[{_DASHES}+]?[.,]?[0-9]|\.\.|\u2026")
+# The markup of LaTeX, HTML and Markdown.
+_AROUND_AN_ENTRY = re.compile(r"\\[A-Za-z]*+|</?[a-z]++>|[${}^`]")
 _NEEDS_CARE = re.compile(rf'["{FOOTNOTE_MARKS}\xb1\u2212(]')
 
 _STRICT = {
@@ -91,14 +93,6 @@ def unbracketed(cell: str) -> str:
 def delimiter_of(lines: Iterable[str]) -> str:
     """Return the delimiter of some rows of numbers, " " standing for any white space."""
     rows = [_QUOTED.sub("0", line).rstrip() for line in lines]
-    for mark in "\t;|&":
-        # Within a label, as in "R&D", the mark has no number or dash after it.
-        holders = [
-            row for row in rows if re.search(rf"[{mark}][^\w{mark}]*+(?:[0-9{mark}]|NA|$)", row)
-        ]
-        # The first row of a triangle needs no delimiter.
-        if holders and 2 * len(holders) >= len(rows) - 1:
-            return " " if any(map(_TWO_NUMBERS.search, holders)) else mark
 
     def fit(delimiter: str | None) -> int:
         cells = [cell.strip() for row in rows for cell in row.split(delimiter)]
@@ -107,7 +101,21 @@ def delimiter_of(lines: Iterable[str]) -> str:
             not (is_number(cell) or is_blank(cell) or _is_label(cell)) for cell in cells
         )
 
-    return "," if any("," in row for row in rows) and fit(",") >= fit(None) else " "
+    holders = {mark: [row for row in rows if _sets_off_an_entry(mark, row)] for mark in "\t;|&"}
+    # The first row of a triangle needs no delimiter.
+    marks = [mark for mark, some in holders.items() if some and 2 * len(some) >= len(rows) - 1]
+    has_commas = any("," in row for row in rows)
+    if not marks:
+        return "," if has_commas and fit(",") >= fit(None) else " "
+    # Names such as "Zone (1;2;3)" may hold a mark too, but it sets off fewer numbers.
+    best = max(marks + [","] * has_commas, key=lambda mark: max(fit(mark), 0))
+    return " " if any(map(_TWO_NUMBERS.search, holders.get(best, []))) else best
+
+
+def _sets_off_an_entry(mark: str, row: str) -> bool:
+    """Tell a delimiter from the same mark within a name, as in "R&D" or "1 = town; 2 = farm"."""
+    cells = (_AROUND_AN_ENTRY.sub("", cell).strip(" *") for cell in row.split(mark)[1:])
+    return any(is_number(cell) or is_blank(cell) or _TWO_NUMBERS.match(cell) for cell in cells)
 
 
 def _is_label(cell: str) -> bool:

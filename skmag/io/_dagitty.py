@@ -20,13 +20,13 @@ Attributes: TypeAlias = dict[str, str | None]
 # Far deeper than anyone writes, and far within Python's limit on recursion.
 MAX_DEPTH = 20
 
-_BLANK = r"\s++|(?:\#|//)[^\n]*+|/\*(?s:.*?)\*/"
-TOKENS_BUT_QUOTED = rf"""(?P<blank>{_BLANK})
-    |(?P<edge><->|<-@|@->|@-@|@--|--@|->|<-|--)
-    |(?P<bare>(?:(?<![\w.])-(?=[0-9]))?[\w.][\w.\u0300-\u036f]*+)"""
+BLANK = r"\s++|(?:\#|//)[^\n]*+|/\*(?s:.*?)\*/"
+EDGE_SIGNS = "<->|<-@|@->|@-@|@--|--@|->|<-|--"
+_GAP = f"(?:{BLANK})*+"
+_STRING = r'"(?:\\(?s:.)|[^"\\])*+"'
 _HEADER = re.compile(
-    rf"""(?:{_BLANK})*+
-    (?:strict\s++)?(?P<type>\w++)\s*+(?:[\w.]++|"[^"\n]*+")?\s*+\{{""",
+    rf"""{_GAP}(?:strict\b{_GAP})?(?P<type>\w++){_GAP}
+    (?:-?[\w.]++|<[^->][^>]*+>|{_STRING}(?:{_GAP}\+{_GAP}{_STRING})*+)?{_GAP}\{{""",
     re.VERBOSE | re.IGNORECASE,
 )
 KINDS = {"dag": None, "mag": "mixed", "pag": "pag", "pdag": "cpdag"}
@@ -48,7 +48,9 @@ class DagittyParser:
     """Reads ``dag { ... }`` and its kin, or the statements alone."""
 
     pattern = re.compile(
-        TOKENS_BUT_QUOTED + r"""|(?P<quoted>"(?:\\["\n]|[^"\n])*+")|(?P<sign>"[^\n]*+|.)""",
+        rf"""(?P<blank>{BLANK})|(?P<edge>{EDGE_SIGNS})
+        |(?P<bare>(?:(?<![\w.])-(?=[0-9]))?[\w.][\w.\u0300-\u036f]*+)
+        |(?P<quoted>"(?:\\["\n]|[^"\n])*+")|(?P<sign>"[^\n]*+|.)""",
         re.VERBOSE,
     )
 
@@ -104,13 +106,17 @@ class DagittyParser:
                 met.update(self.statement(depth))
                 has_edge = self.edges_drawn > drawn
                 if comma and self.is_unclear(before_comma, has_edge):
-                    raise line_error(
-                        comma.line,
-                        "this comma may or may not share an edge among several nodes. Write "
-                        "{a b} -> c to share it, or put ';' between two statements.",
-                    )
+                    raise self.unclear_comma(comma.line)
                 comma = None
         return met
+
+    @staticmethod
+    def unclear_comma(line: int) -> ValueError:
+        return line_error(
+            line,
+            "this comma may or may not share an edge among several nodes. Write {a b} -> c to "
+            "share it, or put ';' between two statements.",
+        )
 
     def is_unclear(self, edge_before: bool, edge_after: bool) -> bool:
         """Tell whether a comma between two statements has a second reading."""
@@ -201,22 +207,25 @@ class DagittyParser:
         self.drawing.nodes[node] = None
         return {node: None}
 
-    def join(self, left: Group, symbol: Token, right: Group, attributes: Attributes) -> None:
+    def count_edges(self, left: Group, symbol: Token, right: Group) -> None:
+        """Refuse an edge that joins no nodes, or too many."""
         if not left or not right:
             raise line_error(symbol.line, "this edge meets an empty group. Name its nodes.")
-        count = len(left) * len(right)
-        self.edges_drawn += count
+        self.edges_drawn += len(left) * len(right)
         if self.edges_drawn > MAX_EDGES:
             raise line_error(
                 symbol.line,
                 f"the groups expand to over {MAX_EDGES:,} edges. "
                 "Build so large a graph with MixedGraph.",
             )
+
+    def join(self, left: Group, symbol: Token, right: Group, attributes: Attributes) -> None:
+        self.count_edges(left, symbol, right)
         try:
             spelling = self.spelling(symbol.text.replace("@", "o"), attributes)
         except ValueError as fault:
             raise line_error(symbol.line, f"this edge is unclear: {fault}") from None
-        joins_all_pairs = count > 1 and SPELLINGS[spelling][0] in SYMMETRIC
+        joins_all_pairs = len(left) * len(right) > 1 and SPELLINGS[spelling][0] in SYMMETRIC
         for a, b in product(left, right):
             if a != b or not joins_all_pairs:
                 self.drawing.add_edge(spelled_edge(a, spelling, b), symbol.line)
@@ -236,7 +245,7 @@ class DagittyParser:
         text = self.unquoted(self.name())
         if text[-1:] in ("e", "E") and self.tokens.next.text in ("-", "+"):  # as in beta=1e-3
             text += self.tokens.take().text + self.name().text
-        return sign + text
+        return sign + text if sign else text
 
     def attributes(self) -> Attributes:
         """Read the keys and values in brackets, if there are any. A flag has the value None."""

@@ -1,6 +1,7 @@
 """A graph as a model for lavaan's sem()."""
 
 import re
+import unicodedata
 from itertools import combinations
 from math import comb
 
@@ -24,7 +25,8 @@ def format_lavaan(g: Graph) -> str:
         g.nodes,
         "lavaan",
         _fits,
-        "A name has letters, digits, '.' and '_', begins with a letter, and is no keyword of R.",
+        "A name has letters, plain digits, '.' and '_', begins with a letter, and is no keyword "
+        "of R.",
     )
     lines = []
     if isinstance(g, PAG):
@@ -67,9 +69,10 @@ def format_lavaan(g: Graph) -> str:
 
 
 def _fits(node: str | int) -> bool:
-    return bool(
-        isinstance(node, str) and re.fullmatch(NAME, node) and not _RESERVED.fullmatch(node)
-    )
+    if not isinstance(node, str) or not re.fullmatch(NAME, node) or _RESERVED.fullmatch(node):
+        return False
+    # To R, a raised digit, a fraction or an accent that is a character of its own is no letter.
+    return all(unicodedata.category(character) not in ("No", "Mn") for character in node)
 
 
 def _without_undirected_edges(g: MixedGraph) -> MixedGraph:

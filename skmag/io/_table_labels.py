@@ -195,6 +195,7 @@ def _listed(
     """Pair rows with their variable or statistic. Pass over text, and p-values with no label."""
     listed: list[tuple[int | str, Line]] = []
     unused = dict(index)
+    counts = [row for row in body if not row.label and all(map(str.isdigit, row.entries))]
     for row in body:
         if row.label in unused:
             listed.append((unused.pop(row.label), row))
@@ -202,6 +203,10 @@ def _listed(
             listed += [(kind, row)] * bool(row.entries)
         elif row.label and row.has_fraction and row.n_numbers >= min(2, len(names)) and names:
             raise _stray_row(row, names)
+    # Stata's pwcorr puts the number of rows under each entry, with no label.
+    lengths = [len(row.entries) for key, row in listed if isinstance(key, int)]
+    if len(lengths) > 1 and lengths == [len(row.entries) for row in counts]:
+        listed += [("n", row) for row in counts]
     return listed
 
 

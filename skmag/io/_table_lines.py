@@ -16,7 +16,7 @@ from skmag.io._cells import (
     split_cells,
 )
 from skmag.io._files import line_error
-from skmag.io._table_words import COEFFICIENT, NUMBERED, PROSE, index_of, statistic_of
+from skmag.io._table_words import COEFFICIENT, NUMBERED, PROSE, index_of, is_corner, statistic_of
 
 MAX_VARIABLES = 5_000
 # Room for labels and statistics beside the matrix. It is also how many cells we look at to tell
@@ -30,13 +30,16 @@ _FILLED_LINE = re.compile(r'^(?:[^\S\n]|[,;|"])*+[^\n]++', re.MULTILINE)
 _COMMENT = re.compile(
     r'\s*+"?(?:/covariance[\s,;"]*+$|sep=.[\s"]*+$|# (?!.*\b1\W++2\b)|#$|//)', re.IGNORECASE
 )
+_DELIMITED_FRACTION = re.compile(r"[\t,;| ]-?\d*+\.\d|;-?\d*+,\d")
 # A rule, which in polars holds the types of the columns.
 _RULE = re.compile(r"(?=.*?(?:[-=_\u2500-\u257f]{3}|\|))(?:[-=_+:|\s\u2500-\u257f]|f64|f32)++")
 _ARRAY = re.compile(r"\s*+(?:(?:np\.)?array\()?\[\s*+\[")
 # The prefixes of knitr and reprex, and R's opening quote before the text for getCov.
 _PREFIX = re.compile(r"^\s*+(?:#[#>] |[\w.]++ *+(?:<-|=) *+')")
 _SUFFIX = re.compile(r"(?<=[\s0-9])'\)?\s*+$| \\$")  # that quote's end, and pandas' wrapped line
-_INTERVAL = re.compile(r"[\[(] ?{0} ?(?:[,;]|to) ?{0} ?[\])]".format(r"[-\u2212\u2013]?\d*+\.\d++"))
+_BOUND = r"[-\u2212\u2013]?\d*+\.\d++"
+# Right after a word it is part of a name, as in "age_(0.5, 1.5]".
+_INTERVAL = re.compile(rf"(?<![^\W\d]|=)[\[(] ?{_BOUND} ?(?:[,;]|to) ?{_BOUND} ?[\])]")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 _BAR = re.compile("[\u2502\u2503\u2506\u2551]")
 _MARKUP = {
@@ -46,6 +49,7 @@ _MARKUP = {
     ),
     "&": re.compile(r"\\multicolumn\{1\}\{\w\}|\\phantom\{.\}|\\[A-Za-z]++|\\[\\,]?|[${}^]"),
 }
+_WHOLE_AS_DECIMAL = re.compile(r"([0-9]{1,3})[.,]0++")
 _OPENING_QUOTE = re.compile(r'(?:^|[\s,;|])"')
 _DIGITS, _LETTERS = re.compile(r"[0-9][0-9.]*+"), re.compile(r"[^\W\d_]{2,}+")
 SIZE_LINE = re.compile(
@@ -129,10 +133,12 @@ def split_lines(text: str) -> tuple[list[Line], str]:
     texts = list(_filled_lines(text))
     sample = texts if len(texts) < 2 * MARGIN else texts[:MARGIN] + texts[-MARGIN:]
     delimiter = _delimiter([text[:_MAX_PROSE] for _, text in sample])
-    moved = _inner_labels([_cells(*line, delimiter) for line in sample[:MARGIN]])
+    top = [_cells(*line, delimiter) for line in sample[:MARGIN]]
+    header = _header_with_decimals(top)
+    moved = _inner_labels([_renumbered(cells, header) for cells in top])
     lines = []
     for number, text in texts:
-        cells = _cells(number, text, delimiter)
+        cells = _renumbered(_cells(number, text, delimiter), header)
         if moved and len(cells) >= moved:
             cells = [*(cells[moved : moved + 1] or [""]), *cells[:moved], *cells[moved + 1 :]]
         if any(cells):
@@ -140,6 +146,48 @@ def split_lines(text: str) -> tuple[list[Line], str]:
     if delimiter != " ":
         _refuse_text_cell(lines)
     return lines, delimiter
+
+
+def _header_with_decimals(rows: list[list[str]]) -> list[str] | None:
+    """Return the words of a header whose column numbers were saved as 1.0 2.0 3.0, if any."""
+    filled = [i for i, cells in enumerate(rows) if _has_entries(cells)]
+    if len(filled) < 2 or _first_of_run(rows[filled[0]]) not in (1, 2):
+        return None
+    words, below = _words(rows[filled[0]]), _words(rows[filled[1]])
+    above = rows[filled[0] - 1] if filled[0] else []
+    # Under a line of names, such numbers are the first row of the matrix.
+    if not below or statistic_of(below[0]) or not {*words[:1], below[0]}.isdisjoint(above):
+        return None
+    is_heading = not words or any(statistic_of(word) or is_corner(word) for word in words)
+    own, following = (bool(NUMBERED.match(" ".join(rows[i]).strip())) for i in filled[:2])
+    return words if is_heading or (following and not own) else None
+
+
+def _renumbered(cells: list[str], header: list[str] | None) -> list[str]:
+    """Drop the decimals from the numbers of the columns in such a `header`, and of a row."""
+    if header is None:
+        return cells
+    if _first_of_run(cells) and set(_words(cells)) <= set(header):
+        return [whole[1] if (whole := _WHOLE_AS_DECIMAL.fullmatch(x)) else x for x in cells]
+    if len(cells) > 1 and is_text(cells[1]) and (whole := _WHOLE_AS_DECIMAL.fullmatch(cells[0])):
+        return [whole[1], *cells[1:]]
+    return cells
+
+
+def _has_entries(cells: list[str]) -> bool:
+    return any(map(is_fraction, cells[:MARGIN])) and not PROSE.search(" ".join(cells[:MARGIN]))
+
+
+def _words(cells: list[str]) -> list[str]:
+    return list(filter(is_text, cells[:MARGIN]))
+
+
+def _first_of_run(cells: list[str]) -> int:
+    """Return 4 for cells whose only numbers are 4.0 5.0 6.0, and 0 if they do not count so."""
+    found = [_WHOLE_AS_DECIMAL.fullmatch(cell) for cell in cells[:MARGIN] if is_number(cell)]
+    numbers = [int(whole[1]) if whole else 0 for whole in found]
+    is_run = numbers and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return numbers[0] if is_run else 0
 
 
 def _refuse_text_cell(lines: list[Line]) -> None:
@@ -169,7 +217,7 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
         if "'" in line or line.endswith("\\"):
             line = _SUFFIX.sub("", line)
         # A comment has no delimiter of a table, as "# of children,1,.5" does.
-        is_comment = _COMMENT.match(line) and not (count and re.search(r"[\t,;| ]-?\d*\.\d", line))
+        is_comment = _COMMENT.match(line) and not (count and _DELIMITED_FRACTION.search(line))
         if not (is_comment or _RULE.fullmatch(line)):
             yield number, line
 

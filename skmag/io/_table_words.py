@@ -18,10 +18,16 @@ COEFFICIENT = re.compile(
     r"|Korrelation nach Pearson|Correlaci\xf3n de Pearson|Corr\xe9lation de Pearson)\b"
     r"|^(?:Correlation|CORR|COV)(?= |$)"
 )
+_COUNT = r"([0-9]{1,3}(?:[,.'\xa0\u2009\u202f ][0-9]{3}\b)++|[0-9]++)"
 _SAMPLE_SIZE = re.compile(
-    r"\b(?:n|obs|sample size)[*_$]*+\s*+[=:]\s*+"
-    r"([0-9]{1,3}(?:[,.'\xa0\u2009\u202f ][0-9]{3}\b)++|[0-9]++)",
-    re.IGNORECASE,
+    rf"\b(?:n|obs|sample size)[*_$]*+\s*+[=:]\s*+{_COUNT}"
+    # On a line of its own, as Stata, Mplus and lavaan print it.
+    rf"|^[ \t(]*+(?:number of )?(?:observations|cases)[ \t=:]++{_COUNT}[ \t)]*+$"
+    rf"|^[ \t(]*+{_COUNT} observations[ \t)]*+$"
+    # Under a caption or a command, as R and Stata print it.
+    r"|^[ \t>.$]*+(?:n|n\.?obs|sample[ ._](?:size|nobs)|nrow\([\w.]++\)|count)[ \t:]*+\n"
+    rf"[ \t]*+(?:\[1\] )?{_COUNT}[ \t]*+$",
+    re.IGNORECASE | re.MULTILINE,
 )
 _SEVERAL_SIZES = re.compile(
     r"\bn'?s?[*_$]*+\s*+(?:rang|var[iy]|=\s*+[0-9,]++\s*+(?:[-\u2013\u2014/]|to\b)\s*+[0-9])", re.I
@@ -103,5 +109,6 @@ def abbreviates(short: str, long: str) -> bool:
 
 def stated_size(prose: str) -> int | None:
     """Return the "N = 250" of a title or a note, unless it gives several sizes or a range."""
-    sizes = {int(re.sub(r"\D", "", size)[:18]) for size in _SAMPLE_SIZE.findall(prose)}
+    written = ("".join(groups) for groups in _SAMPLE_SIZE.findall(prose))
+    sizes = {int(re.sub(r"\D", "", size)[:18]) for size in written}
     return (sizes.pop() or None) if len(sizes) == 1 and not _SEVERAL_SIZES.search(prose) else None
