@@ -96,7 +96,7 @@ class DotParser(DagittyParser):
         for (tail, written, head, _), (attributes, line) in self.edges.items():
             spelling = self.drawn(written, attributes, line)
             drawing.add_edge(spelled_edge(self.names[tail], spelling, self.names[head]), line)
-        labels, tuples = {}, {}
+        labels, tuples = dict[Node, Node](), dict[Node, Node]()
         for node, (attributes, line) in self.node_attributes.items():
             name = self.names[node]
             if attributes and says_latent(attributes):
@@ -232,7 +232,8 @@ class DotParser(DagittyParser):
         # An edge is stated again by its ends in a strict graph, and otherwise only by its key.
         tag = self.edges_drawn if key is None and not self.is_strict else key
         # {a b c} -- {a b c} is how a clique is written, and its loops are not meant.
-        is_clique = SPELLINGS[written][0] in SYMMETRIC and len(left) > 1 and left == right
+        is_listed_twice = left is not right and len(left) > 1 and left == right
+        is_clique = is_listed_twice and SPELLINGS[written][0] in SYMMETRIC
         new = self.edge_defaults | stated, symbol.line
         for a, b in product(left, right):
             if a == b and is_clique:

@@ -18,9 +18,10 @@ COEFFICIENT = re.compile(
     r"|Korrelation nach Pearson|Correlaci\xf3n de Pearson|Corr\xe9lation de Pearson)\b"
     r"|^(?:Correlation|CORR|COV)(?= |$)"
 )
-_COUNT = r"([0-9]{1,3}(?:[,.'\xa0\u2009\u202f ][0-9]{3}\b)++|[0-9]++)"
+_COUNT = r"([0-9]{1,3}(?:,[0-9]{3})++|[0-9]++)"
 _SAMPLE_SIZE = re.compile(
-    rf"\b(?:n|obs|sample size)[*_$]*+\s*+[=:]\s*+{_COUNT}"
+    r"\b(?:n|obs|sample size)[*_$]*+\s*+[=:]\s*+"
+    r"([0-9]{1,3}(?:[,.'\xa0\u2009\u202f ][0-9]{3}\b)++|[0-9]++)"
     # On a line of its own, as Stata, Mplus and lavaan print it.
     rf"|^[ \t(]*+(?:number of )?(?:observations|cases)[ \t=:]++{_COUNT}[ \t)]*+$"
     rf"|^[ \t(]*+{_COUNT} observations[ \t)]*+$"

@@ -1,4 +1,5 @@
 import re
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -198,3 +199,26 @@ def test_only_the_chosen_columns_of_a_file_are_read(parquet, weighted):
         model.fit(lazy[list("abcde")], sample_weight=lazy.w if weighted else None)
     assert seen <= set("abcdew")
     assert model.n_samples_ == (parquet[1].w.sum() if weighted else 400)
+
+
+def test_arrays_under_query_planning():
+    # The setting counts only if it is made before dask.array is imported.
+    program = """
+import dask
+dask.config.set({"array.query-planning": True, "scheduler": "synchronous"})
+import dask.array as da, dask.dataframe as dd, pandas as pd
+from numpy.testing import assert_allclose
+from skmag import AncestralGraphCovariance as M
+from tests.data.helpers import GRAPH, assert_same_fit, counts, rows
+X, w = rows(200), counts(200)
+array, table = da.from_array(X, (70, 2)) + 0, dd.from_pandas(pd.DataFrame(X), 3)
+model = M(GRAPH).fit(X, sample_weight=w)
+assert_same_fit(M(GRAPH).fit(array), M(GRAPH).fit(X))
+for weights in w, da.from_array(w, 45), dd.from_pandas(pd.Series(w), 4):
+    assert_same_fit(M(GRAPH).fit(array, sample_weight=weights), model)
+assert_same_fit(M(GRAPH).fit(table, sample_weight=da.from_array(w, 70)), model)
+assert_allclose(model.score(array), model.score(X))
+"""
+    root = Path(__file__).parents[2]
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
+    assert run.returncode == 0, run.stderr

@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skmag.io import read_covariance
@@ -350,3 +351,72 @@ def test_open_files_and_text_in_place_of_a_path():
         read_covariance("a b\n1\n.5 1")
     with pytest.raises(TypeError, match="path or an open file"):
         read_covariance(np.eye(2))
+
+
+@pytest.mark.parametrize("sep", ",;\t|")
+@pytest.mark.parametrize(
+    "name",
+    ["Zone (1 = town; 2 = farm)", "Zone (1;2;3)", "Q1|2", "R & 2", "a\t1", "age_(0.5, 1.5]"],
+)
+def test_a_separator_inside_a_name_does_not_decide_the_dialect(name, sep):
+    for names in [name, "b", "c"], [name, f"{name} b", f"{name} c"]:
+        found = read(pd.DataFrame(R, names, names).to_csv(sep=sep))
+        assert found.feature_names == names
+        assert np.array_equal(found.covariance, R)
+
+
+TRIANGLE = "   a     b     c\na  1.00\nb -0.42  1.00\nc  0.30  0.15  1.00\n"
+PAIRWISE = """     |      a      b      c
+-----+---------------------
+   a | 1.0000
+     |    120
+   b |-0.4200 1.0000
+     |    120    120
+   c | 0.3000 0.1500 1.0000
+     |    120    120    {}
+""".replace("|-", "| -")
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        (f"Correlation matrix\n{TRIANGLE}Sample Size \n[1] 120", 120),
+        (f"$cov\n{TRIANGLE}\n$center\n[1] 0 0 0\n\n$n.obs\n[1] 120", 120),
+        (f"> nrow(d)\n[1] 120\n> cor(d)\n{TRIANGLE}", 120),
+        (f"{TRIANGLE}\nn= 120 ", 120),
+        (f". count\n  1,200\n. correlate a b c\n{TRIANGLE}", 1200),
+        (f"Number of observations = 120\n\n{TRIANGLE}", 120),
+        (f" Number of observations        120\n{TRIANGLE}", 120),
+        (f"(120 observations)\n{TRIANGLE}", 120),
+        (PAIRWISE.format(120), 120),
+        (PAIRWISE.format(115), None),
+        (f"(5 observations deleted)\nMissing observations: 5\n{TRIANGLE}", None),
+        (f"Number of observations     115     120\n{TRIANGLE}", None),
+        (f"$n.obs\n[1] 120 115\n{TRIANGLE}", None),
+    ],
+)
+def test_a_sample_size_that_stands_apart(text, size):
+    found = read(text)
+    assert found.n_samples == size
+    assert np.array_equal(found.covariance, R)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Variable,M,SD,1.0,2.0,3.0\n1. a,3,2.0,-\n2. b,7,1.0,-.42**,-\n3. c,5,1.0,.30,.15,-",
+        "Table 1\nVariable M SD 1.00 2.00\n1. a 3 2.0\n2. b 7 1.0 -.42\n3. c 5 1.0 .30 .15",
+        "Variable,M,SD,2.0,3.0\n1. a,3,2.0,-.42,.30\n2. b,7,1.0,,.15\n3. c,5,1.0,,",
+        ";;SD;1,0;2,0;3,0\n1,0;a;2,0;1,0\n2,0;b;1,0;-0,42;1,0\n3,0;c;1,0;0,3;0,15;1,0",
+        ",1.0,2.0,3.0\na,1.0\nb,-0.42,1.0\nc,0.3,0.15,1.0\nM,1.0,2.0,3.0\nSD,2.0,1.0,1.0",
+    ],
+)
+def test_column_numbers_that_were_saved_with_decimals(text):
+    found = read(text)
+    assert found.feature_names == ["a", "b", "c"]
+    assert np.allclose(found.covariance, R * np.outer([2, 1, 1], [2, 1, 1]))
+
+
+@pytest.mark.parametrize("text", [",M,y\nM,1.0,2.0\ny,2.0,9.0", "x 1.0 2.0\ny 2.0 9.0"])
+def test_a_first_row_that_counts_up_is_no_header(text):
+    assert read(text).covariance.tolist() == [[1, 2], [2, 9]]

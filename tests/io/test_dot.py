@@ -1,12 +1,20 @@
+import json
 import shutil
 import subprocess
 from itertools import pairwise
 from xml.etree import ElementTree
 
+import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 
+from skmag import AncestralGraphCovariance
 from skmag.graph import PAG, MixedGraph
+from skmag.graph._pag import MARKS
 from skmag.io import format_graph, parse_graph
+from skmag.io._dot import DotParser
+from tests.io.graphviz_answers import ANSWERS
 
 G = MixedGraph.from_string
 
@@ -43,6 +51,18 @@ def test_marks():
             G("a -> b"),
         ),
         ('digraph { U [observed="no"]; U -> a; U -> b; a [S=2] }', G("a <-> b")),
+        ("strict digraph { a -> b; a -> b [dir=both] }", G("a <-> b")),
+        ("digraph { a -> b [key=k]; a -> b [key=k, dir=both] }", G("a <-> b")),
+        ("digraph { a -> b; a -> b [dir=both] }", G("a -> b; a <-> b")),
+        ("digraph { subgraph s {a b} c -> subgraph s {d} }", G("c -> {a b d}")),
+        ("digraph { subgraph s { edge [dir=both] } subgraph s { a -> b } }", G("a <-> b")),
+        ("digraph <g> { -.5 -> <g> }", G("'-.5' -> g")),
+        ("graph { {a b c} -- {a b c} }", G("a -- b -- c -- a")),
+        ("digraph { u, v [latent=true]; u -> {a b}; v -> {b c} }", G("a <-> b <-> c")),
+        ('digraph { node [label="\\N"]; 0 [label="\\N"]; 0 -> 1 }', G("0 -> 1")),
+        ('digraph { node [label="x\\N"]; 0 -> 1 }', G("x0 -> x1")),
+        ('digraph { 0 [label="R&amp;D"]; 1 [label=<<b>x</b>>]; 0 -> 1 }', G("'R&D' -> x")),
+        ("digraph { 0 [xlabel=y]; 1 [xlabel=x]; 0 -> 1 }", G("y -> x")),
         # As igraph and Tetrad 7.6.8 write it.
         ('digraph { 0 [name="y"]; 1 [name="x"]; 1 -> 0 }', G("x -> y")),
         (
@@ -68,6 +88,43 @@ def test_edges_are_read_as_graphviz_draws_them(text, expected):
 def test_faults(text, message):
     with pytest.raises(ValueError, match=message):
         parse_graph(text)
+
+
+@pytest.mark.filterwarnings("ignore:Graphviz passes over")
+def test_generated_texts_are_read_as_graphviz_drew_them_or_refused():
+    answers, n_read = json.loads(ANSWERS.read_text()), 0
+    for answer in answers:
+        try:
+            drawing = DotParser(answer["text"]).parse()
+        except ValueError:
+            continue
+        edges = {frozenset(zip((str(a), str(b)), MARKS[kind])) for a, kind, b in drawing.edges}
+        assert sorted(map(str, drawing.nodes)) == sorted(answer["nodes"]), answer["text"]
+        assert edges == {frozenset(map(tuple, ends)) for ends in answer["edges"]}, answer["text"]
+        n_read += 1
+    assert n_read > 0.75 * len(answers)
+
+
+def test_a_direction_in_capitals_is_passed_over_as_graphviz_does():
+    with pytest.warns(UserWarning, match="Graphviz passes over dir='BOTH'"):
+        assert parse_graph('digraph { a -> b [dir="BOTH"] }') == G("a -> b")
+
+
+@pytest.mark.parametrize(
+    ("last", "message"), [({}, "but not 2"), ({"label": "dose"}, "labelled 'dose'")]
+)
+def test_numbers_are_no_positions_where_labels_name_only_some_columns(last, message):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)))
+    X.columns = ["level", "dose", "pain"]
+    attributes = "".join(f"[label={label}]" for label in last.values())
+    with pytest.raises(ValueError, match=message):
+        parse_graph(f"digraph {{ 0 [label=dose]; 1 [label=level]; 2 {attributes}; 0 -> 1 -> 2 }}")
+    source = nx.DiGraph([(0, 1), (1, 2)])
+    nx.set_node_attributes(source, {0: {"label": "dose"}, 1: {"label": "level"}, 2: last})
+    with pytest.raises(ValueError, match=message):
+        AncestralGraphCovariance(source).fit(X)
+    source.nodes[2]["label"] = "pain"
+    assert AncestralGraphCovariance(source).fit(X).graph_ == G("dose -> level -> pain")
 
 
 def test_an_integer_and_its_string_are_not_merged():
