@@ -17,7 +17,6 @@ from skmag.graph._drawing import Drawing, Graph
 from skmag.graph._networkx import DIRECTIONS, drawn_kind, says_latent
 from skmag.graph._pag import CIRCLE, HEAD, MARKS, TAIL
 from skmag.graph._text import (
-    MAX_NAME_LENGTH,
     SPELLINGS,
     SYMMETRIC,
     format_name,
@@ -41,8 +40,9 @@ _SHAPING = ("dir", "arrowhead", "arrowtail", "style", "color", "arrowsize")
 _WORD = r"[\w.\u0300-\u036f]"
 _NUMERAL = re.compile(r"-?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)")
 _KEYWORDS = ("graph", "node", "edge", "subgraph")
-# Far more than Graphviz has. Each is copied to each node of a list.
-_MAX_ATTRIBUTES = 200
+# Defaults and lists let a short text give long attributes to many nodes or edges. This much, in
+# characters, is enough for a million edges as `format_dot` writes them.
+_MAX_COPIED = 100_000_000
 _IN_NAME = {"\\": "\\", "n": "\n", "r": "\r"}
 _IN_LABEL = {"n": "\n", "l": "\n", "r": "\n"}
 _ENTITY = re.compile(r"&(?:#([0-9]{1,6})|#[xX]([0-9a-fA-F]{1,5})|(\w{1,8}));")
@@ -79,6 +79,7 @@ class DotParser(DagittyParser):
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.is_strict = self.tokens.next.text.lower() == "strict"
+        self.copied = 0
         self.open_scopes = [_Scope()]
         # Those of the open scopes together, the innermost prevailing.
         self.node_defaults, self.edge_defaults = Attributes(), Attributes()
@@ -148,10 +149,8 @@ class DotParser(DagittyParser):
                 raise self.unclear_comma(first.line)
             nodes.update(self.declare(self.name()))
             has_comma = True
-        attributes = self.attributes()
-        if len(attributes) > _MAX_ATTRIBUTES:
-            raise line_error(first.line, f"it has over {_MAX_ATTRIBUTES} attributes. Remove some.")
-        if attributes:
+        if attributes := self.attributes():
+            self.count_copies(attributes, len(nodes), first.line)
             for node in nodes:
                 known = self.node_attributes[node][0]
                 known.update(attributes)
@@ -215,6 +214,7 @@ class DotParser(DagittyParser):
             name = _unescaped(node)
             self.names[node] = read_name(name, token.line, quoted=True)
         if node not in self.node_attributes:
+            self.count_copies(self.node_defaults, 1, token.line)
             self.node_attributes[node] = dict(self.node_defaults), token.line
         for scope in self.open_scopes[2:]:
             scope.members[node] = None
@@ -235,6 +235,7 @@ class DotParser(DagittyParser):
         is_listed_twice = left is not right and len(left) > 1 and left == right
         is_clique = is_listed_twice and SPELLINGS[written][0] in SYMMETRIC
         new = self.edge_defaults | stated, symbol.line
+        self.count_copies(new[0], len(left) * len(right), symbol.line)
         for a, b in product(left, right):
             if a == b and is_clique:
                 continue
@@ -246,6 +247,13 @@ class DotParser(DagittyParser):
                 self.edges[edge] = self.edges[edge][0] | stated, symbol.line
             else:
                 self.edges[edge] = new
+
+    def count_copies(self, attributes: Attributes, count: int, line: int) -> None:
+        """Refuse a text whose attributes expand too far. Each also costs 10 for its own storage."""
+        for key, value in attributes.items():
+            self.copied += count * (len(key) + len(value or "") + 10)
+        if self.copied > _MAX_COPIED:
+            raise line_error(line, "too many nodes or edges share long attributes. Remove those.")
 
     def drawn(self, written: str, attributes: Attributes, line: int) -> str:
         """Return the spelling of an edge as it is drawn."""
@@ -307,14 +315,12 @@ def _shown_label(number: int, attributes: Attributes, line: int) -> str:
     """Return the text that names a numbered node, or nothing if it shows just its number."""
     labels = (attributes.get(key) for key in ("name", "label", "xlabel"))
     label = next((label for label in labels if label and label != "\\N"), "")
-    if len(label) > 10 * MAX_NAME_LENGTH:
-        raise line_error(line, f"the label of the node {number} is too long. Shorten it.")
     is_html = isinstance(label, _Html)
     is_record = (attributes.get("shape") or "").endswith("record")
     if is_html:
         is_one_name = len(re.findall(r"<td\b", label, re.IGNORECASE)) < 2
-        label = re.sub(r"<br\b[^>]*+>", "\n", re.sub(r"[\t\n]", "", label), flags=re.IGNORECASE)
-        label = re.sub(r"<[^>]*+>", "", label).strip()
+        label = re.sub(r"<br\b[^<>]*+>", "\n", re.sub(r"[\t\n]", "", label), flags=re.IGNORECASE)
+        label = re.sub(r"<[^<>]*+>", "", label).strip()
     else:
         is_one_name = not (is_record and re.search(r"[|{}<>]", label))
     if not is_one_name or re.search(r"\\[GE]", label.replace("\\\\", "")):

@@ -179,6 +179,9 @@ def test_advised_keywords_and_calls():
     with pytest.warns(UserWarning, match="sem_covariances=True"):
         parse_graph("y ~ a + b")
     assert parse_graph("y ~ a + b", sem_covariances=True) == G("a -> y <- b; a <-> b")
+    default = f"edge [color={'x' * 200_000}]"
+    wide = f"digraph {{ {default} a -> {{ {' '.join(f'b{i}' for i in range(600))} }} }}"
+    assert len(follow(parse_graph, wide, "Remove those", default, "").edges) == 600
     text = "dag { u [latent]; a -> u -> b; " + " ".join(f"x{i}" for i in range(20_000)) + " }"
     unmarked = follow(parse_graph, text, "call skmag.graph.latent_projection", "[latent]", "")
     assert latent_projection(unmarked, ["u"]).edges == (("a", "->", "b"),)
