@@ -1,5 +1,6 @@
 """All that a fit needs to know of a graph, worked out once for given columns."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -33,7 +34,10 @@ class Plan:
         column_of = {node: column for column, node in enumerate(self.nodes)}
         columns = [column_of[node] for node in self.graph.nodes]
         # Ordered by name, so that neither the graph's listing nor the columns' order matters.
-        by_name = sorted(range(p), key=lambda i: label_order(self.graph.nodes[i]))
+        names: Sequence[Any] = self.graph.nodes
+        if set(map(type, names)) not in ({int}, {str}):
+            names = list(map(label_order, names))
+        by_name = sorted(range(p), key=names.__getitem__)
         self._numbering = self.graph._adjacency, columns, by_name
 
     @cached_property
@@ -56,11 +60,24 @@ def cached_plan(
     # 0 equals 0.0, yet the one is a position and the other a name.
     types = frozenset(map(type, graph.nodes)), frozenset(map(type, labels or ()))
     cache = _small_plans if p <= _MAX_SMALL else _large_plans
-    return cache(types, graph, labels, p, extra_features, ancestral)
+    return cache(types, _Listed(graph), labels, p, extra_features, ancestral)
 
 
-def _new_plan(types: object, *arguments: Any) -> Plan:
-    return Plan(*arguments)
+class _Listed:
+    """A graph as the key of a cache. Its own hash would cost a first fit a fifth of its time."""
+
+    def __init__(self, graph: MixedGraph) -> None:
+        self.graph = graph
+
+    def __hash__(self) -> int:
+        return self.graph._listing_hash
+
+    def __eq__(self, other: Any) -> bool:
+        return self.graph is other.graph or self.graph == other.graph
+
+
+def _new_plan(types: object, key: _Listed, *arguments: Any) -> Plan:
+    return Plan(key.graph, *arguments)
 
 
 _small_plans, _large_plans = lru_cache(maxsize=32)(_new_plan), lru_cache(maxsize=1)(_new_plan)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -50,18 +51,36 @@ class Block:
     undirected: bool = False
     downstream: tuple[int, ...] = ()  # parents from outside that descend from the district
 
+    @classmethod
+    def numbered(
+        cls,
+        adjacent: list[list[int]],
+        arrows: list[Pair],
+        undirected: bool,
+        downstream: list[int],
+    ) -> "Block":
+        """Make a block whose nodes are 0, 1, ..., and whose other parents count on from there.
+
+        `adjacent` has the spouses or neighbours of each node, in ascending order.
+        """
+        edges = [(i, j) for i, others in enumerate(adjacent) for j in others if j < i]
+        nodes = tuple(range(len(adjacent)))
+        block = cls(nodes, tuple(arrows), tuple(edges), undirected, tuple(downstream))
+        # This fills the cached property, which would otherwise work the lists out again.
+        vars(block)["adjacent"] = adjacent
+        return block
+
     @cached_property
     def layout(self) -> ParameterLayout:
         position = {node: i for i, node in enumerate(self.nodes)}
         for _, parent in self.arrows:
             position.setdefault(parent, len(position))
         pairs = [*self.arrows, *zip(self.nodes, self.nodes), *self.symmetric_edges]
-        return ParameterLayout(
-            np.array(list(position), np.intp),
-            np.array([position[row] for row, _ in pairs], np.intp),
-            np.array([position[column] for _, column in pairs], np.intp),
-            len(self.arrows),
-        )
+        ends: Iterator[int] = chain.from_iterable(pairs)
+        if list(position) != list(position.values()):
+            ends = map(position.__getitem__, ends)
+        rows, columns = np.fromiter(ends, np.intp, 2 * len(pairs)).reshape(-1, 2).T.copy()
+        return ParameterLayout(np.array(list(position), np.intp), rows, columns, len(self.arrows))
 
     @cached_property
     def adjacent(self) -> list[list[int]]:
@@ -135,7 +154,7 @@ def split(adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]) ->
 
     Blocks, their nodes and their edges follow `order`, which lists every node once.
     """
-    rank = np.argsort(order).tolist()
+    rank = np.array(order).argsort().tolist()
     by_count: defaultdict[int, list[int]] = defaultdict(list)
     for node in order:
         if not (adjacency.spouses[node] or adjacency.neighbors[node]):
@@ -143,7 +162,7 @@ def split(adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]) ->
             by_count[len(parents)] += node, *parents
     by_shape = defaultdict(list, {_regression(k): nodes for k, nodes in by_count.items()})
     for shape, variables in _joined_blocks(adjacency, rank):
-        by_shape[shape] += variables
+        by_shape[shape].extend(variables)
     column_of = np.array(columns, np.intp)
     return [
         BlockGroup(shape, column_of[nodes].reshape(-1, len(shape.layout.variables)))
@@ -162,19 +181,19 @@ def _joined_blocks(adjacency: Adjacency, rank: list[int]) -> Iterator[tuple[Bloc
     parents, _, spouses, neighbors = adjacency
     in_order = partial(sorted, key=rank.__getitem__)
     for undirected, adjacent in (True, neighbors), (False, spouses):
+        if not any(adjacent):
+            continue
         sets = sorted(map(in_order, components(adjacent)), key=lambda nodes: rank[nodes[0]])
         outside = [list({j for i in nodes for j in parents[i]}.difference(nodes)) for nodes in sets]
         for nodes, downstream in zip(sets, descendants_among(adjacency, sets, outside)):
             number = {node: i for i, node in enumerate(nodes)}
-            arrows, edges = [], []
-            for i, node in enumerate(nodes):
-                arrows += [(i, number.setdefault(j, len(number))) for j in in_order(parents[node])]
-                edges += [(i, j) for j in sorted(map(number.__getitem__, adjacent[node])) if j < i]
-            shape = Block(
-                tuple(range(len(nodes))),
-                tuple(arrows),
-                tuple(edges),
-                undirected,
-                tuple(sorted(number[j] for j in downstream)),
-            )
+            number_of = number.__getitem__
+            joined = [sorted(map(number_of, adjacent[node])) for node in nodes]
+            arrows = [
+                (i, number.setdefault(parent, len(number)))
+                for i, node in enumerate(nodes)
+                if parents[node]
+                for parent in in_order(parents[node])
+            ]
+            shape = Block.numbered(joined, arrows, undirected, sorted(map(number_of, downstream)))
             yield shape, list(number)

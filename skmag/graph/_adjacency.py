@@ -1,7 +1,8 @@
 """A mixed graph on the integers 0 to p - 1, the form that the algorithms work on."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
 
 Neighbours = Sequence[Sequence[int]]
 
@@ -15,15 +16,19 @@ class Adjacency(NamedTuple):
     neighbors: list[list[int]]
 
 
-def adjacency_of(n_nodes: int, edges: Iterable[tuple[int, str, int]]) -> Adjacency:
-    """Sort ``(a, symbol, b)`` edges into the lists of their ends."""
+def adjacency_of(
+    n_nodes: int, edges: Iterable[tuple[Any, str, Any]], index: Mapping[Any, int] | None = None
+) -> Adjacency:
+    """Sort ``(a, symbol, b)`` edges into the lists of their ends, which `index` may number."""
+    position = range(n_nodes) if index is None else index
     empty: list[list[list[int]]] = [[[] for _ in range(n_nodes)] for _ in range(4)]
     parents, children, spouses, neighbors = adjacency = Adjacency(*empty)
     lists = {"->": (children, parents), "<->": (spouses, spouses), "--": (neighbors, neighbors)}
     for a, symbol, b in edges:
         forward, backward = lists[symbol]
-        forward[a].append(b)
-        backward[b].append(a)
+        i, j = position[a], position[b]
+        forward[i].append(j)
+        backward[j].append(i)
     return adjacency
 
 
@@ -42,8 +47,8 @@ def reachable(starts: Iterable[int], neighbours: Neighbours) -> set[int]:
 def components(neighbours: Neighbours) -> Iterator[set[int]]:
     """Yield the connected sets of two nodes or more, for edges that are listed at both ends."""
     seen: set[int] = set()
-    for node, others in enumerate(neighbours):
-        if others and node not in seen:
+    for node in compress(range(len(neighbours)), neighbours):
+        if node not in seen:
             members = reachable([node], neighbours)
             seen |= members
             yield members
@@ -51,7 +56,9 @@ def components(neighbours: Neighbours) -> Iterator[set[int]]:
 
 def topological_order(adjacency: Adjacency) -> list[int]:
     """List parents before children, leaving out the nodes on or below a directed cycle."""
-    waiting = [len(parents) for parents in adjacency.parents]
+    waiting = list(map(len, adjacency.parents))
+    if not any(waiting):
+        return list(range(len(waiting)))
     order = [node for node, count in enumerate(waiting) if not count]
     for node in order:
         for child in adjacency.children[node]:

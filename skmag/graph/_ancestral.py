@@ -101,6 +101,8 @@ def structural_fault(g: MixedGraph) -> str | None:
     """Describe a directed cycle, or an arrowhead that meets an undirected edge."""
     check_mixed_graph(g)
     adjacency, nodes = g._adjacency, g.nodes
+    if not any(adjacency.parents) and not any(adjacency.spouses):
+        return None
     order = topological_order(adjacency)
     if len(order) < len(nodes):
         return (
@@ -124,9 +126,10 @@ def structural_fault(g: MixedGraph) -> str | None:
 def ancestral_fault(g: MixedGraph) -> str | None:
     """Describe one reason why a graph is not ancestral, with a remedy; None if it is."""
     fault = structural_fault(g)
-    if fault is not None:
-        return fault
     adjacency, nodes = g._adjacency, g.nodes
+    # The other faults need both an arrow and a bidirected edge.
+    if fault is not None or not (any(adjacency.parents) and any(adjacency.spouses)):
+        return fault
     for i, j in bows(adjacency):
         pair = nodes[i], nodes[j]
         return (

@@ -279,8 +279,7 @@ class MixedGraph(GraphValue):
     @cached_property
     def _adjacency(self) -> Adjacency:
         """The edges by positions in `nodes`. Shared by all callers: never change it."""
-        index = self._index
-        return adjacency_of(len(index), ((index[a], kind, index[b]) for a, kind, b in self._edges))
+        return adjacency_of(len(self._nodes), self._edges, self._index)
 
     @cached_property
     def _networkx(self) -> dict[str, nx.Graph]:

@@ -73,6 +73,8 @@ def inseparable_pairs(adjacency: Adjacency) -> Iterator[Pair]:
     or more. Only the pairs that pass that test are searched.
     """
     parents, children, spouses, _ = adjacency
+    if not any(parents):
+        return
     ends = sorted(
         node
         for district in components(spouses)

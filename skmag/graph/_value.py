@@ -118,13 +118,20 @@ class GraphValue:
     def _hash(self) -> int:
         return hash((frozenset(self._nodes), self._edge_keys))
 
+    @cached_property
+    def _listing_hash(self) -> int:
+        """A hash that depends on the order of the edges, and so takes a tenth of the time."""
+        return hash((self._nodes, self._edges))
+
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, GraphValue) or other._kind != self._kind:
             return NotImplemented
-        return self._index.keys() == other._index.keys() and self._edge_keys == other._edge_keys
+        if self._index.keys() != other._index.keys():
+            return False
+        return self._edges == other._edges or self._edge_keys == other._edge_keys
 
     @cached_property
     def _sort_key(self) -> tuple[Any, ...]:
