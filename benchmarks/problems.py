@@ -60,6 +60,12 @@ def undirected(p: int, density: float, seed: int = 0) -> Problem:
     return MixedGraph(undirected=nx.gnp_random_graph(p, density, seed=seed)), X
 
 
+def sparse_undirected(p: int, seed: int = 0) -> Problem:
+    """A random undirected graph of mean degree 6, whose Cholesky factor fills in. n = p + 30."""
+    graph = MixedGraph(undirected=nx.gnm_random_graph(p, 3 * p, seed=seed))
+    return graph, make_ancestral_data(graph, p + 30, random_state=seed)
+
+
 def ancestral(p: int, seed: int = 0, undirected_fraction: float = 0.25) -> Problem:
     """A random ancestral graph of mean degree 3 with 40% bidirected edges, and n = 5 p."""
     graph = make_ancestral_graph(
@@ -73,10 +79,13 @@ def mixed(p: int, seed: int = 0) -> Problem:
     return ancestral(p, seed, undirected_fraction=0)
 
 
-def median_seconds(work: Callable[[], object], budget: float = 0.5) -> float:
-    """Repeat up to 200 times within the budget, as the peers are."""
+def median_seconds(
+    work: Callable[[], object], budget: float = 0.5, prepare: Callable[[], object] = lambda: None
+) -> float:
+    """Repeat up to 200 times within the budget, as the peers are. `prepare` is not timed."""
     times: list[float] = []
     while sum(times) < budget and len(times) < 200:
+        prepare()
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

@@ -80,6 +80,7 @@ SPARSE = [
 DENSE = [
     ("Bidirected cycle", problems.cycle, (500, 2000, 5000)),
     ("Undirected grid", problems.grid, (484, 2025, 5041)),
+    ("Random undirected", problems.sparse_undirected, (2025,)),
     ("Ancestral", problems.ancestral, (500, 2000, 5000)),
 ]
 
