@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from skmag import MixedGraph
+from skmag.io import to_adjacency
 
 INSTALL = "sudo apt-get install r-cran-ggm r-cran-lavaan r-cran-glasso libopenblas0-pthread"
 _HERE = Path(__file__).parent
@@ -53,3 +54,20 @@ def run(peer: str, graph: MixedGraph, correlation: np.ndarray, n: int) -> tuple[
         subprocess.run(command, check=True, env={**os.environ, **_ONE_THREAD})
         result = np.fromfile(folder / "result.bin")
     return result[0], result[1:].reshape(p, p)
+
+
+def run_ggm_grid(
+    graphs: list[MixedGraph], covariances: list[np.ndarray], n: int
+) -> tuple[float, np.ndarray]:
+    """Return ggm's CPU seconds for each graph with each covariance, and those fits' deviances."""
+    matrices = []
+    for graph in graphs:
+        order = np.argsort(graph.nodes)
+        matrices.append(to_adjacency(graph, "ggm")[np.ix_(order, order)])
+    with tempfile.TemporaryDirectory() as name:
+        np.array(matrices, float).tofile(Path(name, "graphs.bin"))
+        np.array(covariances).tofile(Path(name, "covariances.bin"))
+        command = ["Rscript", str(_HERE / "ggm_grid.R"), name, str(len(covariances[0])), str(n)]
+        subprocess.run(command, check=True, env={**os.environ, **_ONE_THREAD})
+        result = np.fromfile(Path(name, "result.bin"))
+    return result[0], result[1:]

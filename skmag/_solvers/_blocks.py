@@ -22,9 +22,9 @@ from skmag.graph._reachability import descendants_among
 
 # Up to here a block's dense matrices take 2 MB each, and its restarts are affordable.
 MAX_DENSE_NODES = 500
-# Dense algebra is as fast as a sparse Cholesky factor that has more than _MAX_FILL entries a node,
-# or more than 1 / _MIN_SPARSITY of the nodes. Above MAX_DENSE_NODES the aim is to save memory, so
-# only the second limit applies.
+# A sparse Cholesky factor is faster than a dense one only if its columns are short. On average a
+# column may have _MAX_FILL entries, and may reach one node in _MIN_SPARSITY. Above MAX_DENSE_NODES
+# the aim is to save memory, so only the second limit applies.
 _MAX_FILL = 40
 _MIN_SPARSITY = 8
 
@@ -111,7 +111,9 @@ class Block:
         """The layout of the symmetric matrix's Cholesky factor. None if that is not sparse."""
         _, rows, columns, first = self.layout
         size = len(self.nodes)
-        fill = min(size // _MIN_SPARSITY, _MAX_FILL if size <= MAX_DENSE_NODES else size)
+        fill = size // _MIN_SPARSITY
+        if size <= MAX_DENSE_NODES:
+            fill = min(fill, _MAX_FILL)
         return factor_pattern(rows[first:], columns[first:], fill * size)
 
     @property

@@ -7,7 +7,7 @@ from skmag._solvers._district_newton import fit_icf_and_newton
 from skmag._solvers._icf import first_start, fit_icf, fit_plain_icf, residual_covariance
 from skmag._solvers._ipf import fit_chordal, fit_ipf
 from skmag._solvers._nodewise import fit_nodewise
-from skmag._solvers._quasi_newton import fit_sparse
+from skmag._solvers._quasi_newton import fit_lbfgs
 from skmag._solvers._restarts import Climb, restart
 from skmag._solvers._types import BlockFit, Correlation, Settings
 from skmag._utils._dense import inverse_and_log_det, symmetric
@@ -69,11 +69,12 @@ def climb_district(block: Block, sample: Correlation, start: Array, tol: float) 
 
 
 def _district_route(block: Block, sample: Correlation) -> tuple[Climb, Indices]:
-    large = len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None
-    order = sample.strength_within(block.layout.variables)[: len(block.nodes)].argsort(
-        kind="stable"
-    )
-    return fit_sparse if large else fit_icf_and_newton, order
+    """Return the solver of a district, and an order of its nodes that the data decide."""
+    strength = sample.strength_within(block.layout.variables)[: len(block.nodes)]
+    order = strength.argsort(kind="stable")
+    if len(block.nodes) >= LARGE_DISTRICT and block.factor_pattern is not None:
+        return fit_lbfgs, order
+    return fit_icf_and_newton, order
 
 
 def block_objective(block: Block, fit: BlockFit, part: Array) -> float:

@@ -5,7 +5,7 @@ the matrix of its variables or, for a large block of a sparse fit, what its solv
 matrices of its edges if it is undirected, and otherwise a root of the matrix.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +35,14 @@ def fit_group(
 ) -> GroupFit:
     """Fit each block to its moments, which the penalty overwrites.
 
-    NoMaximum names columns of the data. `starts` has a row of parameters for each district to climb
-    from, in place of any restarts.
+    NoMaximum names columns of the data.
+
+    Parameters
+    ----------
+    moments : for each block, the standardized second moments of its variables. A large block of a
+        sparse fit has those of each edge if it is undirected, and otherwise a root of them.
+    data : describes all the columns.
+    starts : a row of parameters for each district to climb from, in place of any restarts.
     """
     shape, variables = group
     is_large = data.sparse and shape.is_large
@@ -45,9 +51,12 @@ def fit_group(
         moments *= 1 - data.shrinkage
         moments[:, diagonal, diagonal] = 1
     is_stack = len(shape.nodes) == 1 and (shape.undirected or len(variables) >= _MIN_STACK)
+    alone: Iterable[int] = range(len(variables))
+    if is_stack:
+        # Of a stack, only the doubtful are fitted alone, to raise an error if they are singular.
+        alone = data.doubtful(moments, variables)
     fits = []
-    # Of a stack, only the doubtful are fitted alone, to raise an error if they are singular.
-    for k in data.doubtful(moments, variables) if is_stack else range(len(variables)):
+    for k in alone:
         try:
             if is_large:
                 fit = _fit_large(shape, moments[k], data.take(variables[k]), settings)
@@ -70,7 +79,14 @@ def fit_group(
 def group_objective(
     group: BlockGroup, fit: GroupFit, moments: Any, variances: Array, sparse: bool
 ) -> float:
-    """Return the objective of a fitted group on other moments. `variances` are of all columns."""
+    """Return the objective of a fitted group on other moments.
+
+    Parameters
+    ----------
+    moments : in the form that `fit_group` takes.
+    variances : the second moments of all the columns, in the same units.
+    sparse : whether large blocks were fitted with no dense matrix.
+    """
     shape, variables = group
     if not fit.fits:
         seen = _residual_variances(fit.parameters[:, :-1], moments)

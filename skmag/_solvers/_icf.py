@@ -1,4 +1,4 @@
-"""Iterative Conditional Fitting of a district."""
+"""Iterative Conditional Fitting of a district. `_kernel/_icf.pxi` derives its sweep."""
 
 import numpy as np
 from scipy import linalg
@@ -13,7 +13,16 @@ from skmag._utils._types import Array, Indices
 def fit_icf(
     block: Block, root: Array, start: Array, order: Indices, settings: Settings
 ) -> BlockFit:
-    """Sweep the nodes in `order`, with extrapolation, until the gradient vanishes."""
+    """Sweep the nodes in `order`, with extrapolation, until the gradient vanishes.
+
+    Parameters
+    ----------
+    block : a district.
+    root : any R whose R R' is the sample's correlation of the block's variables.
+    start : parameters in the order of the block's layout, with Omega positive definite.
+    order : the positions of the nodes, in the order in which a sweep visits them.
+    settings : only `tol` and `max_iter` are read.
+    """
     _, rows, columns, n_coefficients = block.layout
     parameters = start.copy()
     objective, log_det, inverse, n_iter, gradient = kernel().icf(
@@ -31,11 +40,13 @@ def _least_squares(block: Block, root: Array) -> Array:
     """Fit the arrows alone.
 
     Near the diagonal start an instrument has no effect yet, so the first step throws a bow's
-    coefficient far out. One such climb in 20 never came back, on random true models.
+    coefficient far out, and the climb may never come back.
     """
     _, rows, columns, m = block.layout
     size = len(block.nodes)
-    start, kept = block.diagonal_start.copy(), slice(m + size)
+    start = block.diagonal_start.copy()
+    # With the bidirected edges left out, one sweep regresses each node on its parents.
+    kept = slice(m + size)
     kernel().icf(root, rows[kept], columns[kept], m, np.arange(size), start[kept], 0.0, 1)
     return start
 
@@ -45,7 +56,9 @@ def fit_plain_icf(block: Block, root: Array, settings: Settings) -> BlockFit:
     size = len(block.nodes)
     order = np.arange(size)
     outside = root[size:] @ root[size:].T
-    parameters = _least_squares(block, root) if block.has_bow else block.diagonal_start
+    parameters = block.diagonal_start
+    if block.has_bow:
+        parameters = _least_squares(block, root)
     covariance = _implied_covariance(block, parameters, outside)
     one_sweep = settings._replace(max_iter=1)
     n_iter, change = 0, np.inf

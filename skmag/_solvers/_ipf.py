@@ -1,4 +1,13 @@
-"""Iterative Proportional Fitting of a component of undirected edges."""
+"""Iterative Proportional Fitting of a component of undirected edges.
+
+At the maximum, the covariance W = inv(K) equals the sample S on every clique. A step makes that so
+on one clique C, and keeps the distribution of the other nodes given C:
+
+    K_CC += inv(S_CC) - inv(W_CC),    W += A (S_CC - W_CC) A',    where A = W_:C inv(W_CC).
+
+On a chordal graph, one pass in the right order ends at the maximum. K is then the sum of inv(S_CC)
+over the cliques, less that sum over the separators.
+"""
 
 from collections.abc import Iterable
 
@@ -22,7 +31,7 @@ def check_cliques(
 
 
 def fit_chordal(block: Block, sets: SignedSets, sample: Correlation) -> BlockFit:
-    """One pass over a perfect sequence: the cliques' inverses less the separators'."""
+    """Return the closed form, given the cliques and separators in `sets`."""
     variables, rows, columns, _ = block.layout
     size = len(variables)
     if size == 1:
@@ -54,6 +63,7 @@ def fit_ipf(block: Block, sample: Correlation, settings: Settings) -> BlockFit:
             slopes = running[:, clique[1][0]] @ current
             shift = slopes @ (S[clique] - running[clique])
             running = blas.dgemm(1.0, shift, slopes, 1.0, running, trans_b=True, overwrite_c=True)
+        # The updates gather rounding errors, so each sweep ends with a true inverse.
         covariance, log_det = inverse_and_log_det(precision)
         change = np.abs(covariance - before).max()
     objective = float(np.vdot(precision, S)) - log_det

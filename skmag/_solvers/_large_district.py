@@ -28,7 +28,14 @@ _PATIENCE = 50
 def fit_large_district(
     block: Block, root: Array, ridge: Array, data: Columns, settings: Settings
 ) -> BlockFit:
-    """Climb once by L-BFGS. `ridge` is the diagonal of D. The fit holds no inverse."""
+    """Climb once by L-BFGS. The fit holds no inverse.
+
+    Parameters
+    ----------
+    root : R, with a row for each of the block's variables.
+    ridge : the diagonal of D.
+    data : describes the same variables, for the check that the sample is not singular.
+    """
     _, rows, columns, m = block.layout
     if ridge.min() < MIN_EIGENVALUE and not data.regular:
         _check_root(block, root, data)
@@ -44,9 +51,8 @@ def fit_large_district(
         fit = BlockFit(x, NO_INVERSE, *point[:2], max(n_iter, 1), point.gradient)
         if point.objective < lows[0] or point.gradient < lows[1]:
             lows, latest_low = np.minimum(lows, (point.objective, point.gradient)), n_iter
-        if point.gradient < settings.tol or n_iter >= min(
-            settings.max_iter, latest_low + _PATIENCE
-        ):
+        is_stalled = n_iter >= latest_low + _PATIENCE
+        if point.gradient < settings.tol or is_stalled or n_iter >= settings.max_iter:
             break
     return fit
 
@@ -83,10 +89,12 @@ class _RidgedObjective:
     """
 
     def __init__(self, block: Block, root: Array, ridge: Array) -> None:
-        _, self.rows, self.columns, self.m = _, rows, columns, m = block.layout
+        _, rows, columns, m = block.layout
+        self.rows, self.columns, self.m = rows, columns, m
         self.size = size = len(block.nodes)
         hubs = np.flatnonzero(np.bincount(columns[:m]) > _MAX_CHILDREN)
         if len(hubs):
+            # Each hub's share of D moves into a new column of R.
             root, ridge = np.pad(root, ((0, 0), (0, len(hubs)))), ridge.copy()
             root[hubs, np.arange(-len(hubs), 0)], ridge[hubs] = np.sqrt(ridge[hubs]), 0
         self.district = kernel().SparseDistrict(root, rows, columns, m, block.factor_pattern)
@@ -98,7 +106,8 @@ class _RidgedObjective:
         pairs = [(e, f) for entries in by_column.values() for e in entries for f in entries]
         self.left, self.right = np.array(pairs, np.intp).reshape(-1, 2).T
         self.weights = ridge[columns[self.left]]
-        # The entries of Omega and of A together, as numbers that put the diagonal first.
+        # One pattern holds the entries of both Omega and A. Numbered by their distance from the
+        # diagonal, they are sorted with the diagonal first, as the kernel wants them.
         a, b = np.append(rows[m:], rows[self.left]), np.append(columns[m:], rows[self.right])
         keys, slots = np.unique(np.abs(a - b) * size + np.minimum(a, b), return_inverse=True)
         self.of_omega, self.of_pairs = np.split(slots, [len(rows) - m])

@@ -2,6 +2,9 @@
 
 The objective is trace(K S) - log det K, and its gradient is S - inv(K) on the edges. A sparse
 Cholesky factor of K gives both, so no step needs a dense matrix.
+
+Newton's equations, which `_undirected_newton.py` derives, are solved by conjugate gradients. Those
+need the Hessian only in products, and a product is the difference of two nearby gradients.
 """
 
 from collections.abc import Iterator
@@ -10,6 +13,7 @@ import numpy as np
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._kernel import kernel
+from skmag._solvers._line_search import line_search
 from skmag._solvers._patterns import SignedSets, clique_cover, pack
 from skmag._solvers._types import NO_INVERSE, BlockFit, Columns, NoMaximum, Settings
 from skmag._solvers._undirected_newton import check_surroundings
@@ -23,11 +27,9 @@ _DIFFERENCE = 1e-4
 # Each linear solve cuts its residual by this or, near the end, by the root of the gradient, which
 # makes the convergence superlinear (Nocedal and Wright 2006, section 7.1).
 _MAX_FORCING = 0.3
-# Blurred 128 by 128 images need under 200 products in a solve. After more, a new Hessian helps.
+# A solve ends after this many products, since the Hessian at a new point is then of more use. The
+# blurred images of benchmarks/scaling.py need under 200.
 _MAX_PRODUCTS = 500
-# The line search halves a step down to 1e-9, until it gains a tenth of what its slope promises.
-_STEP_LENGTHS = 0.5 ** np.arange(30)
-_SUFFICIENT_GAIN = 0.1
 # With no maximum, the precision doubles at each step. Each time it has grown by this factor, a
 # dense solver looks at so many nodes around its peak, which takes a few milliseconds.
 _SUSPECT_GROWTH = 30
@@ -40,11 +42,12 @@ def fit_large_undirected(
     """Match `targets`, the correlations at the block's parameters. The fit holds no inverse."""
     if block.perfect_sequence is None:
         return _Newton(block, targets, data).run(settings)
-    # The cliques' inverses less the separators'.
+    # The closed form of a chordal block, as in `_ipf.py`.
     parameters, log_det = np.zeros(len(targets)), 0.0
     for slots, signs in _cliques(block, targets, data, block.perfect_sequence):
         np.add.at(parameters, slots, signs[:, None, None] * np.linalg.inv(targets[slots]))
         log_det += float(signs @ np.linalg.slogdet(targets[slots])[1])
+    # Each edge was added from both triangles.
     parameters[len(block.nodes) :] /= 2
     return BlockFit(parameters, NO_INVERSE, log_det + len(block.nodes), log_det)
 
@@ -52,9 +55,10 @@ def fit_large_undirected(
 def _cliques(
     block: Block, targets: Array, data: Columns, sets: SignedSets
 ) -> Iterator[tuple[Indices, Array]]:
-    """Yield some complete sets of one size at a time: the parameter of each entry, and their signs.
+    """Yield stacks of complete sets of one size, each with the signs of its sets.
 
-    Raises NoMaximum if the sample is singular on one.
+    A stack has the shape (n_sets, size, size), and holds the number of the parameter at each place.
+    Raises NoMaximum if the sample, whose entries are `targets`, is singular on a set.
     """
     variables, rows, columns, _ = block.layout
     keys = rows * len(variables) + columns
@@ -93,8 +97,10 @@ class _Newton:
         _, self.rows, self.columns, _ = block.layout
         self.block, self.targets, self.size = block, targets, len(block.nodes)
         self.matrix = kernel().SparseMatrix(self.rows, self.columns, block.factor_pattern)
+        # An edge's parameter stands at two places of K.
         self.multiplicity = np.where(self.rows == self.columns, 1.0, 2.0)
         first, members = pack(clique_cover(block.adjacent))
+        # A clique's weight is 1 over the least number of cliques that one of its nodes lies in.
         weights = 1 / np.minimum.reduceat(np.bincount(members)[members], first[:-1])
         cover = _cliques(block, targets, data, SignedSets(first, members, weights))
         self.cliques = [
@@ -114,38 +120,41 @@ class _Newton:
         F = slopes / self.multiplicity
         return self.gather(K @ F[slots] @ K for slots, _, K in self.cliques)
 
-    def evaluate(self, x: Array) -> tuple[BlockFit, Array] | None:
-        """Return the fit at x and the objective's slopes, or None if K is not positive definite."""
+    def evaluate(self, x: Array) -> BlockFit:
+        """Return the fit at x. If K is positive definite, leave its slopes in `latest_slopes`."""
         self.n_sweeps += 1
         log_det, fitted = self.matrix.select(x)
         if fitted is None:
-            return None
+            return BlockFit(x, NO_INVERSE, np.inf, np.inf, 1, np.inf)
         gap = self.targets - fitted
+        self.latest_slopes = self.multiplicity * gap
         gradient = float(np.max(np.abs(gap) * np.sqrt(x[self.rows] * x[self.columns])))
         objective = float(np.sum(self.multiplicity * self.targets * x)) - log_det
-        return BlockFit(x, NO_INVERSE, objective, -log_det, 1, gradient), self.multiplicity * gap
+        return BlockFit(x, NO_INVERSE, objective, -log_det, 1, gradient)
 
     def run(self, settings: Settings) -> BlockFit:
         start = self.gather(K for _, _, K in self.cliques)
-        state = self.evaluate(start * self.size / np.sum(self.multiplicity * self.targets * start))
-        if state is None:
+        # The best multiple of a precision is the one at which trace(K S) is the number of nodes.
+        fit = self.evaluate(start * self.size / np.sum(self.multiplicity * self.targets * start))
+        if fit.objective == np.inf:
             raise NoMaximum(self.block.nodes)
-        (fit, slopes), suspect = state, _SUSPECT_GROWTH * start[: self.size]
+        suspect = _SUSPECT_GROWTH * start[: self.size]
         while fit.stop_criterion >= settings.tol and self.n_sweeps < settings.max_iter:
-            limit = min(_MAX_PRODUCTS, settings.max_iter - self.n_sweeps)
-            state = self.line_search(fit, slopes, self.step(fit, slopes, limit))
-            if state is not None:
-                fit, slopes = state
+            slopes = self.latest_slopes
+            step = self.step(fit, slopes, min(_MAX_PRODUCTS, settings.max_iter - self.n_sweeps))
+            noise = 10 * OBJECTIVE_ROUNDING * np.abs(fit.parameters).sum()
+            better = line_search(self.evaluate, fit, step, -step.dot(slopes), noise)
+            fit = better or fit
             growth = fit.parameters[: self.size] / suspect
-            if state is None or growth.max() > 1:
+            if better is None or growth.max() > 1:
                 check_surroundings(self.block, self.targets, int(growth.argmax()), _SURROUNDINGS)
                 suspect *= _SUSPECT_GROWTH
-            if state is None:
+            if better is None:
                 break
         return fit._replace(n_iter=min(self.n_sweeps, settings.max_iter))
 
     def step(self, fit: BlockFit, slopes: Array, limit: int) -> Array:
-        """Solve Newton's equations as closely as the gradient warrants."""
+        """Solve Newton's equations as closely as the gradient warrants, in `limit` products."""
         step, residual = np.zeros(len(slopes)), -slopes
         direction = self.precondition(residual)
         norm = residual.dot(direction)
@@ -155,10 +164,10 @@ class _Newton:
                 break
             spacing = _DIFFERENCE * np.sqrt(self.length / norm)
             near = self.evaluate(fit.parameters + spacing * direction)
-            if near is None:
+            if near.objective == np.inf:
                 self.length *= _DIFFERENCE
                 continue
-            product = (near[1] - slopes) / spacing
+            product = (self.latest_slopes - slopes) / spacing
             if not direction.dot(product) > 0:
                 break
             self.length = norm / direction.dot(product)
@@ -168,19 +177,3 @@ class _Newton:
             norm, earlier = residual.dot(preconditioned), norm
             direction = preconditioned + norm / earlier * direction
         return step
-
-    def line_search(
-        self, fit: BlockFit, slopes: Array, step: Array
-    ) -> tuple[BlockFit, Array] | None:
-        promise = -step.dot(slopes)
-        rounding = OBJECTIVE_ROUNDING * np.abs(fit.parameters).sum()
-        for length in _STEP_LENGTHS:
-            state = self.evaluate(fit.parameters + length * step)
-            if state is None:
-                continue
-            if length * promise < 10 * rounding:
-                # The gain is lost in the objective's rounding, so the gradient must show it.
-                return state if state[0].stop_criterion < fit.stop_criterion else None
-            if state[0].objective < fit.objective - _SUFFICIENT_GAIN * length * promise:
-                return state
-        return None

@@ -24,22 +24,22 @@ from skmag._solvers._undirected_newton import (
 from skmag._utils._dense import submatrix
 from skmag._utils._types import Array
 
-# The factors that took the fewest sweeps on the problems of benchmarks/speed.py: about half as many
-# as plain steps on the sparse graphs, and a fifth fewer on the dense ones.
+# Each step is lengthened by one of these factors, which saves up to half of the sweeps. They were
+# chosen on benchmarks/speed.py.
 _RELAXATION = 1.4
 _DENSE_RELAXATION = 1.2
-# A smooth field converges slowly, and longer steps halve its sweeps. So the factor rises to this
-# much plus the ratio by which the change falls in a sweep, up to a limit. Both were tuned on grids.
+# The slower the sweeps converge, the longer the best step is. So the factor rises to the first of
+# these plus the rate of convergence, but not above the second. Both were chosen on grids.
 _RELAXATION_OVER_RATE, _MAX_RELAXATION = 0.9, 1.8
 # Above this share of all pairs, a sweep is faster on the non-neighbours, at 100 and at 300 nodes.
 _DENSE = 0.6
-# Such sweeps never repair their rounding. On nearly collinear columns it left a gradient of up to
-# 1e-14 times the square of the largest diagonal entry of inv(S). This allows ten times that.
+# Such sweeps never repair their rounding. It leaves a gradient below this many times the square of
+# the largest diagonal entry of inv(S), so they are used only where that is below the tolerance.
 _DRIFT = 1e-13
 # Well-conditioned blocks take 10 to 50 sweeps.
 _SLOW_SWEEPS = 200
-# The search for a start asks Newton's method about this many nodes, which takes milliseconds, each
-# time that its floor has fallen a thousandfold. The last floor is near MIN_EIGENVALUE.
+# The search for a start lowers a floor. At each checkpoint, Newton's method tests whether this many
+# nodes around the hardest one have a maximum. That takes milliseconds, and can end a vain search.
 _SURROUNDINGS = 30
 _CHECKPOINTS = (1e-3, 1e-6, 1e-9)
 # By how much the floor falls in a sweep: 200 sweeps in all, or 2,000 where Newton's cannot follow.
@@ -64,7 +64,9 @@ def fit_nodewise(block: Block, sample: Correlation, settings: Settings) -> Block
         return fit_newton(block, targets, start, settings, bounded=False)
     # The sweeps get about the time of a few Newton steps.
     patience = _SLOW_SWEEPS + len(targets) ** 2 // (100 * len(block.nodes))
-    limit = min(settings.max_iter, patience) if newton_fits else settings.max_iter
+    limit = settings.max_iter
+    if newton_fits:
+        limit = min(limit, patience)
     fit = _converge(block, targets, completion, relaxation, settings.tol, limit)
     if fit.stop_criterion < settings.tol or not newton_fits:
         return fit
@@ -74,7 +76,10 @@ def fit_nodewise(block: Block, sample: Correlation, settings: Settings) -> Block
 def _start(
     block: Block, sample: Correlation, tol: float, newton_fits: bool
 ) -> tuple[_Completion | None, float]:
-    """Return a completion and its relaxation. With none, Newton's method has to decide."""
+    """Return a completion and its relaxation. With none, Newton's method has to decide.
+
+    `newton_fits` tells whether the block is small enough for Newton's method.
+    """
     variables, rows, columns, _ = block.layout
     size = len(variables)
     if not sample.is_regular:
@@ -95,16 +100,23 @@ def _start(
 def _completion(block: Block, correlation: Array, ridge: float) -> Any:
     """Start from S + ridge * I."""
     variables, rows, columns, _ = block.layout
-    # Taking a grid's nodes by the two colours of a chessboard saves a quarter of the sweeps. With
-    # more colours, that order was no better than the given one.
+    # Taking a grid's nodes by the two colours of a chessboard saves a quarter of the sweeps. An
+    # order by more than two colours saves none.
     colours = kernel().greedy_colours(len(variables), rows, columns)
-    order = colours.argsort(kind="stable") if colours.max() == 1 else np.arange(len(variables))
+    order = np.arange(len(variables))
+    if colours.max() == 1:
+        order = colours.argsort(kind="stable")
     return kernel().Completion(correlation, variables, rows, columns, order, ridge)
 
 
 def _converge(
     block: Block, targets: Array, completion: _Completion, relaxation: float, tol: float, limit: int
 ) -> BlockFit:
+    """Sweep a completion until the gradient is below `tol`, or for `limit` sweeps.
+
+    `targets` are the sample's entries at the block's parameters, and `relaxation` is the factor by
+    which the first sweeps lengthen their steps.
+    """
     # The gradient costs an inverse, so it waits until the sweeps have settled. On the benchmark's
     # problems it is about twice a sweep's change, and more in proportion above 100 nodes.
     threshold = tol / max(2, len(block.nodes) / 40)
@@ -116,8 +128,11 @@ def _converge(
             fit = evaluate(block, targets, completion.precision())
             if change in (0, np.inf) or fit.stop_criterion < tol:
                 break
-            definite = fit.objective < np.inf
-            threshold = change * (min(0.5, tol / fit.stop_criterion / 2) if definite else 0.1)
+            if fit.objective == np.inf:
+                threshold = change / 10
+            else:
+                # The gradient falls in step with the change, so this aims at half of `tol`.
+                threshold = change * min(0.5, tol / fit.stop_criterion / 2)
     if fit.objective == np.inf:
         fit = evaluate(block, targets, block.diagonal_start)
     return fit._replace(n_iter=n_iter)

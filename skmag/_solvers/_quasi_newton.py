@@ -1,4 +1,13 @@
-"""L-BFGS on the likelihood of a block with a sparse Cholesky factor."""
+"""L-BFGS on the likelihood of a district whose Omega has a sparse Cholesky factor.
+
+The kernel gives the objective and its slopes. A step is -H times the slopes, where H stands for the
+inverse Hessian. H begins as `DistrictPreconditioner`. Each remembered step s, with the change y
+that it made in the slopes, then updates it so that H y = s:
+
+    H <- (I - s y' / c) H (I - y s' / c) + s s' / c,    where c = s . y.
+
+`_direction` applies this H without forming it (Nocedal and Wright 2006, section 7.2).
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -32,10 +41,13 @@ class Point(NamedTuple):
     diagonal: Array  # of the inverse of the block's symmetric matrix
 
 
-def fit_sparse(
+def fit_lbfgs(
     block: Block, root: Array, start: Array, order: Indices, settings: Settings
 ) -> BlockFit:
-    """Climb by L-BFGS, and leave to ICF a problem too ill-conditioned for that."""
+    """Climb by L-BFGS, and leave to ICF a problem too ill-conditioned for that.
+
+    The arguments are those of `fit_icf`.
+    """
     _, rows, columns, m = block.layout
     district = kernel().SparseDistrict(root, rows, columns, m, block.factor_pattern)
     precondition = DistrictPreconditioner(block, root, district)
@@ -59,8 +71,13 @@ def descend(
 ) -> Iterator[tuple[Array, Point]]:
     """Yield the start and then each iterate of L-BFGS, until no step gains.
 
-    `evaluate` gives the fields of a Point. `precondition(x, diagonal, slopes)` applies a stand-in
-    for the inverse Hessian.
+    Parameters
+    ----------
+    evaluate : gives the fields of a Point at some parameters.
+    precondition : takes the parameters, a Point's diagonal and some slopes, and multiplies the
+        slopes by a stand-in for the inverse Hessian.
+    x : the start.
+    n_coefficients : how many parameters come before the diagonal of Omega.
     """
     point = Point(*evaluate(x))
     history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
@@ -68,6 +85,7 @@ def descend(
     while point.gradient < np.inf:
         step = _direction(point.slopes, history, partial(precondition, x, point.diagonal))
         diagonal = x[n_coefficients : n_coefficients + len(point.diagonal)]
+        # The objective's rounding grows with the products of Omega's diagonal and its inverse's.
         allowed = point.objective + OBJECTIVE_ROUNDING * point.diagonal.dot(diagonal)
         for _ in range(_HALVINGS):
             trial = Point(*evaluate(x + step))
@@ -89,7 +107,7 @@ def _direction(
     history: deque[tuple[Array, Array, float]],
     precondition: Callable[[Array], Array],
 ) -> Array:
-    """The two-loop recursion."""
+    """Return -H times the slopes. `history` has s, y and c of each step, the latest last."""
     direction = -slopes
     weights = []
     for step, change, curvature in reversed(history):

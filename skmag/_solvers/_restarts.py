@@ -13,7 +13,8 @@ from skmag._utils._types import Array, Indices
 
 Climb = Callable[[Block, Array, Array, Indices, Settings], BlockFit]
 
-# In deviance a row. No district that fits better has been seen to have a second maximum.
+# Second maxima come with a bad fit. A district whose deviance is below this for each row of data is
+# not restarted. benchmarks/maxima.py checks the rule.
 _SUSPECT_MISFIT = 0.5
 # With fewer rows than this for each parameter of a node, chance alone makes several maxima.
 _FEW_ROWS = 4
@@ -37,7 +38,18 @@ def restart(
     log_det: float,
     settings: Settings,
 ) -> BlockFit:
-    """Return the best of the first fit and those from as many random starts as are called for."""
+    """Return the best of the first fit and those from as many random starts as are called for.
+
+    Parameters
+    ----------
+    best : the first fit.
+    climb : the solver that made it, which takes the arguments of `fit_icf`.
+    block : the district.
+    sample : the correlations of the data.
+    root : an R whose R R' is the sample on the block's variables.
+    log_det : the log determinant of R R'.
+    settings : with `n_init=None`, the misfit and the number of maxima met decide on the starts.
+    """
     automatic = settings.n_init is None
     if settings.n_init == 1 or (automatic and not _is_suspect(best, block, sample, root, log_det)):
         return best
@@ -54,15 +66,18 @@ def restart(
             fit = further._replace(n_iter=fit.n_iter + further.n_iter)
         maxima.add(fit)
         level = fit.objective < best.objective + maxima.resolution
-        if ahead or (level and fit.stop_criterion < settings.tol <= best.stop_criterion):
+        only_this_converged = fit.stop_criterion < settings.tol <= best.stop_criterion
+        if ahead or (level and only_this_converged):
             best = fit
         sweeps += fit.n_iter
         wanted = settings.n_init or min(_MAX_STARTS, _STARTS_A_MAXIMUM * (len(maxima.met) + 1))
         spent = automatic and sweeps * len(block.nodes) ** 2 * len(root) > _WORK
         if count >= wanted or spent:
             break
+    # A maximum that ties with the best must not seem better by rounding.
     others = [
-        m._replace(objective=max(m.objective, best.objective)) for m in maxima.apart_from(best)
+        other._replace(objective=max(other.objective, best.objective))
+        for other in maxima.apart_from(best)
     ]
     return best._replace(maxima=(best, *sorted(others, key=lambda other: other.objective)))
 
@@ -75,6 +90,7 @@ class _Maxima:
         self.met: list[BlockFit] = []
 
     def apart_from(self, fit: BlockFit) -> list[BlockFit]:
+        """List the maxima that differ from a fit in their height or in their place."""
         distance = max(0.05, 100 * self.tol) * np.abs(fit.parameters).max()
         return [
             met
@@ -91,6 +107,7 @@ class _Maxima:
 def _is_suspect(
     fit: BlockFit, block: Block, sample: Correlation, root: Array, log_det: float
 ) -> bool:
+    """Tell whether a district may have a better maximum. The arguments are those of `restart`."""
     n = sample.n_samples
     # Bows can give several maxima even to a model that fits exactly.
     if block.has_bow or n < _FEW_ROWS * block.largest_regression:
@@ -124,7 +141,15 @@ def _misfit(fit: BlockFit, block: Block, sample: Correlation, root: Array, log_d
 
 @lru_cache(maxsize=1024)
 def _chance_misfit(n: float, size: int, upstream: int, n_parameters: int) -> float:
-    """Three standard deviations above the mean misfit of a true model, by Bartlett's formula."""
+    """Three standard deviations above the mean misfit of a true model, by Bartlett's formula.
+
+    Parameters
+    ----------
+    n : the number of rows.
+    size : the number of the district's nodes.
+    upstream : the number of its outside parents that do not descend from it.
+    n_parameters : the number of its free parameters.
+    """
     half_df = np.maximum(n - 1 - upstream - np.arange(size), 1) / 2
     mean = np.sum(np.log(n / 2) - special.digamma(half_df)) - (n_parameters + size) / n
     variance = np.sum(special.zeta(2, half_df)) - 2 * size / n
@@ -136,7 +161,8 @@ def random_starts(block: Block, sample: Correlation, seed: int) -> Iterator[tupl
     """Yield standard normal parameters, Omega made positive definite, and an order of the nodes."""
     variables, rows, columns, m = block.layout
     size = len(block.nodes)
-    # The correlations decide which parameter gets which draw, so column order has no effect.
+    # The draws are dealt to the parameters by the strength of their variables' correlations. So a
+    # parameter gets the same draw however the columns are ordered.
     rank = sample.strength_within(variables).argsort(kind="stable").argsort()
     ends = rank[rows], rank[columns]
     dealt = np.lexsort((np.minimum(*ends), np.maximum(*ends))).argsort()
@@ -145,5 +171,6 @@ def random_starts(block: Block, sample: Correlation, seed: int) -> Iterator[tupl
     while True:
         start = rng.standard_normal(len(rows))[dealt]
         omega = symmetric(size, rows[m:], columns[m:], start[m:])
+        # The shift makes the least eigenvalue of Omega 0.05.
         start[m : m + size] += 0.05 - linalg.lapack.dsyevd(omega, compute_v=0)[0][0]
         yield start, rng.permutation(nodes)

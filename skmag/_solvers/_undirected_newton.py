@@ -1,10 +1,30 @@
-"""Newton's method on the precision of an undirected block, for cases that defeat the sweeps."""
+"""Newton's method on the precision of an undirected block, for cases that defeat the sweeps.
+
+With S the sample, K the precision and W = inv(K), the objective and its differentials are
+
+    f = trace(K S) - log det K,    df = trace((S - W) dK),    d2f = trace(W dK W dK).
+
+Newton's step dK has the zeros of K, and solves W dK W = W - S on the diagonal and the edges. Write
+it as the sum of x_ij (e_i e_j' + e_j e_i') over those places. The equation at the place ab is then
+
+    sum over ij of (W_ai W_bj + W_aj W_bi) x_ij = W_ab - S_ab,
+
+and the diagonal of dK is twice that of x. The decrement, trace((W - S) dK), is the fall in f that
+the step's slope promises.
+
+The step aims at the covariance W - W dK W, which equals S on the diagonal and the edges. The
+likelihood has a maximum exactly when some positive definite matrix does so. So if that aim is
+positive definite, it proves that a singular sample has a maximum.
+"""
+
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from skmag._solvers._blocks import Block
 from skmag._solvers._kernel import kernel
+from skmag._solvers._line_search import line_search
 from skmag._solvers._types import BlockFit, NoMaximum, Settings
 from skmag._utils._dense import regular_factor, symmetric
 from skmag._utils._types import Array, Indices
@@ -18,9 +38,6 @@ _STRIP = 64
 # The objective is self-concordant, so a full step is safe below a decrement of about 0.1 (Boyd and
 # Vandenberghe, Convex Optimization, section 9.6). This leaves a margin for rounding.
 _SAFE_DECREMENT = 1e-3
-# The line search halves a step down to 1e-9, until it gains a tenth of what its slope promises.
-_STEP_LENGTHS = 0.5 ** np.arange(30)
-_SUFFICIENT_GAIN = 0.1
 
 
 def sample_entries(block: Block, correlation: Array) -> Array:
@@ -44,7 +61,14 @@ def evaluate(block: Block, targets: Array, parameters: Array) -> BlockFit:
 def fit_newton(
     block: Block, targets: Array, fit: BlockFit, settings: Settings, *, bounded: bool
 ) -> BlockFit:
-    """Continue from `fit`. Raises NoMaximum unless the likelihood is, or proves to be, bounded."""
+    """Continue from `fit`. Raises NoMaximum unless the likelihood is, or proves to be, bounded.
+
+    Parameters
+    ----------
+    targets : the sample's entries at the block's parameters.
+    fit : a positive definite start, with its covariance and the sweeps made so far.
+    bounded : whether a maximum is known to exist. Until it is, `settings` do not end the climb.
+    """
     _, rows, columns, _ = block.layout
     n_iter = fit.n_iter
     for _ in range(_MAX_STEPS):
@@ -58,13 +82,14 @@ def fit_newton(
             break
         decrement = 2 * step.dot(gap)
         step[: len(block.nodes)] *= 2
-        bounded = bounded or (
-            decrement < 1 and _proves_a_maximum(block, targets, fit.symmetric_inverse, step)
-        )
+        if not bounded and decrement < 1:
+            bounded = _proves_a_maximum(block, targets, fit.symmetric_inverse, step)
         if bounded and 0 <= decrement < settings.tol**2:
             # The gradient in the Hessian's metric, which rounding disturbs less.
             return fit._replace(n_iter=n_iter, stop_criterion=decrement**0.5)
-        better = _line_search(block, targets, fit, step, decrement)
+        # A safe step needs no check of its gain, which rounding may hide.
+        noise = np.inf if decrement < _SAFE_DECREMENT else 0
+        better = line_search(partial(evaluate, block, targets), fit, step, decrement, noise)
         if better is None:
             break
         fit = better
@@ -92,26 +117,14 @@ def _proves_a_maximum(block: Block, targets: Array, covariance: Array, step: Arr
     return regular_factor(aim) is not None
 
 
-def _line_search(
-    block: Block, targets: Array, fit: BlockFit, step: Array, decrement: float
-) -> BlockFit | None:
-    for length in _STEP_LENGTHS:
-        trial = evaluate(block, targets, fit.parameters + length * step)
-        if trial.objective == np.inf:
-            continue
-        if decrement < _SAFE_DECREMENT:
-            # The step's gain may be lost in the objective's rounding.
-            gains = trial.stop_criterion < fit.stop_criterion or trial.objective < fit.objective
-            return trial if gains else None
-        if trial.objective < fit.objective - _SUFFICIENT_GAIN * length * decrement:
-            return trial
-    return None
-
-
 def check_surroundings(block: Block, targets: Array, centre: int, count: int) -> None:
-    """Raise NoMaximum if the `count` nodes nearest to one have none, since then the block has none.
+    """Raise NoMaximum if a small part of a block has no maximum, since then the block has none.
 
-    `targets` are the sample's correlations at the block's parameters.
+    Parameters
+    ----------
+    targets : the sample's entries at the block's parameters.
+    centre : the position of the node at which the climb seems to run away.
+    count : how many of the nodes nearest to it make up the part.
     """
     near = [centre]
     for node in near:
