@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, overload
 
 import numpy as np
 
+from skmag._utils._checks import invalid_parameter, is_count
 from skmag._utils._labels import near_match, show_labels
-from skmag._utils._markup import aligned, latex_table, markdown_table
+from skmag._utils._latex import latex_table
+from skmag._utils._markup import aligned, markdown_table
 
 # In print, a table is cut past pandas' default of 60 rows, to what fills a screen.
 _MAX_ROWS = 60
 _ROWS_AT_EACH_END = 15
 _MAX_CHARACTERS = 60
 _MISSING = "-"
+_MAX_DIGITS = 15  # all that a float holds
+_P_DIGITS = 3  # as journals print p-values
+# In a cell such as `a -> "b c"`, what parts the names, and how a name with symbols is quoted.
+_EDGE_OR_QUOTED = re.compile(r"""( (?:<?->|--) |"(?:[^"\\]|\\.)*")""")
 
 
 class PValues(np.ndarray):
@@ -144,8 +151,20 @@ class Table:
         """Return the table as aligned text, with no row or cell cut."""
         return self._text(cut=False)
 
-    def to_markdown(self) -> str:
+    def to_markdown(
+        self, digits: int | Mapping[str, int] | None = None, labels: Mapping[Any, Any] | None = None
+    ) -> str:
         """Return the whole table as GitHub-flavoured Markdown, with its notes beneath.
+
+        Parameters
+        ----------
+        digits : int or mapping from column to int, default=None
+            The decimals of every number, or of the columns named. A p-value then has at least
+            three and no leading zero, and a smaller one is "< .001". By default, as in print.
+        labels : mapping, default=None
+            The text to show for a node, also within an edge or a path, for any other text in a
+            cell, or for the name of a column. A key that matches a cell leaves the header alone,
+            and one that matches nothing is passed over.
 
         Returns
         -------
@@ -154,36 +173,71 @@ class Table:
 
         Examples
         --------
-        >>> print(Table({"node": ["rain", "a|b"], "z": [4.5, -1.0]}).to_markdown())
-        | node |      z |
-        | :--- | -----: |
-        | rain |  4.500 |
-        | a\\|b | -1.000 |
+        >>> table = Table({"path": ["x -> y", "a|b"], "z": [4.512, -1.0]})
+        >>> print(table.to_markdown(digits=1, labels={"x": "Rain", "path": "Path"}))
+        | Path      |    z |
+        | :-------- | ---: |
+        | Rain -> y |  4.5 |
+        | a\\|b      | -1.0 |
         """
-        return markdown_table(*self._cells(cut=False), self._numeric())
+        return markdown_table(*self._cells_for_paper(digits, labels), self._numeric())
 
-    def to_latex(self) -> str:
+    def to_latex(
+        self, digits: int | Mapping[str, int] | None = None, labels: Mapping[Any, Any] | None = None
+    ) -> str:
         r"""Return the whole table as a LaTeX ``tabular``, with its notes beneath.
+
+        Parameters
+        ----------
+        digits, labels : default=None
+            As in `to_markdown`.
 
         Returns
         -------
         str
             It needs no package. Names and notes are escaped, so that they show as they are
-            written, and edges such as ``->`` become arrows. Letters outside ASCII are left to the
-            document's fonts.
+            written, and edges such as ``->`` become arrows. Greek letters, accents and common
+            signs become commands. For another script, pdflatex shows code points unless the
+            document sets that script up. XeLaTeX and LuaLaTeX leave it to the document's font.
 
         Examples
         --------
-        >>> print(Table({"path": ["a_1 -> y"], "z": [-4.5]}).to_latex())
+        >>> print(Table({"path": ["a_1 -> y"], "z": [-4.5]}).to_latex(digits=2))
         \begin{tabular}{lr}
         \hline
         path & z \\
         \hline
-        a\_1 $\rightarrow$ y & $-4.500$ \\
+        a\_1 $\rightarrow$ y & $-4.50$ \\
         \hline
         \end{tabular}
         """
-        return latex_table(*self._cells(cut=False), self._numeric())
+        return latex_table(*self._cells_for_paper(digits, labels), self._numeric())
+
+    def _cells_for_paper(self, digits: Any, labels: Any) -> tuple[list[tuple[str, ...]], list[str]]:
+        """Do as `_cells` does, with the user's decimals and labels."""
+        decimals, texts = self._decimals(digits), _label_texts(labels)
+        used: set[str] = set()
+        columns = {}
+        for name, values in self._columns.items():
+            cells = values.tolist()
+            if values.dtype == object:
+                cells = [_relabel(cell, texts, used) for cell in cells]
+            columns[name] = [self._format(cell, name, decimals.get(name)) for cell in cells]
+        # The label of a node z is not meant for the column of z statistics.
+        header = [name if name in used else texts.get(str(name), name) for name in columns]
+        rows = zip(*([one_line(name), *cells] for name, cells in zip(header, columns.values())))
+        return list(rows), self._footer()
+
+    def _decimals(self, digits: Any) -> Mapping[str, int]:
+        if digits is None:
+            return {}
+        by_column = digits if isinstance(digits, Mapping) else dict.fromkeys(self._columns, digits)
+        for name, count in by_column.items():
+            self._column(name)
+            if not is_count(count, 0) or count > _MAX_DIGITS:
+                expected = f"an integer from 0 to {_MAX_DIGITS}, or a mapping from columns to those"
+                raise invalid_parameter("digits", digits, expected)
+        return by_column
 
     def _numeric(self) -> list[bool]:
         return [values.dtype.kind in "iuf" for values in self._columns.values()]
@@ -225,21 +279,58 @@ class Table:
             if hidden:
                 cells.insert(_ROWS_AT_EACH_END, "...")
             columns.append([one_line(name), *(map(_shorten, cells) if cut else cells)])
-        footer = [] if len(self) else ["(no rows)"]
-        if hidden:
-            footer.append(f"({hidden} of {len(self)} rows not shown; to_string() shows all)")
-        return list(zip(*columns)), [*footer, *map(one_line, self._notes)]
+        counted = [f"({hidden} of {len(self)} rows not shown; to_string() shows all)"]
+        return list(zip(*columns)), [*(counted if hidden else ()), *self._footer()]
 
-    def _format(self, value: Any, column: str) -> str:
+    def _footer(self) -> list[str]:
+        notes = [one_line(note) for note in self._notes]
+        return notes if len(self) else ["(no rows)", *notes]
+
+    def _format(self, value: Any, column: str, decimals: int | None = None) -> str:
         if value is None:
             return _MISSING
         if not isinstance(value, float | np.floating):
             return one_line(value)
         if column in self._counts and float(value).is_integer():
             return str(int(value))
-        if column in self._p_values and value == 0:
-            return "<1e-300"
-        return format_number(float(value))
+        if decimals is None or not abs(value) < 10**_MAX_DIGITS:
+            underflow = column in self._p_values and value == 0
+            return "<1e-300" if underflow else format_number(float(value))
+        if column in self._p_values:
+            return _format_p_value(float(value), max(decimals, _P_DIGITS))
+        return f"{float(value):z.{decimals}f}"
+
+
+def _format_p_value(value: float, decimals: int) -> str:
+    if value < 10.0**-decimals:
+        return f"< .{'1'.zfill(decimals)}"
+    return f"{value:.{decimals}f}".removeprefix("0")
+
+
+def _label_texts(labels: Any) -> dict[str, str]:
+    """Return the labels by the text of their keys. A figure's line breaks become spaces."""
+    if labels is None:
+        return {}
+    if not hasattr(labels, "keys"):
+        raise invalid_parameter("labels", labels, "a mapping such as {'a': 'Age'}")
+    return {str(key): " ".join(str(text).splitlines()) for key, text in dict(labels).items()}
+
+
+def _relabel(cell: Any, texts: Mapping[str, str], used: set[str]) -> Any:
+    """Put labels in place of a cell or of the nodes in it, and add their keys to `used`."""
+    if cell is None or not texts:
+        return cell
+    if str(cell) in texts:
+        used.add(str(cell))
+        return texts[str(cell)]
+    if isinstance(cell, tuple):
+        return tuple(_relabel(part, texts, used) for part in cell)
+    if not isinstance(cell, str):
+        return cell
+    parts = _EDGE_OR_QUOTED.split(cell)
+    names = [re.sub(r'^"|"$|\\(.)', r"\1", part) for part in parts]
+    used.update(texts.keys() & names)
+    return "".join(texts.get(name, part) for name, part in zip(names, parts))
 
 
 def one_line(value: object) -> str:

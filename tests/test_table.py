@@ -1,4 +1,6 @@
 import pickle
+import shutil
+import subprocess
 import sys
 from xml.etree import ElementTree
 
@@ -59,6 +61,17 @@ def test_markdown(table):
         ("[1](x) & 5%", r"\[1\](x) \& 5%", r"{[}1](x) \& 5\%"),
         ("<b>$x^2$", r"\<b>\$x^2\$", r"\textless{}b\textgreater{}\$x\textasciicircum{}2\$"),
         ("\\it{a}\nb", r"\\it{a}\\nb", r"\textbackslash{}it\{a\}\textbackslash{}nb"),
+        ("a@b.com", "a@<!-- -->b.com", "a@b.com"),
+        ("a:b:c", "a:<!-- -->b:c", "a:b:c"),
+        ("\u03b1 \u226565", "\u03b1 \u226565", r"$\alpha$ $\geq$65"),
+        (
+            "\u03a9x\u2081\u00b2",
+            "\u03a9x\u2081\u00b2",
+            r"$\Omega$x\textsubscript{1}\textsuperscript{2}",
+        ),
+        ("\u03b2\u0302 \u012b", "\u03b2\u0302 \u012b", r"$\hat{\beta}$ \={\i}"),
+        ("cafe\u0301", "cafe\u0301", "caf\u00e9"),
+        ("\u96e8", "\u96e8", "\\skmagchar{\u96e8}{96E8}"),
         ("a---b", "a---b", "a-{}-{}-b"),
         ("http://www.a.org", r"http\://www\.a.org", "http://www.a.org"),
     ],
@@ -88,6 +101,61 @@ def test_latex(table):
         "",
         r"{\footnotesize 7 has no estimate.\par}",
     ]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_any_character_compiles(tmp_path):
+    codes = [*range(0x500), *range(0x1E00, 0x2300), 0x96E8, 0x1F600]
+    lines = ["".join(map(chr, codes[k : k + 40])) for k in range(0, len(codes), 40)]
+    body = Table({"\u03b1": lines}, notes=["\u96e8"]).to_latex()
+    document = f"\\documentclass{{article}}\\begin{{document}}\n{body}\n{body}\n\\end{{document}}"
+    (tmp_path / "t.tex").write_text(document, encoding="utf-8")
+    command = ["pdflatex", "-draftmode", "-interaction=batchmode", "t.tex"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+
+
+def cells(markdown):
+    rows = [line.strip("|").split("|") for line in markdown.splitlines() if line.startswith("|")]
+    return [[cell.strip() for cell in row] for row in rows[:1] + rows[2:]]
+
+
+def test_digits():
+    columns = {
+        "b": [-0.004, 12.345678, np.nan, -np.inf],
+        "df": np.array([1.0, 2, 3, 4]).view(Counts),
+        "p_value": np.array([0, 0.00099, 0.001, 0.9999]).view(PValues),
+    }
+    table = Table(columns)
+    assert cells(table.to_markdown(digits=2))[1:] == [
+        ["0.00", "1", "< .001"],
+        ["12.35", "2", "< .001"],
+        ["-", "3", ".001"],
+        ["-inf", "4", "1.000"],
+    ]
+    assert cells(table.to_markdown(digits={"p_value": 4}))[2] == ["12.346", "2", ".0010"]
+    assert r"$12$ & $2$ & $< .001$ \\" in table.to_latex(digits=0)
+    for digits in (-1, 2.0, True, 10**9, {"b": "2"}):
+        with pytest.raises(ValueError, match="digits must be an integer from 0 to 15"):
+            table.to_latex(digits=digits)
+    with pytest.raises(KeyError, match="Did you mean 'p_value'"):
+        table.to_markdown(digits={"pvalue": 3})
+
+
+def test_labels_name_columns_nodes_and_the_nodes_of_paths():
+    nodes = ["z", 1, "z z", 'z -> "a \\"b\\" -> z" <-> 1', ("z", 2)]
+    table = Table({"path": nodes, "z": [1] * 5})
+    labels = {"z": "Far\naway", 1: "5%", 'a "b" -> z': "Odd", "path": "Path", "spare": "?"}
+    assert cells(table.to_markdown(labels=labels)) == [
+        ["Path", "z"],
+        ["Far away", "1"],
+        ["5%", "1"],
+        ["z z", "1"],
+        ["Far away -> Odd <-> 5%", "1"],
+        ["('Far away', 2)", "1"],
+    ]
+    assert r"Odd $\leftrightarrow$ 5\% &" in table.to_latex(labels=labels)
+    with pytest.raises(ValueError, match="labels must be a mapping"):
+        table.to_latex(labels=["Path", "z"])
 
 
 def test_labels_stay_as_they_are():

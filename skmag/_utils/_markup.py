@@ -1,33 +1,21 @@
-"""Rows of text laid out as a plain, Markdown or LaTeX table, in which text stays text."""
+"""Rows of text laid out as a plain or Markdown table, in which text stays text."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 
 # What opens inline markup in CommonMark, or in GitHub's tables, strikethrough and math. An
-# underscore between letters opens nothing, nor does the "<" of "<->" before a space or the end.
+# underscore between letters opens nothing, nor does "<" or "<->" before a space or the end.
 # GitHub also makes a link of a bare web address.
-_MARKDOWN = re.compile(r"[\\`*\[\]|~$&]|<(?!->(?: |$))|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+_MARKDOWN = re.compile(
+    r"[\\`*\[\]|~$&]|<(?!(?:->)?(?: |$))|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\."
+)
+# GitHub finds mail addresses, mentions and emoji after it has removed the backslashes, so only an
+# empty comment keeps them text.
+_GITHUB = re.compile(r"@|:(?=[\w+-]+:)")
 # What makes a line a heading, quote, list or rule. The last character is the one to escape.
 _MARKDOWN_BLOCK = re.compile(r"^(\d*)((?<=\d)[.)](?= |$)|(?<!\d)[#>+=-])")
 _MARKDOWN_RULE = ":---"
-
-_LATEX = {
-    **{character: "\\" + character for character in "#$%&_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    # At the start of a row, these would be read as arguments of the line break before it.
-    "[": "{[}",
-    "*": "{*}",
-}
-_LATEX_ARROWS = {"->": r"$\rightarrow$", "<-": r"$\leftarrow$", "<->": r"$\leftrightarrow$"}
-_LATEX_LIGATURE = re.compile(r"([-',])(?=\1)")
 
 
 def aligned(rows: Sequence[Sequence[str]], right: Sequence[bool]) -> list[list[str]]:
@@ -63,39 +51,4 @@ def markdown_table(
 
 
 def _markdown_text(text: str) -> str:
-    return _MARKDOWN.sub(r"\\\g<0>", text)
-
-
-def latex_table(
-    rows: Sequence[Sequence[str]], notes: Sequence[str], numeric: Sequence[bool]
-) -> str:
-    """Write a header and rows of one-line cells as a tabular, and each note as a paragraph."""
-    paragraphs = [rf"{{\footnotesize {_latex_text(note)}\par}}" for note in notes]
-    if rows:
-        writers = [_latex_number if right else _latex_text for right in numeric]
-        lines = [
-            rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
-            r"\hline",
-            " & ".join(map(_latex_text, rows[0])) + r" \\",
-            r"\hline",
-            *(" & ".join(f(cell) for f, cell in zip(writers, row)) + r" \\" for row in rows[1:]),
-            r"\hline",
-            r"\end{tabular}",
-        ]
-        paragraphs.insert(0, "\n".join(lines))
-    return "\n\n".join(paragraphs)
-
-
-def _latex_text(text: str) -> str:
-    escaped = (
-        _LATEX_ARROWS.get(word) or "".join(_LATEX.get(c, c) for c in word)
-        for word in text.split(" ")
-    )
-    return _LATEX_LIGATURE.sub(r"\1{}", " ".join(escaped))
-
-
-def _latex_number(text: str) -> str:
-    if text == "-":
-        return "--"
-    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
-    return "$" + text.replace("inf", r"\infty") + "$"
+    return _GITHUB.sub(r"\g<0><!-- -->", _MARKDOWN.sub(r"\\\g<0>", text))
