@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skmag._utils._checks import check_count
-from skmag.plot._matplotlib import BLUE, PLAIN_TEXT, check_matplotlib, new_axes, short_name
+from skmag.plot._matplotlib import (
+    BLUE,
+    PLAIN_TEXT,
+    add_caption,
+    check_matplotlib,
+    new_axes,
+    notes_of,
+    short_name,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +35,7 @@ def plot_comparison(
 
     The figures stand at the right. Graphs that are Markov equivalent, which no data can tell apart,
     are marked there with their class. A graph that could not be fitted, or whose fit did not
-    converge, comes last and gets no point.
+    converge, comes last and gets no point. The notes of the table stand beneath.
 
     Parameters
     ----------
@@ -86,6 +94,7 @@ def plot_comparison(
             figure = f"{values[k]:.3f}" if held_out else f"{values[k]:.1f}"
             remarks.append(f"{figure}  (class {classes[k]})" if shared else figure)
 
+    is_new = ax is None
     if ax is None:
         margins = sum(max(text_width(text, 10) for text in texts) for texts in (names, remarks))
         ax = new_axes(4.2 + margins / 72, min(1.0 + 0.27 * len(shown), 100))
@@ -109,6 +118,9 @@ def plot_comparison(
         unscored = np.isnan(values).sum()
         title = f"The best {len(shown)} of {len(values)} graphs"
         ax.set_title(f"{title} ({unscored} with no score)" if unscored else title, size="medium")
+    # The picture may be ranked otherwise than the table was.
+    caveats = [note for note in notes_of(table) if not note.startswith("Ranked by")]
+    add_caption(ax, caveats, enlarge=is_new)
     return ax
 
 

@@ -19,21 +19,40 @@ class Link(NamedTuple):
     downward: bool
 
 
-def assign_layers(n_nodes: int, links: Sequence[Link], rng: np.random.RandomState) -> list[int]:
-    """Choose layers, 0 at the top, that make the edges as short as they can be.
+def assign_layers(
+    n_nodes: int, links: Sequence[Link], rng: np.random.RandomState
+) -> tuple[list[int], set[int]]:
+    """Return layers, 0 at the top, that make the edges as short as they can be, and the arches.
 
-    Downward edges run down unless they close a cycle. The edges that stay within a layer form
-    disjoint paths, so that the ends of each can stand side by side.
+    Downward edges run down unless they close a cycle. Of the edges that stay within a layer, some
+    form disjoint paths, so that their ends can stand side by side. The others arch over the layer.
     """
-    if not links:
-        return [0] * n_nodes
     place = _vertical_order(n_nodes, links, rng)
+    side_by_side = np.array(_may_be_level(n_nodes, links, rng))
+    # The covariances of predictors, or of mediators, must not pull them away from their arrows.
+    binding = np.flatnonzero(~_joins_peers(n_nodes, links)).tolist()
+    layers = _shortest_drops([links[k] for k in binding], place, ~side_by_side[binding])
+    level = (k for k, link in enumerate(links) if layers[link.a] == layers[link.b])
+    return layers, {k for k in level if not side_by_side[k]}
+
+
+def _joins_peers(n_nodes: int, links: Sequence[Link]) -> np.ndarray:
+    """Mark the symmetric edges whose ends have a child or a parent in common."""
+    arrows = np.zeros((n_nodes, n_nodes), bool)
+    for a, b, downward in links:
+        arrows[a, b] |= downward
+    kin = np.hstack([arrows, arrows.T])
+    return np.array([not downward and (kin[a] & kin[b]).any() for a, b, downward in links])
+
+
+def _shortest_drops(links: list[Link], place: dict[int, int], must_drop: np.ndarray) -> list[int]:
+    """Find the layers by a linear program, in which every link runs down in the order `place`."""
     ends = np.array([sorted(link[:2], key=place.__getitem__) for link in links])
     drops = sparse.coo_matrix(
         (np.tile([-1.0, 1.0], len(links)), (np.arange(ends.size) // 2, ends.ravel())),
-        shape=(len(links), n_nodes),
+        shape=(len(links), len(place)),
     )
-    least_drop = np.where(_may_be_level(n_nodes, links, rng), 0.0, 1.0)
+    least_drop = must_drop.astype(float)
     weights = np.array([2.0 if link.downward else 1.0 for link in links])
     # The constraints are those of a network, so the simplex method ends on integers.
     result = linprog(drops.T @ weights, A_ub=-drops, b_ub=-least_drop, method="highs-ds")

@@ -20,7 +20,7 @@ from sklearn.isotonic import isotonic_regression
 
 from skmag.plot._layers import Link
 from skmag.plot._ordering import Arrangement, arrange
-from skmag.plot._routing import MARK_LENGTH, Passage, route
+from skmag.plot._routing import MARK_LENGTH, Passage, arch, route
 
 Size = tuple[float, float]
 
@@ -142,9 +142,15 @@ class _Grid:
     ) -> None:
         self.links = links
         arrangement = arrange(len(node_sizes), links)
+        # The first layer needs a row of labels above it only for arches.
+        tops = {arrangement.chains[k][0] for k in arrangement.arches}
+        self.first_row = int(not tops.isdisjoint(arrangement.layers[0]))
         points = self._fill_node_rows(arrangement, node_sizes)
         self.nodes = [points[node] for node in range(len(node_sizes))]
-        self.chains = [self._thread([points[p] for p in chain]) for chain in arrangement.chains]
+        self.chains = [
+            self._thread([points[p] for p in chain], k in arrangement.arches)
+            for k, chain in enumerate(arrangement.chains)
+        ]
         self.labels = self._seat_labels(label_sizes)
         self.fans = self._fans()
         for (node, _), fan in self.fans.items():
@@ -157,18 +163,23 @@ class _Grid:
         self.ys = self._place_down()
 
     def _fill_node_rows(self, arrangement: Arrangement, sizes: Sequence[Size]) -> dict[int, _Slot]:
-        self.rows: list[list[_Slot]] = [[] for _ in range(2 * len(arrangement.layers) - 1)]
+        n_rows = self.first_row + 2 * len(arrangement.layers) - 1
+        self.rows: list[list[_Slot]] = [[] for _ in range(n_rows)]
         points = {}
         for layer, members in enumerate(arrangement.layers):
             for point in members:
-                points[point] = slot = _Slot(2 * layer)
+                points[point] = slot = _Slot(self.first_row + 2 * layer)
                 if point < len(sizes):
                     (slot.width, slot.height), slot.margin = sizes[point], _NODE_MARGIN
                 self.rows[slot.row].append(slot)
         return points
 
-    def _thread(self, points: list[_Slot]) -> list[_Slot]:
+    def _thread(self, points: list[_Slot], is_arch: bool) -> list[_Slot]:
         """Put a slot between each two points of an edge, and return them all in order."""
+        if is_arch:
+            top = _Slot(points[0].row - 1)
+            self.rows[top.row].append(top)
+            return [points[0], top, points[1]]
         if points[0].row == points[1].row:
             row = self.rows[points[0].row]
             left, right = sorted(points, key=row.index)
@@ -198,9 +209,9 @@ class _Grid:
         """Group the slots next to each node by its side: -1 for the top and 1 for the bottom."""
         fans: dict[tuple[_Slot, int], list[_Slot]] = {}
         for chain in self.chains:
-            if chain[0].row != chain[-1].row:
-                fans.setdefault((chain[0], 1), []).append(chain[1])
-                fans.setdefault((chain[-1], -1), []).append(chain[-2])
+            for node, slot in ((chain[0], chain[1]), (chain[-1], chain[-2])):
+                if slot.row != node.row:
+                    fans.setdefault((node, slot.row - node.row), []).append(slot)
         return fans
 
     def _place_across(self) -> None:
@@ -209,15 +220,16 @@ class _Grid:
             distance = first.reach + second.reach if first.row == second.row else 0.0
             first.pulls.append((second, -distance))
             second.pulls.append((first, distance))
-        for row in self.rows[::2]:
+        node_rows, label_rows = self.rows[self.first_row :: 2], self.rows[1 - self.first_row :: 2]
+        for row in node_rows:
             _spread_row(row, [0.0] * len(row))
         if not self.chains:
             return
-        for row in self.rows[1::2]:
+        for row in label_rows:
             # In the order of their midpoints, two edges cross only if their ends make them.
             row.sort(key=_wanted_x)
         for sweep in range(_SWEEPS):
-            order = [*self.rows[1::2], *self.rows[::2]] if not sweep else self.rows
+            order = [*label_rows, *node_rows] if not sweep else self.rows
             for row in order[::-1] if sweep % 2 else order:
                 _spread_row(row, [_wanted_x(slot) for slot in row])
 
@@ -239,7 +251,9 @@ class _Grid:
         routes = []
         for link, chain in zip(self.links, self.chains):
             first, last = chain[0], chain[-1]
-            if first.row == last.row:
+            if chain[1].row < first.row:
+                line = arch(ports[first, chain[1]], passages[chain[1]], ports[last, chain[1]])
+            elif first.row == last.row:
                 y = self.ys[first.row]
                 line = np.array([[first.x + first.width / 2, y], [last.x - last.width / 2, y]])
             else:

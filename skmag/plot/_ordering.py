@@ -15,7 +15,7 @@ _MAX_ATTEMPTS = 24
 _LINKS_IN_ALL_ATTEMPTS = 600
 _MAX_SWEEPS = 8
 _MAX_SWAP_PASSES = 6
-# What a bend and a layer cost, in crossings.
+# What a bend or an arch, and a layer, cost, in crossings.
 _BEND_COST = 0.25
 _LAYER_COST = 0.3
 
@@ -27,18 +27,20 @@ class Arrangement(NamedTuple):
     """The points of each layer, from left to right."""
     chains: list[list[int]]
     """The points of each link, from the top down."""
+    arches: set[int]
+    """The links that join two points of one layer by an arch above it."""
     cost: float
 
 
 def arrange(n_nodes: int, links: Sequence[Link]) -> Arrangement:
     """Return the best of several seeded arrangements of a connected graph."""
     if not links:
-        return Arrangement([list(range(n_nodes))], [], 0.0)
+        return Arrangement([list(range(n_nodes))], [], set(), 0.0)
     rng = np.random.RandomState(0)
     attempts = max(1, min(_MAX_ATTEMPTS, 2 * len(links) - 1, _LINKS_IN_ALL_ATTEMPTS // len(links)))
     # The first attempt starts in the nodes' own order, which therefore settles ties.
     sorters = (
-        _Sorter(assign_layers(n_nodes, links, rng), links, rng if attempt else None)
+        _Sorter(*assign_layers(n_nodes, links, rng), links, rng if attempt else None)
         for attempt in range(attempts)
     )
     return min((sorter.sort() for sorter in sorters), key=lambda found: found.cost)
@@ -48,8 +50,13 @@ class _Sorter:
     """Barycentre sweeps and swaps of neighbours, on blocks of points that stay side by side."""
 
     def __init__(
-        self, node_layers: list[int], links: Sequence[Link], rng: np.random.RandomState | None
+        self,
+        node_layers: list[int],
+        arches: set[int],
+        links: Sequence[Link],
+        rng: np.random.RandomState | None,
     ) -> None:
+        self.arches = arches
         layer_of = list(node_layers)
         self.chains = []
         for link in links:
@@ -61,7 +68,8 @@ class _Sorter:
         self.above: list[list[int]] = [[] for _ in layer_of]
         self.below: list[list[int]] = [[] for _ in layer_of]
         level = nx.empty_graph(len(layer_of))
-        for upper, lower in (pair for chain in self.chains for pair in pairwise(chain)):
+        others = (chain for k, chain in enumerate(self.chains) if k not in arches)
+        for upper, lower in (pair for chain in others for pair in pairwise(chain)):
             if layer_of[upper] == layer_of[lower]:
                 level.add_edge(upper, lower)
             else:
@@ -93,8 +101,8 @@ class _Sorter:
                     break
             if (crossings := self._crossings()) < fewest:
                 best, fewest = self._layers(), crossings
-        cost = fewest + _BEND_COST * self.n_bends + _LAYER_COST * len(best)
-        return Arrangement(best, self.chains, cost)
+        cost = fewest + _BEND_COST * (self.n_bends + len(self.arches)) + _LAYER_COST * len(best)
+        return Arrangement(best, self.chains, self.arches, cost)
 
     def _layers(self) -> list[list[int]]:
         return [[point for block in row for point in block] for row in self.rows]
@@ -144,6 +152,9 @@ class _Sorter:
                 for end in self._ends([point], self.below):
                     crossings += len(seen) - bisect_right(seen, end)
                     insort(seen, end)
+            for a, b in (self.chains[k] for k in self.arches if self.chains[k][0] in layer):
+                left, right = sorted([self.position[a], self.position[b]])
+                crossings += sum(len(self.above[point]) for point in layer[left + 1 : right])
         return crossings
 
 

@@ -7,11 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skmag._analysis._caveats import is_incomplete, residual_correlations, seen_together
-from skmag._record import fitted_model, record_of
+from skmag._analysis._caveats import (
+    is_incomplete,
+    residual_correlations,
+    search_notes,
+    seen_together,
+    why_no_test,
+)
+from skmag._record import GraphModel, fitted_model, record_of
 from skmag.plot._matplotlib import (
     INK,
     PLAIN_TEXT,
+    add_caption,
     check_matplotlib,
     new_axes,
     short_name,
@@ -33,7 +40,8 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
 
     A strong cell is a pair whose correlation the graph fails to reproduce. The colours span at
     least -0.1 to 0.1, so that a close fit looks pale. Up to 15 variables, the cells show their
-    values too. A pair that no row observes together is blank.
+    values too. A pair that no row observes together is blank. A caption says if the residuals are
+    no test of the graph, as after shrinkage or a search.
 
     Parameters
     ----------
@@ -89,6 +97,7 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
     limit = max(_NARROWEST_RANGE, float(np.abs(residuals.filled(0)).max()))
 
     ticks = range(0, size, ceil(size / _MAX_NAMED))
+    is_new = ax is None
     if ax is None:
         inches = min(max(0.45 * size, 2.6), 7.5) + max(text_width(n, 10) for n in names) / 72
         ax = new_axes(inches + 1.3, inches + 0.3)
@@ -107,4 +116,10 @@ def plot_residuals(model: Any, *, ax: Axes | None = None) -> Axes:
             value = residuals[row, column]
             colour = "white" if abs(value) > 0.6 * limit else INK
             ScaledText(ax, column, row, two_decimals(value), font, color=colour)
+    add_caption(ax, _caveats(model), enlarge=is_new)
     return ax
+
+
+def _caveats(model: GraphModel) -> list[str]:
+    reason = why_no_test(model)
+    return [*([reason] if reason else []), *search_notes(model)]

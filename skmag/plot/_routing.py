@@ -1,4 +1,4 @@
-"""The last step of the layout: a smooth line for an edge that runs down through rows."""
+"""The last step of the layout: a smooth line for an edge, down through rows or over one."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -49,6 +49,22 @@ def route(start: Point, passages: Sequence[Passage], end: Point) -> np.ndarray:
     steps = np.linspace(0, len(ys) - 1, _POINTS_PER_PIECE * (len(ys) - 1) + 1)
     heights = np.union1d(np.interp(steps, np.arange(len(ys)), ys), rims)
     return np.vstack([start, np.column_stack([curve(heights), heights]), end])
+
+
+def arch(start: Point, top: Passage, end: Point) -> np.ndarray:
+    """Return the points of a line that rises from `start` to the passage, and falls to `end`."""
+    return np.vstack([_half_arch(top, start)[::-1], _half_arch(top, end)[1:]])
+
+
+def _half_arch(top: Passage, port: Point) -> np.ndarray:
+    """Fall along a parabola, which is narrowed if it would stray from the passage."""
+    # A parabola leaves its foot as if it aimed at the point halfway across to its top.
+    (x, y), _ = _stub(port, top._replace(x=(top.x + port[0]) / 2))
+    at_rim = np.sqrt(top.depth / (y - top.y))
+    held = np.clip(top.x + at_rim * (x - top.x), top.left, top.right)
+    steps = np.union1d(np.linspace(0, 1, 2 * _POINTS_PER_PIECE), at_rim)
+    xs = PchipInterpolator([0, at_rim, 1], [top.x, held, x])(steps)
+    return np.vstack([np.column_stack([xs, top.y + (y - top.y) * steps**2]), port])
 
 
 def _stub(port: Point, toward: Passage) -> tuple[Point, float]:

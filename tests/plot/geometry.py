@@ -75,3 +75,7 @@ def faults(ax):
             if path.intersects_bbox(box, filled=False) != (label == k):
                 found.append(f"edge {k} misses its own label or meets label {label}")
     return found
+
+
+def caption(ax):
+    return artists(ax, "caption")[""].get_text().replace("\n", " ")

@@ -4,6 +4,7 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -12,8 +13,9 @@ from sklearn.preprocessing import StandardScaler
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag.datasets import load_moth, make_ancestral_data, make_ancestral_graph
 from skmag.graph import PAG
+from skmag.inference import Table
 from skmag.plot import plot_comparison, plot_graph, plot_residuals
-from tests.plot.geometry import artists, crossings, faults, node_boxes, pixels, read_edges
+from tests.plot.geometry import artists, caption, crossings, faults, node_boxes, pixels, read_edges
 
 # The signalling network of Sachs and others (2005).
 SACHS = MixedGraph(
@@ -133,7 +135,7 @@ def test_estimates_follow_columns_and_units(ax, standardized, expected):
     drawn = read_edges(plot_graph(model, ax=ax, standardized=standardized))
     edges = [("a", "->", "b"), ("c", "<->", "d"), ("e", "--", "f")]
     assert [drawn[ends(*edge)] for edge in edges] == expected
-    assert artists(ax, "caption")[""].get_text().startswith("Stand" if standardized else "Unstand")
+    assert caption(ax).startswith("Stand" if standardized else "Unstand")
 
 
 def test_estimates_can_be_left_out(ax, moth_model):
@@ -155,7 +157,7 @@ def test_a_fit_that_did_not_converge_shows_no_figures(ax):
         model = AncestralGraphCovariance(graph, solver="icf", max_iter=1).fit(X)
     plot_graph(model, ax=ax)
     assert not artists(ax, "label")
-    assert "did not converge" in artists(ax, "caption")[""].get_text()
+    assert "did not converge" in caption(ax)
     with pytest.raises(ValueError, match="did not converge"):
         plot_residuals(model, ax=ax)
 
@@ -164,7 +166,7 @@ def test_a_singular_covariance_shows_no_figures(ax):
     with pytest.warns(UserWarning, match="singular"):
         model = AncestralGraphCovariance().fit(np.random.default_rng(0).normal(size=(3, 4)))
     assert not artists(plot_graph(model, ax=ax), "label")
-    assert "singular" in artists(ax, "caption")[""].get_text()
+    assert "singular" in caption(ax)
 
 
 @pytest.mark.parametrize("graph", ["0 -> 1 -> 2", "0 -> 2 <- 1; 2 -> 3"])
@@ -173,7 +175,7 @@ def test_a_search_shows_its_open_ends_and_no_estimates_on_them(ax, graph):
     drawn = read_edges(plot_graph(search, ax=ax))
     expected = {ends(*edge): "o" not in edge[1] for edge in search.pag_.edges}
     assert {edge: label is not None for edge, label in drawn.items()} == expected
-    assert "open end" in artists(ax, "caption")[""].get_text()
+    assert "open end" in caption(ax)
 
 
 @pytest.mark.parametrize("direction", ["down", "right"])
@@ -197,6 +199,44 @@ def test_labels_of_unlike_sizes_overlap_nothing(ax, direction):
     box = {node: node_boxes(ax)[labels.get(node, node)] for node in graph.nodes}
     for a, b in graph.directed.edges:
         assert box[a].xmax < box[b].xmin if direction == "right" else box[a].ymin > box[b].ymax
+
+
+def test_a_spare_label_is_passed_over(ax):
+    assert set(node_boxes(plot_graph("a -> b", ax=ax, labels={"a": "A", "c": "C"}))) == {"A", "b"}
+
+
+@pytest.mark.parametrize("direction", ["down", "right"])
+def test_predictors_and_mediators_that_covary_stand_in_one_layer_each(ax, direction):
+    graph = MixedGraph.from_string(
+        "{t age sex} <-> {t age sex}; {t age sex} -> {m1 m2 m3} -> y; {m1 m2 m3} <-> {m1 m2 m3}"
+    )
+    plot_graph(fit(graph), ax=ax, direction=direction)
+    assert faults(ax) == []
+    assert set(read_edges(ax)) == {ends(*edge) for edge in graph.edges}
+    axis = int(direction == "down")
+    depth = {name: round(box.corners().mean(axis=0)[axis]) for name, box in node_boxes(ax).items()}
+    assert depth["t"] == depth["age"] == depth["sex"] != depth["m1"] == depth["m2"] == depth["m3"]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_positions_keep_their_proportions_and_edges_go_round_nodes(ax, unit):
+    graph = MixedGraph.from_string("x -> m -> y; x -> y; x -> k -> y; m <-> k")
+    places = {"x": (0, 0), "m": (1, 0), "y": (2, 0), "k": (1, 0.8), "spare": (0, 0)}
+    positions = {node: (np.array(place) + 5) * unit for node, place in places.items()}
+    plot_graph(fit(graph), ax=ax, positions=positions, annotate=["std_error", "stars"])
+    assert faults(ax) == []
+    assert set(read_edges(ax)) == {ends(*edge) for edge in graph.edges}
+    centres = np.array([node_boxes(ax)[node].corners().mean(axis=0) for node in "xmyk"])
+    centres -= centres[0]
+    assert_allclose(centres / centres[1, 0], list(places.values())[:4], atol=1e-9)
+
+
+def test_positions_part_the_edges_of_one_pair(ax):
+    graph = MixedGraph.from_string("a -> b -> a; a <-> b; a -- b")
+    plot_graph(graph, ax=ax, positions={"a": (0, 0), "b": (0, 1)})
+    assert faults(ax) == []
+    assert read_edges(ax) == {ends(*edge): None for edge in graph.edges}
+    assert len({round(pixels(e).vertices[:, 0].mean()) for e in artists(ax, "edge").values()}) == 4
 
 
 def test_labels_may_be_a_function(ax):
@@ -233,7 +273,16 @@ def test_bad_input_opens_no_figure(pyplot):
         ({"direction": "up"}, "direction must be 'down' or 'right'"),
         ({"kinds": "directed"}, "kinds must be some of '->'"),
         ({"labels": ["Rain", "Wet"]}, "labels must be a function, or a mapping"),
-        ({"labels": {"rian": "Rain"}}, "In labels, 'rian' is not a node.*mean 'rain'"),
+        ({"hide": "rian"}, "In hide, 'rian' is not a node.*mean 'rain'"),
+        ({"positions": [(0, 0), (1, 1)]}, "positions must be a mapping"),
+        ({"positions": {"rain": (0, 0)}}, "no entry for 'wet'"),
+        ({"positions": {"rain": (1, 1), "wet": (1, 1)}}, "'rain' and 'wet' in one place"),
+        ({"positions": {"rain": (0, np.nan), "wet": (1, 1)}}, "'rain' must be two finite numbers"),
+        ({"positions": {"rain": (0, 0), "wet": "up"}}, "'wet' must be two finite numbers"),
+        ({"annotate": "se"}, "annotate must be some of 'std_error'"),
+        ({"annotate": True}, "annotate must be some of 'std_error'"),
+        ({"annotate": "stars"}, "Pass a fitted model"),
+        ({"annotate": Table({"a": [1]})}, "needs the columns source, target and frequency"),
     ]:
         with pytest.raises(ValueError, match=message):
             plot_graph("rain -> wet", **option)
