@@ -7,7 +7,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 DOCS = Path(__file__).resolve().parents[1]
-# For each page, the picture of each example that sets `ax`. None is one that the page does not show.
+# For each page, the picture of each example that sets `ax`. None is one that is not shown.
 PICTURES = {
     "path-analysis.md": ["training", "careers"],
     "plots.md": ["moth", "instrument", None, None, "pag", "frequencies", "residuals", "comparison"],

@@ -56,35 +56,35 @@ def take_rows(
     return Rows(values, weights, codes, labels, frame, eps, is_batch)
 
 
-def as_groups(groups: Any, n_rows: int, X: Any = None) -> Indices | None:
+def as_groups(groups: Any, n_rows: int, X: Any = None, name: str = "groups") -> Indices | None:
     """Number the groups in the order of their sorted labels. A series is matched by index."""
     if groups is None:
         return None
     if isinstance(groups, str):
         raise ValueError(
-            f"groups must be labels, one a row, not {groups!r}. To group by a column, pass the "
+            f"{name} must be labels, one a row, not {groups!r}. To group by a column, pass the "
             "column itself and leave it out of X."
         )
-    groups = by_row(groups, X, "groups")
+    groups = by_row(groups, X, name)
     # A list is not left to NumPy, which would turn a NaN beside texts into the text "nan".
     is_list = isinstance(groups, list | tuple)
     labels = np.fromiter(groups, object, len(groups)) if is_list else np.asarray(groups)
     if labels.shape not in ((n_rows,), (n_rows, 1)):
         raise ValueError(
-            f"groups has shape {labels.shape}, but X has {n_rows} rows. Give one label a row."
+            f"{name} has shape {labels.shape}, but X has {n_rows} rows. Give one label a row."
         )
     labels = labels.ravel()
     is_absent = [*map(_is_absent, labels)] if labels.dtype == object else labels != labels
     if np.any(is_absent):
         raise ValueError(
-            f"groups has no label at row {np.argmax(is_absent)}. Drop such rows, or give each a "
+            f"{name} has no label at row {np.argmax(is_absent)}. Drop such rows, or give each a "
             "label of its own."
         )
     try:
         return np.unique(labels, return_inverse=True)[1]
     except TypeError:
         raise ValueError(
-            "The labels of groups cannot be sorted. Make them all numbers, or all texts."
+            f"The labels of {name} cannot be sorted. Make them all numbers, or all texts."
         ) from None
 
 

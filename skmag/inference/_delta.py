@@ -12,10 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from skmag._analysis._caveats import graph_notes, why_no_estimates
-from skmag._analysis._estimates import _standardizing_derivatives as standardizing_derivatives
 from skmag._analysis._estimates import (
     fixed_by_standardizing,
     standardized_notes,
+    standardizing_derivatives,
 )
 from skmag._analysis._information import joint_covariance, log_scale_gradient
 from skmag._analysis._parameters import ARROW, UNDIRECTED, StandardizedModel
@@ -120,7 +120,7 @@ def why_too_few(estimates: Estimates, n_restrictions: int) -> str | None:
     """Say how many rows or clusters a fit has, if they are too few for a joint Wald test."""
     record = estimates.fit.record
     count, unit = record.n_samples, "rows"
-    if record.sandwich is not None and getattr(record, "n_groups", 0):
+    if record.sandwich is not None and record.n_groups:
         count, unit = record.n_groups, "clusters"
     needed = _LEAST_ROWS + _ROWS_PER_RESTRICTION * n_restrictions
     # A sandwich is itself a noisy estimate.

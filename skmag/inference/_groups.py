@@ -8,14 +8,18 @@ from scipy import linalg
 from sklearn.base import clone
 
 from skmag._analysis._parameters import ARROW
+from skmag._analysis._parameters import groups as positions_by_key
+from skmag._analysis._sandwich import cluster_influences
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._alignment import by_row
 from skmag._data._frames import frame_labels
-from skmag._data._inputs import as_rows, as_weights
+from skmag._data._rows import Rows, as_groups, count_groups, take_rows
 from skmag._fitting._estimate import chi_squared_p_value
-from skmag._fitting._options import checked_options
+from skmag._fitting._fit import statistics_for
+from skmag._fitting._options import FitOptions, checked_options
 from skmag._table import PValues, Table
-from skmag._utils._labels import label_order, near_match, show_labels, show_some
+from skmag._utils._checks import collected_warnings, warn
+from skmag._utils._labels import near_match, show_labels, show_some
 from skmag._utils._types import Array, Indices
 from skmag.graph._convert import as_graph
 from skmag.graph._text import format_path
@@ -23,6 +27,7 @@ from skmag.inference._delta import Estimates, wald_statistic, why_too_few
 
 _OTHER_COLUMNS = ("edge", "statistic", "df", "p_value")
 _MAX_GROUPS_NAMED = 6
+_ROWS_BESIDE_SLOPES = 4  # one for the intercept, and three for the variance of the residual
 
 
 def compare_groups(
@@ -88,24 +93,11 @@ def compare_groups(
             f"compare_groups fits one given graph in each group, and got a "
             f"{type(estimator).__name__}. Pass AncestralGraphCovariance(graph)."
         )
-    checked_options(estimator)
+    options = checked_options(estimator)
     X, by = _split_off(X, by, estimator.graph)
-    rows, labels = as_rows(X)
-    weights = as_weights(sample_weight, len(rows), X=X)
-    members = _members(by_row(by, X, "by"), len(rows), weights)
-    template = clone(estimator)
-    if template.feature_names is None:
-        template.set_params(feature_names=labels)
-    fits = {}
-    for name, own in members.items():
-        try:
-            model = clone(template).fit(
-                rows[own], sample_weight=None if weights is None else weights[own]
-            )
-            fits[name] = Estimates(model)
-        except ValueError as fault:
-            raise ValueError(f"In the group {name!r}, with {len(own):,} row(s): {fault}") from None
-        _refuse_too_small(name, fits[name])
+    rows = take_rows(X, sample_weight, groups, estimator.feature_names)
+    parts = _split_rows(rows, by_row(by, X, "by"))
+    fits = {name: _fit_group(name, estimator, options, part) for name, part in parts.items()}
 
     first = next(iter(fits.values()))
     source, kind, target = first.fit.parameters
@@ -113,7 +105,7 @@ def compare_groups(
     arrows = np.flatnonzero(kind[edges] == ARROW)
     values = np.array([each.values[edges] for each in fits.values()])
     values[[not each.are_valid for each in fits.values()]] = np.nan
-    covariance = linalg.block_diag(*(each.covariance(edges) for each in fits.values()))
+    covariance = _covariance(list(fits.values()), list(parts.values()), edges)
     # The groups have their own standard deviations, so all are put in the units of the first.
     ratios = np.concatenate([each.units[edges] / first.units[edges] for each in fits.values()])
     covariance *= np.outer(ratios, ratios)
@@ -155,45 +147,64 @@ def _split_off(X: Any, by: Any, graph: Any) -> tuple[Any, Any]:
     return X.select(others) if hasattr(type(X), "select") else X[others], X[by]
 
 
-def _members(by: Any, n_rows: int, weights: Array | None) -> dict[Any, Indices]:
-    """Return the rows of each group, in the order of the groups' labels."""
-    labels = np.asarray(by, dtype=object)
-    if labels.shape != (n_rows,):
+def _split_rows(rows: Rows, by: Any) -> dict[Any, Rows]:
+    """Return the rows of each group that has any weight, in the order of the groups' labels."""
+    codes = as_groups(by, len(rows.values), name="by")
+    assert codes is not None
+    labels = np.fromiter(by, object) if isinstance(by, list | tuple) else np.asarray(by).ravel()
+    parts = {}
+    for own in positions_by_key(codes):
+        weights, clusters = (None if v is None else v[own] for v in (rows.weights, rows.groups))
+        if weights is None or weights.any():
+            label = labels[own[0]]
+            name = label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
+            parts[name] = rows._replace(values=rows.values[own], weights=weights, groups=clusters)
+    if len(parts) < 2:
+        raise ValueError(f"by has only the group {show_labels(parts)}. Give at least two.")
+    if taken := [name for name in parts if name in _OTHER_COLUMNS]:
+        raise ValueError(f"The table has a column {taken[0]!r} of its own. Rename that group.")
+    return parts
+
+
+def _fit_group(name: Any, estimator: Any, options: FitOptions, rows: Rows) -> Estimates:
+    """Fit a copy of the estimator, and name the group in whatever is wrong."""
+    try:
+        if count_groups(rows) == 1:
+            raise ValueError(
+                "They all lie in one cluster. Give finer clusters, or leave out groups."
+            )
+        with collected_warnings() as found:
+            statistics = statistics_for(rows, estimator.graph, options)
+            estimates = Estimates(clone(estimator)._fit_rows(statistics, options))
+    except ValueError as fault:
         raise ValueError(
-            f"by has shape {labels.shape}, but X has {n_rows} rows. Give one label a row."
-        )
-    members: dict[Any, list[int]] = {}
-    for row, label in enumerate(labels.tolist()):
-        if weights is not None and not weights[row]:
-            continue
-        # NaN and NaT differ from themselves, and pandas' NA gives no truth value.
-        if label is None or not isinstance(same := label == label, bool | np.bool_) or not same:
-            raise ValueError(f"by has no label at row {row}. Drop such rows, or give them a label.")
-        members.setdefault(label.item() if isinstance(label, np.generic) else label, []).append(row)
-    if len(members) < 2:
-        raise ValueError(f"by has only the group {show_labels(members)}. Give at least two.")
-    headers = [*_OTHER_COLUMNS, *map(str, members)]
-    if len(set(headers)) < len(headers):
-        raise ValueError(
-            f"Each group names a column, so {show_labels(members)} must differ as text from each "
-            f"other and from {show_labels(_OTHER_COLUMNS)}. Rename the groups."
-        )
-    return {label: np.array(members[label]) for label in sorted(members, key=_group_order)}
-
-
-def _group_order(label: Any) -> tuple[int, Any]:
-    return (0, label) if isinstance(label, float) else label_order(label)
-
-
-def _refuse_too_small(name: Any, estimates: Estimates) -> None:
-    """Refuse a group that leaves an equation under three rows for the variance of its residual."""
+            f"In the group {name!r}, of {len(rows.values):,} row(s): {fault}"
+        ) from None
     _, kind, target = estimates.fit.parameters
-    needed = np.bincount(target[kind == ARROW], minlength=1).max() + 4
+    needed = np.bincount(target[kind == ARROW], minlength=1).max() + _ROWS_BESIDE_SLOPES
     if estimates.fit.n < needed:
         raise ValueError(
             f"The group {name!r} has only {estimates.fit.n:g} rows, and this graph needs at least "
             f"{needed} for any test. Leave the group out, or merge it with another."
         )
+    for warning in found:
+        warn(f"In the group {name!r}: {warning}", type(warning))
+    return estimates
+
+
+def _covariance(fits: list[Estimates], parts: list[Rows], edges: Indices) -> Array:
+    """Return the covariance of the `edges` of all groups, one group after another."""
+    apart = linalg.block_diag(*(each.covariance(edges) for each in fits))
+    clusters = [part.groups for part in parts if part.groups is not None]
+    if not clusters or fits[0].fit.record.sandwich is None or np.isnan(apart).any():
+        return apart
+    # A cluster with rows in two groups moves the estimates of both.
+    influences = np.zeros((max(map(np.max, clusters)) + 1, len(fits), len(edges)))
+    for k, (each, part) in enumerate(zip(fits, parts)):
+        present, own = cluster_influences(each.fit.model, part.values, part.weights, clusters[k])
+        influences[present, k] = own[:, edges]
+    by_cluster = influences.reshape(len(influences), len(apart))
+    return by_cluster.T @ by_cluster
 
 
 def _equality(values: Array, covariance: Array, which: Indices) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 from skmag._analysis._caveats import graph_notes, why_no_estimates
 from skmag._analysis._estimates import parameter_table, r_squared
+from skmag._analysis._information import METHOD_NOTES
 from skmag._analysis._parameters import StandardizedModel
 from skmag._record import GraphModel, record_of
 from skmag._utils._checks import invalid_parameter
@@ -16,9 +17,7 @@ from skmag.plot._matplotlib import notes_of, two_decimals
 
 _CHOICES = ("std_error", "stars", "r_squared")
 _LEVELS = (0.05, 0.01, 0.001)
-_STARS_KEY = (
-    "*p<.05, **p<.01, ***p<.001. A dashed edge has p\N{GREATER-THAN OR EQUAL TO}.05."
-)
+_STARS_KEY = "*p<.05, **p<.01, ***p<.001. A dashed edge has p\N{GREATER-THAN OR EQUAL TO}.05."
 _MIRRORED = {"->": "<-", "o->": "<-o"}
 
 
@@ -74,7 +73,7 @@ def _read_annotate(annotate: Any) -> tuple[list[str], Any]:
 def _add_estimates(
     found: Annotations, model: GraphModel, edges: list[Edge], wanted: list[str], standardized: bool
 ) -> None:
-    """Add the `wanted` figures of the model's table of parameters, and all its notes."""
+    """Add the `wanted` figures of the model's table of parameters, and its notes."""
     if reason := why_no_estimates(model):
         found.caption += ["No estimates.", reason]
         return
@@ -104,8 +103,11 @@ def _add_estimates(
     if "r_squared" in wanted:
         found.nodes = _explained_shares(model)
     if settled or found.nodes:
-        notes = (note.removeprefix("Standardized.").strip() for note in table.notes)
-        found.caption += filter(None, notes)
+        shows_errors = "std_error" in wanted or "stars" in wanted
+        notes = [note for note in table.notes if shows_errors or note not in METHOD_NOTES]
+        found.caption += filter(
+            None, (note.removeprefix("Standardized.").strip() for note in notes)
+        )
 
 
 def _in_units(value: float) -> str:

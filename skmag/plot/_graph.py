@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skmag._record import fitted_model, record_of
 from skmag._utils._checks import invalid_parameter, is_number
-from skmag._utils._labels import label_order, show_labels, show_some, unknown_node
+from skmag._utils._labels import label_order, plain_label, show_labels, show_some, unknown_node
 from skmag._utils._types import Array, Node
 from skmag.graph._circles import with_circles
 from skmag.graph._convert import as_graph
@@ -45,7 +45,7 @@ def plot_graph(
 
     Directed edges all run one way, unless they close a cycle. An edge ends in an arrowhead, a
     circle or, for a tail, nothing. Equal graphs give the same picture. The caption of a model's
-    picture holds all the notes of its `parameter_table`.
+    picture holds the caveats of its `parameter_table`.
 
     Parameters
     ----------
@@ -158,10 +158,11 @@ def _hidden_nodes(hide: Any, nodes: tuple[Node, ...]) -> list[Node]:
     # A tuple may be the name of one node.
     single = isinstance(hide, str) or (isinstance(hide, tuple) and hide in nodes)
     listed = [hide] if single or not isinstance(hide, Iterable) else list(hide)
+    known = set(nodes)
     for node in listed:
-        if node not in nodes:
+        if not isinstance(node, Hashable) or node not in known:
             raise ValueError(f"In hide, {unknown_node(node, nodes)}")
-    return sorted((node for node in nodes if node in listed), key=label_order)
+    return sorted(set(map(plain_label, listed)), key=label_order)
 
 
 def _places(positions: Any, nodes: list[Node]) -> Array | None:

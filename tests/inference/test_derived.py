@@ -73,6 +73,32 @@ def test_every_parameter_is_found_with_the_error_of_its_table(standardized):
         assert_allclose(derived[name], table[name], 1e-8, 1e-12)
 
 
+@pytest.mark.parametrize("nu", [None, 5, "auto"])
+@pytest.mark.parametrize("rows", ["complete", "predictors"])
+@pytest.mark.parametrize("clusters", [None, np.arange(150) // 3], ids=["plain", "clustered"])
+def test_every_kind_of_fit(nu, rows, clusters):
+    errors = "expected" if clusters is None else "robust"
+    model = AncestralGraphCovariance(GRAPHS["errors"], nu=nu, missing="em", standard_errors=errors)
+    table = parameter_table(model.fit(data(rows), groups=clusters))
+    functions = {edge: lambda e, edge=edge: e[edge] for edge in helpers.edges_of(table)}
+    assert_allclose(derived_parameters(model, functions)["z"], table["z"], 1e-7)
+    assert_allclose(wald_test(model, lambda e: e["x -> m"]).statistic, table["z"][0] ** 2, 1e-7)
+    assert regression_table(model).notes == table.notes
+    # The intercept for x less 3 is the prediction at x = 3, though their derivatives differ.
+    predicted = derived_parameters(model, {"at 3": lambda e: e["intercept k"] + 3 * e["x -> k"]})
+    shifted = regression_table(model.fit(data(rows) - [3, 0, 0, 0, 0], groups=clusters))
+    assert_allclose(shifted[shifted["target"] == "k"]["z"][0], predicted["z"], 1e-4)
+
+
+def test_more_claims_than_clusters_have_no_test():
+    model = AncestralGraphCovariance(GRAPHS["errors"], standard_errors="robust")
+    with pytest.warns(UserWarning, match="only 3 groups"):
+        model.fit(data("complete"), groups=np.arange(150) % 3)
+    with pytest.raises(ValueError, match=r"Test fewer at a time.*only 3 clusters"):
+        wald_test(model, CLAIMS)
+    assert "may be too low" in wald_test(model, CLAIMS[:2]).notes[-1]
+
+
 def test_the_variance_of_a_lone_predictor():
     variance = helpers.rows()[:, 8].var()
     row = derived_parameters(helpers.fit_all_kinds(), {"v": lambda e: e["variance 8"]})[0]

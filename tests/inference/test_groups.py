@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch
 from skmag.datasets import make_ancestral_data
-from skmag.inference import compare_groups
+from skmag.inference import compare_groups, parameter_table
 from tests.analysis.test_sem import GRAPHS, TOLERANCE, data
 from tests.inference import helpers
 from tests.inference.test_derived import ANSWERS, CASES
@@ -63,6 +63,45 @@ def test_the_joint_test_holds_its_level():
     assert abs(p_values.mean() - 0.5) < 0.062
 
 
+@pytest.mark.parametrize("spanning", [False, True])
+def test_clusters_against_a_regression_with_an_interaction(spanning):
+    rng = np.random.default_rng(0)
+    cluster = np.arange(600) // 10
+    by = (np.arange(600) if spanning else cluster) % 2
+    x = rng.normal(size=600)
+    y = x * rng.normal(size=60)[cluster] + rng.normal(size=600)
+    design = np.c_[np.ones(600), x, by, x * by]
+    inverse = np.linalg.pinv(design)
+    moves = np.bincount(cluster, inverse[3] * (y - design @ inverse @ y))
+    n_clusters = 60 if spanning else 30
+    expected = (inverse[3] @ y) ** 2 / (moves @ moves * n_clusters / (n_clusters - 1))
+    model = AncestralGraphCovariance("0 -> 1", standard_errors="robust")
+    table = compare_groups(model, np.c_[x, y], by, groups=cluster)
+    assert_allclose(table["statistic"], expected)
+    assert ("the group 0 has only 30 clusters" in str(table)) != spanning
+    plain = compare_groups(AncestralGraphCovariance("0 -> 1"), np.c_[x, y], by, groups=cluster)
+    assert "take the rows to be independent" in str(plain)
+
+
+def test_too_few_clusters():
+    model = AncestralGraphCovariance(GRAPHS["errors"], standard_errors="robust")
+    with pytest.raises(ValueError, match=r"group 0.*one cluster"):
+        compare_groups(model, data("complete"), THIRDS, groups=THIRDS)
+    with pytest.warns(UserWarning, match="only 5 groups"):
+        table = compare_groups(model, data("complete"), THIRDS, groups=np.arange(150) % 5)
+    assert np.isnan(table["statistic"]).tolist() == [False] * 7 + [True]
+    assert "A test is missing" in table.notes[-1]
+
+
+@pytest.mark.parametrize("errors", ["expected", "robust"])
+def test_students_t_with_missing_values_is_fitted_in_each_group(errors):
+    model = AncestralGraphCovariance(GRAPHS["errors"], nu=5, missing="em", standard_errors=errors)
+    X, by = data("predictors"), np.arange(150) // 75
+    a, b = (parameter_table(model.fit(X[by == k]))[:7] for k in (0, 1))
+    expected = (a["estimate"] - b["estimate"]) ** 2 / (a["std_error"] ** 2 + b["std_error"] ** 2)
+    assert_allclose(compare_groups(model, X, by)["statistic"][:7], expected, 1e-6)
+
+
 def test_every_way_to_give_the_groups_and_any_units_or_order():
     frame = data("complete").assign(g=np.array(["a", "b", "c"])[THIRDS])
     expected = figures(compare_groups(MODEL, data("complete"), THIRDS))
@@ -113,7 +152,7 @@ def test_without_a_maximum_there_are_no_tests():
     table = compare_groups(model, helpers.rows(), by)
     assert np.isnan(table["p_value"]).all() and np.isfinite(table["0"][:-1]).all()
     assert "Shrinkage" in str(table)
-    with pytest.warns(ConvergenceWarning):
+    with pytest.warns(ConvergenceWarning, match="In the group [01]: "):
         table = compare_groups(model.set_params(shrinkage=None, max_iter=1), helpers.rows(), by)
     assert np.isnan(table["0"]).all() and "did not converge" in str(table)
 
@@ -134,8 +173,8 @@ def test_a_graph_with_no_arrow_has_no_joint_test(graph, edges):
         (THIRDS * 0, "only the group 0"),
         (np.r_[THIRDS[1:], np.nan], "no label at row 149"),
         (pd.array([None, *THIRDS[1:]], dtype="Int64"), "no label at row 0"),
-        (["df", "a"] * 75, "Rename the groups"),
-        ([1, "1"] * 75, "Rename the groups"),
+        (["df", "a"] * 75, "Rename that group"),
+        ([1, "1"] * 75, "labels of by cannot be sorted"),
     ],
 )
 def test_bad_groups(by, message):

@@ -32,6 +32,18 @@ def test_errors_stars_dashes_and_r_squared(ax, chain):
     assert "(standard errors)" in caption(ax) and "**p<.01" in caption(ax)
 
 
+def test_the_errors_are_those_of_the_fit(ax):
+    rows = np.where(np.arange(900).reshape(300, 3) % 7, X, np.nan)
+    model = AncestralGraphCovariance("0 -> 1 -> 2", nu=5, missing="em", standard_errors="robust")
+    table = parameter_table(model.fit(rows, groups=np.arange(300) // 5))
+    labels = read_edges(plot_graph(model, ax=ax, annotate="std_error")).values()
+    drawn = [float(label.split()[1].strip("()")) for label in labels]
+    assert drawn == pytest.approx(table["std_error"][:2], abs=5e-4)
+    assert all(note in caption(ax) for note in table.notes)
+    ax.clear()
+    assert caption(plot_graph(model, ax=ax)) == "Unstandardized estimates."
+
+
 def test_stars_without_estimates(ax, chain):
     plot_graph(chain, ax=ax, annotate="stars", estimates=False)
     assert list(read_edges(ax).values()) == ["***", "**", "*", None]

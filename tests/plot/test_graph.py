@@ -201,6 +201,10 @@ def test_labels_of_unlike_sizes_overlap_nothing(ax, direction):
         assert box[a].xmax < box[b].xmin if direction == "right" else box[a].ymin > box[b].ymax
 
 
+def test_hide_makes_a_large_graph_small_enough(ax):
+    assert len(node_boxes(plot_graph(MixedGraph(range(501)), ax=ax, hide=np.arange(2, 501)))) == 2
+
+
 def test_a_spare_label_is_passed_over(ax):
     assert set(node_boxes(plot_graph("a -> b", ax=ax, labels={"a": "A", "c": "C"}))) == {"A", "b"}
 
