@@ -86,7 +86,7 @@ def compare_groups(
     0 -> 1  0.661  0.519      2.126   1     0.145
     1 -> 2  0.898  1.759    105.451   1  9.73e-25
     all ->      -      -    107.577   2  4.36e-24
-    Rows: 200 in 'a', 200 in 'b'.
+    Group sizes: a = 200, b = 200.
     """
     if not isinstance(estimator, AncestralGraphCovariance):
         raise TypeError(
@@ -131,6 +131,11 @@ def _split_off(X: Any, by: Any, graph: Any) -> tuple[Any, Any]:
     """Return the columns to fit and the group of each row, whether or not `by` names a column."""
     labels = frame_labels(X) or ()
     if np.iterable(by) and not isinstance(by, str) and not (isinstance(by, tuple) and by in labels):
+        if isinstance(by, list) and 0 < len(by) <= len(labels) and all(x in labels for x in by):
+            raise ValueError(
+                f"by takes the name of one column, not the list {by!r}. To cross several columns, "
+                "give a tuple of their values for each row."
+            )
         return X, by
     if by not in labels:
         match = near_match(by, labels)
@@ -219,8 +224,8 @@ def _equality(values: Array, covariance: Array, which: Indices) -> float:
 
 def _notes(fits: dict[Any, Estimates], n_arrows: int, statistics: Array) -> list[str]:
     """Give the notes that all groups share once, and the others with the group's name."""
-    counts = (f"{each.fit.n:,.10g} in {name!r}" for name, each in fits.items())
-    notes = [f"Rows: {show_some(counts, _MAX_GROUPS_NAMED)}."]
+    counts = (f"{name} = {each.fit.n:,.10g}" for name, each in fits.items())
+    notes = [f"Group sizes: {show_some(counts, _MAX_GROUPS_NAMED)}."]
     for name, each in fits.items():
         for note in each.notes:
             shared = all(note in other.notes for other in fits.values())

@@ -111,6 +111,7 @@ def test_every_way_to_give_the_groups_and_any_units_or_order():
         (frame.astype({"g": "category"})[::-1][["y", "g", "m", "k", "w", "x"]], "g"),
         (data("complete"), frame["g"].sample(frac=1, random_state=0)),
         (data("complete"), THIRDS * 4.5 + 1),
+        (data("complete"), list(zip(THIRDS > 1, frame["g"]))),
         (polars.from_pandas(frame), "g"),
         (arrow.table(frame), "g"),
     ]:
@@ -167,6 +168,7 @@ def test_a_graph_with_no_arrow_has_no_joint_test(graph, edges):
     ("by", "message"),
     [
         ("Y", "Did you mean 'y'"),
+        (["x", "y"], "a tuple of their values for each row"),
         (None, "not the name of a column"),
         ("w", "Take it out of the graph"),
         (THIRDS[1:], "one label a row"),
