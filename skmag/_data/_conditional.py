@@ -2,41 +2,44 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
 
+from skmag._solvers._kernel import kernel
 from skmag._utils._types import Array, Indices, Mask
-
-_BATCH_ENTRIES = 2**16
 
 
 class _Batch(NamedTuple):
-    """Rows with equally many NaN, whose patterns' matrices are inverted in one call."""
+    """Rows that are filled in the same way, with those of one pattern together."""
 
     rows: Indices
     pattern: Indices  # of each row, within the batch
-    columns: Indices  # (n_patterns, size): the missing columns or, if fewer, the observed ones
-    are_missing: bool
+    chosen: np.ndarray  # for each pattern, a byte that marks each column to solve for
+    are_missing: bool  # whether those columns are the missing ones, or the observed
 
 
 class MissingPatterns:
-    """Where rows have missing values: row i observes the columns ``observed[pattern[i]]``."""
+    """Where rows have missing values: row i observes the columns ``observed[pattern[i]]``.
+
+    A row needs the inverse of the precision in its missing columns, or else that of the covariance
+    in its observed ones. It takes the smaller of the two.
+    """
 
     def __init__(self, observed: Mask, pattern: Indices) -> None:
-        p = observed.shape[1]
         order = np.argsort(pattern, kind="stable")
-        n_missing = (p - observed.sum(axis=1))[pattern[order]]
+        share = observed[pattern[order]].mean(axis=1)
         self._batches = []
-        for count in np.unique(n_missing[n_missing > 0]).tolist():
-            alike, size = order[n_missing == count], min(count, p - count)
-            length = _BATCH_ENTRIES // (size**2 + 1) + 1
-            for rows in np.split(alike, range(length, len(alike), length)):
+        for are_missing, rows in (
+            (True, order[(share >= 0.5) & (share < 1)]),
+            (False, order[share < 0.5]),
+        ):
+            if len(rows):
                 patterns, local = np.unique(pattern[rows], return_inverse=True)
-                chosen = observed[patterns] ^ (size == count)
-                columns = np.nonzero(chosen)[1].reshape(len(patterns), size)
-                self._batches.append(_Batch(rows, local, columns, size == count))
+                chosen = np.ascontiguousarray(observed[patterns] ^ are_missing, dtype=np.uint8)
+                self._batches.append(_Batch(rows, local, chosen, are_missing))
 
     def fill(
         self,
@@ -53,25 +56,21 @@ class MissingPatterns:
         determinant of the covariance of each row's observed entries. The conditional covariance of
         each row's missing entries is added to `spread`, times the row's entry of `weights`.
         """
-        p = len(covariance)
         log_dets = np.full(len(deviations), log_det)
-        pulls = deviations @ precision
-        for rows, pattern, columns, are_missing in self._batches:
-            entries = columns[:, :, None] * p + columns[:, None, :]
-            parts = (precision if are_missing else covariance).take(entries)
-            inverses = np.linalg.inv(parts)
-            pivots = np.linalg.cholesky(parts).diagonal(axis1=1, axis2=2)
-            log_dets[rows] = 2 * np.log(pivots).sum(axis=1)[pattern] + are_missing * log_det
-            cells = rows[:, None], columns[pattern]
-            given = (pulls if are_missing else deviations)[cells]
-            solved = np.einsum("ijk,ik->ij", inverses[pattern], given)
-            if are_missing:
-                deviations[cells] = -solved
-            else:
-                deviations[cells] = solved
-                deviations[rows] = deviations[rows] @ covariance
+        for rows, pattern, chosen, are_missing in self._batches:
+            counts = total = None
             if spread is not None and weights is not None:
-                spread.add(entries, inverses, np.bincount(pattern, weights[rows]), are_missing)
+                counts = weights[rows]
+                total = spread.sum_of_inverses(counts.sum(), are_missing)
+            given = np.ascontiguousarray(deviations[rows])
+            solve = partial(kernel().solve_patterns, chosen, pattern, counts, total)
+            if are_missing:
+                pulls = given @ precision
+                log_dets[rows] += solve(np.ascontiguousarray(precision), pulls)
+                deviations[rows] = given - pulls
+            else:
+                log_dets[rows] = solve(np.ascontiguousarray(covariance), given)
+                deviations[rows] = given @ covariance
         return log_dets
 
 
@@ -87,17 +86,14 @@ class Spread:
         self._explained: Array | None = None
         self._weight_explained = 0.0
 
-    def add(
-        self, entries: Indices, inverses: np.ndarray, weights: np.ndarray, are_missing: bool
-    ) -> None:
-        """Add some patterns' inverses, whose places in a flattened matrix are `entries`."""
-        total = self._direct
-        if not are_missing:
-            if self._explained is None:
-                self._explained = np.zeros(total.shape)
-            total = self._explained
-            self._weight_explained += weights.sum()
-        np.add.at(total.ravel(), entries.ravel(), (inverses * weights[:, None, None]).ravel())
+    def sum_of_inverses(self, weight: float, are_missing: bool) -> Array:
+        """Return the matrix to which rows of this total weight are to add their inverses."""
+        if are_missing:
+            return self._direct
+        if self._explained is None:
+            self._explained = np.zeros(self._direct.shape)
+        self._weight_explained += weight
+        return self._explained
 
     def add_products(self, rows: Array) -> None:
         """Add each row's outer product with itself, to the lower triangle alone."""

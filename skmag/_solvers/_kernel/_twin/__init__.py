@@ -3,6 +3,7 @@
 from skmag._solvers._kernel._twin._dense import *
 from skmag._solvers._kernel._twin._icf import *
 from skmag._solvers._kernel._twin._members import *
+from skmag._solvers._kernel._twin._missing import *
 from skmag._solvers._kernel._twin._orders import *
 from skmag._solvers._kernel._twin._selection import *
 from skmag._solvers._kernel._twin._sparse import *
