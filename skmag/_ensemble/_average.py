@@ -59,6 +59,7 @@ class Averager:
         scored = each(self._score_fold, range(len(self.folds)), "Folds")
         held_out = _weights.pooled(scored, self.rows.n)
         scales, deviance = _weights.deviances(held_out)
+        self.rows = self.rows.completed(self.amounts)
         self.shrunk = self.rows.shrunk(self.amounts)
         amounts = np.tile(self.amounts, (len(scales), 1))
         if self.given is None:
@@ -82,6 +83,7 @@ class Averager:
 
     def _score_fold(self, fold: int) -> HeldOut:
         training, held_out = self.folds[fold]
+        training = training.completed(self.amounts)
         graphs: Graphs | None = self.given
         if graphs is None:
             n_pairs = max(_RESAMPLES_IN_FOLDS // (2 * len(self.folds)), 1)
@@ -105,6 +107,7 @@ class Averager:
         of_pairs[pairs] = each(partial(_log_det_of_pair, means), list(zip(*pairs)), "Mixtures")
         own = of_pairs.diagonal()
         diversity = np.triu(of_pairs - (own + own[:, None]) / 2)
+        diversity = self.rows.observed_diversity(diversity, means)
         of_groups = (steps * (deviance + n * of_members)).sum(axis=1) - n * own
         shares = _weights.weigh_mixtures(of_groups, n * diversity)
         total = np.zeros((p, p))

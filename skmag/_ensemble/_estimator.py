@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from skmag._base import FittedGaussian
 from skmag._data._pattern_moments import PatternMoments
 from skmag._data._rows import Rows, count_groups, take_rows
-from skmag._data._statistics import Statistics, reduced
+from skmag._data._statistics import reduced
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._ensemble._average import Average, Averager
 from skmag._ensemble._folds import Folds
 from skmag._ensemble._members import GivenGraphs, as_graph_list, learned_graph
+from skmag._ensemble._shrinkage import shrinkage_grid
 from skmag._ensemble._tails import with_trust
+from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions, checked_options
 from skmag._fitting._standardize import standardize
 from skmag._record import FitRecord
@@ -205,10 +207,14 @@ class AncestralGraphEnsemble(FittedGaussian):
         singular = math.isnan(data.saturated_objective)
         warn_of_impossible_count(data.moments, singular, options.assume_centered)
         moments, sample_covariance = data.moments, data.covariance
-        location, scale, log_det_of_units = data.location, data.scale, data.log_det_of_units
+        location, scale = data.location, data.scale
+        if isinstance(statistics.moments, PatternMoments):
+            # `data` has the mean for each missing cell, which understates the spreads.
+            centered = options.assume_centered
+            scale = PatternLikelihood(statistics.moments, None, centered, options.reg_covar).units
         del data  # and its matrices
         with one_thread():
-            average = self._average(table, statistics, location, scale, options)
+            average = self._average(table, location, scale, options)
             precision, log_det = inverse_and_log_det(average.covariance)
         graphs, weights, frequencies = average.graphs.members(average.weights)
 
@@ -219,7 +225,7 @@ class AncestralGraphEnsemble(FittedGaussian):
             sample_covariance=sample_covariance,
             assume_centered=options.assume_centered,
             n_parameters=0,  # An average has no such count, and nothing asks it for one.
-            log_det=log_det + log_det_of_units,
+            log_det=log_det + 2 * float(np.log(scale).sum()),
             saturated_log_likelihood=math.nan,
             n_groups=count_groups(table),
             nu=average.nu,
@@ -254,20 +260,11 @@ class AncestralGraphEnsemble(FittedGaussian):
             "are your samples, transpose X.",
         )
 
-    def _average(
-        self,
-        table: Rows,
-        statistics: Statistics,
-        location: Array,
-        scale: Array,
-        options: FitOptions,
-    ) -> Average:
+    def _average(self, table: Rows, location: Array, scale: Array, options: FitOptions) -> Average:
         """Fit the ensemble to the table, standardized by this location and scale."""
         folds = Folds(table, location, scale, options, self.cv)
-        if isinstance(statistics.moments, PatternMoments):
-            raise ValueError("The ensemble cannot fit rows with NaN. Drop them, or fill them in.")
         if options.nu is not None:
-            folds.rows = with_trust(folds.rows, options.nu)
+            folds.rows = with_trust(folds.rows.completed(shrinkage_grid(folds.rows.n)), options.nu)
         given = None
         if self.graphs is not None:
             # The rows have been centred, filled in and weighted before a graph sees their matrix.

@@ -1,11 +1,13 @@
 """Which rows are held out together, so that none is scored by a fit to its own copy or kin."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from skmag._data._folds import deal, splits
 from skmag._data._rows import Rows
+from skmag._ensemble._incomplete import IncompleteRows
 from skmag._ensemble._rows import ScaledRows
 from skmag._fitting._options import FitOptions
 from skmag._utils._checks import is_count, warn
@@ -35,6 +37,9 @@ class Folds:
     def __init__(self, table: Rows, location: Array, scale: Array, options: FitOptions, cv: Any):
         X, weights, groups = table.values, table.weights, table.groups
         weights = np.ones(len(X)) if weights is None else weights
+        if np.isnan(X).any():
+            # A row with no value is left out. NaN has many forms as bytes, and all become one.
+            weights, X = weights * ~np.isnan(X).all(axis=1), np.where(np.isnan(X), np.nan, X)
         used = np.flatnonzero(weights > 0)
         first, copies = _distinct(X[used], None if groups is None else groups[used])
         values = (X[used[first]] - location) / scale
@@ -52,6 +57,8 @@ class Folds:
         self.rows = ScaledRows(
             values[order], counts[order] * worth, options.assume_centered, ridge, ones
         )
+        if np.isnan(values).any():
+            self.rows = IncompleteRows.of(self.rows)
         self._shared = shared[order]
         self._splits = None
         if cv is None or (is_count(cv, 2) and groups is not None):
@@ -88,7 +95,9 @@ class Folds:
             )
 
     def __len__(self) -> int:
-        return self._n_folds if self._splits is None else len(self._splits)
+        if self._splits is None:
+            return math.ceil(self._n_folds * self.rows.share_to_hold_out)
+        return len(self._splits)
 
     def __getitem__(self, fold: int) -> tuple[ScaledRows, ScaledRows]:
         """Return the training rows and the held-out rows of a fold."""
@@ -96,7 +105,7 @@ class Folds:
         training: Any
         held_out: Any
         if self._splits is None:
-            held_out = counts * np.where(self._shared, 1 / len(self), self._fold_of == fold)
+            held_out = counts * np.where(self._shared, 1 / self._n_folds, self._fold_of == fold)
             training = counts - held_out
         else:
             training, held_out = (

@@ -36,6 +36,19 @@ class ScaledRows:
         """The number of values in each row."""
         return np.full(len(self.counts), len(self.ridge), dtype=np.float64)
 
+    @property
+    def share_to_hold_out(self) -> float:
+        """The share of the folds that are worth their cost."""
+        return 1.0
+
+    def completed(self, amounts: Array) -> Self:
+        """Return rows that can be shrunk by these amounts, and resampled. Complete ones can."""
+        return self
+
+    def observed_diversity(self, diversity: Array, precisions: list[Array]) -> Array:
+        """Return what the observed cells show of the diversity of each pair of precisions."""
+        return diversity
+
     def with_counts(self, counts: Array) -> Self:
         """Return these rows with other counts, and without those that have none."""
         kept = counts > 0

@@ -48,7 +48,7 @@ class PatternLikelihood:
         rows: PatternMoments,
         labels: Labels,
         assume_centered: bool,
-        reg_covar: float = 0.0,
+        reg_covar: float | Array = 0.0,
         variances: Array | None = None,
     ) -> None:
         self.labels, self.assume_centered = labels, assume_centered
@@ -121,7 +121,7 @@ class PatternLikelihood:
     def first(self) -> Array:
         """Return the statistics that independent columns lead to expect."""
         identity = np.eye(len(self.units))
-        return _packed(self.expect(0 * identity[0], DenseGaussian(identity, identity, 0.0))[0])
+        return packed(self.expect(0 * identity[0], DenseGaussian(identity, identity, 0.0))[0])
 
     def moments(self, statistics: Array) -> Moments:
         """Return the moments that some statistics stand for."""
@@ -164,7 +164,7 @@ class PatternLikelihood:
         ridged = objective + self._ridge(penalty) @ precisions
         of_prior = gaussian.log_det + precisions.sum()
         merit = (1 - penalty.shrinkage) * ridged + penalty.shrinkage * of_prior
-        expected = _packed(moments)
+        expected = packed(moments)
         del gaussian, moments  # The error needs the room.
         error = self._error(self.moments(expected - statistics), precision)
         return Expectation(expected, objective, merit, error, precisions, nu)
@@ -200,5 +200,5 @@ class PatternLikelihood:
         )
 
 
-def _packed(moments: Moments) -> Array:
+def packed(moments: Moments) -> Array:
     return np.concatenate([moments.offset, lapack.dtrttp(moments.covariance.T)[0]])
