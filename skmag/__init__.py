@@ -4,6 +4,7 @@ from skmag import _legacy  # noqa: F401
 from skmag._covariance import AncestralGraphCovariance
 from skmag._ensemble import AncestralGraphEnsemble
 from skmag._envelope import AncestralGraphEnvelope
+from skmag._prediction import AncestralGraphImputer, AncestralGraphRegressor
 from skmag._show_versions import show_versions
 from skmag._version import __version__
 from skmag.graph import PAG, MixedGraph
@@ -14,6 +15,8 @@ __all__ = [
     "AncestralGraphCovariance",
     "AncestralGraphEnsemble",
     "AncestralGraphEnvelope",
+    "AncestralGraphImputer",
+    "AncestralGraphRegressor",
     "AncestralGraphSearch",
     "MixedGraph",
     "__version__",

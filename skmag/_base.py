@@ -431,31 +431,7 @@ class FittedGaussian(EmpiricalCovariance):
         return (self._backlog or self._fitted).labels
 
     def _check_columns(self, X: Any, labels: Labels, p: int) -> None:
-        if hasattr(self, "feature_names_in_") and labels != self._labels():
-            validate_data(
-                self, stand_in(X) if is_dask(X) else X, reset=False, skip_check_array=True
-            )
-        if p != self.n_features_in_:
-            raise ValueError(
-                f"X has {p} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input."
-            )
-        self._check_labels(labels)
-
-    def _check_labels(self, labels: tuple[Any, ...] | None) -> None:
-        """Refuse the frames that scikit-learn lets through, such as those with integer labels."""
-        positions = tuple(range(self.n_features_in_))
-        expected = self._labels() or positions
-        if labels is None or labels == expected:
-            return
-        # Labels that are mere positions name nothing, unless the other side has numbers too.
-        sides = labels, expected
-        if positions in sides and not all(isinstance(side[0], int) for side in sides):
-            return
-        raise ValueError(
-            f"The columns are {show_labels(labels)}, but the model was fitted to "
-            f"{show_labels(expected)}. Pass the same columns in the same order."
-        )
+        check_columns(self, self._labels(), X, labels, p)
 
     def _store_shape(self, statistics: Statistics) -> Self:
         if self.__sklearn_is_fitted__():
@@ -483,6 +459,30 @@ def _sums(
     used = (weights > 0) & (measures.n_observed > 0)
     total = weights[used] @ distribution.log_densities(measures)[used]
     return np.array([total, weights[used].sum(), weights.sum()])
+
+
+def check_columns(model: Any, fitted: Labels, X: Any, labels: Labels, p: int) -> None:
+    """Refuse X, with p columns and these `labels`, unless they are the `fitted` ones of a model."""
+    if hasattr(model, "feature_names_in_") and labels != fitted:
+        validate_data(model, stand_in(X) if is_dask(X) else X, reset=False, skip_check_array=True)
+    if p != model.n_features_in_:
+        raise ValueError(
+            f"X has {p} features, but {type(model).__name__} is expecting "
+            f"{model.n_features_in_} features as input."
+        )
+    # scikit-learn lets some frames through, such as those with integer labels.
+    positions = tuple(range(p))
+    expected = fitted or positions
+    if labels is None or labels == expected:
+        return
+    # Labels that are mere positions name nothing, unless the other side has numbers too.
+    sides = labels, expected
+    if positions in sides and not all(isinstance(side[0], int) for side in sides):
+        return
+    raise ValueError(
+        f"The columns are {show_labels(labels)}, but the model was fitted to "
+        f"{show_labels(expected)}. Pass the same columns in the same order."
+    )
 
 
 class FittedGraph(FittedGaussian):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_array
@@ -21,6 +21,14 @@ from skmag._utils._labels import show_columns, show_labels
 from skmag._utils._types import Array, Labels
 
 
+class CheckedTable(NamedTuple):
+    """A table that has been read already, as one estimator hands it to another."""
+
+    values: np.ndarray
+    labels: Labels
+    eps: Array | None  # the precision of each column, if the dtype does not tell it
+
+
 def is_dask(X: Any) -> bool:
     """Tell a Dask array, frame or series, without importing Dask."""
     return type(X).__module__.startswith(("dask.array", "dask.dataframe", "dask_expr"))
@@ -35,6 +43,8 @@ def rows_and_precision(
     X: Any, allow_empty: bool = False
 ) -> tuple[np.ndarray, Labels, Array | None]:
     """Do as `as_rows` does, and add each column's precision where the array's dtype hides it."""
+    if isinstance(X, CheckedTable):
+        return X
     if type(X) in (np.ndarray, np.memmap) and X.ndim == 2 and X.size:
         if X.dtype.kind in NUMERIC_KINDS:
             return np.asarray(X), None, None
