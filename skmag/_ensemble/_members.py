@@ -63,14 +63,14 @@ def select_parents(
     # A higher penalty stops the same selection sooner.
     deviances = rows.n * np.minimum.accumulate(gains, axis=1)
     tables = np.where(deviances > np.array(PENALTIES)[:, None, None], order[parents], -1)
-    return tables[:, np.argsort(order)]
+    return tables[:, np.argsort(order)].astype(np.intc, order="C")
 
 
 class LearnedGraphs:
     """A group of DAGs for each penalty, then the complete graph, and then a factor model."""
 
     def __init__(self, resamples: list[Indices]) -> None:
-        self.parents = np.ascontiguousarray(np.stack(resamples, axis=1))
+        self.parents = np.stack(resamples, axis=1)
 
     def __len__(self) -> int:
         return FACTORS + 1
@@ -93,8 +93,8 @@ class LearnedGraphs:
         """
         n_resamples, p = self.parents.shape[1:3]
         empty, complete = weights[FACTORS, 0], weights[COMPLETE].sum() + weights[FACTORS, 1:].sum()
-        tables = [table.astype(np.int32) for group in self.parents for table in group]
-        tables.append(np.full((p, 0), -1, np.int32))
+        tables = [table.copy() for group in self.parents for table in group]
+        tables.append(np.full((p, 0), -1, np.intc))
         shares = [*np.repeat(weights[:COMPLETE].sum(axis=1) / n_resamples, n_resamples), empty]
         frequencies = np.full((p, p), complete)
         np.fill_diagonal(frequencies, 0)

@@ -78,6 +78,8 @@ class Shrinker:
         else:
             values, vectors = np.linalg.eigh(root @ root.T)
             components = root.T @ vectors
+            # What `root` leaves of the diagonal: reg_covar, or all of a constant column's.
+            self.rest = np.maximum(1 - (root**2).sum(axis=0), 0)
         self.values = values[::-1]
         self.rank = _rank(self.values, len(correlation), n)
         self.components = components[:, ::-1][:, : self.rank].copy()
@@ -92,10 +94,16 @@ class Shrinker:
             weighted = loadings / unique[:, None]
             M = np.linalg.inv(np.eye(rank) + loadings.T @ weighted)
             B = weighted @ M
-            RB = self.correlation @ B
+            RB = self._times(B)
             loadings = np.linalg.solve(M + B.T @ RB, RB.T).T
             unique = self._pooled(1 - (loadings * RB).sum(axis=1))
         return LowRank(loadings, unique)
+
+    def _times(self, B: Array) -> Array:
+        """Multiply the correlation matrix by B."""
+        if self.root is None:
+            return self.correlation @ B
+        return self.root.T @ (self.root @ B) + self.rest[:, None] * B
 
     def _pooled(self, unique: Array) -> Array:
         pooled = (self.n * unique + _POOLED_ROWS * unique.mean()) / (self.n + _POOLED_ROWS)
@@ -115,8 +123,7 @@ class Shrinker:
         amount, low_rank = amounts[step], None
         if self.root is not None:
             parts = [np.sqrt(1 - amount) * self.root.T, np.sqrt(amount) * self.target.loadings]
-            rest = np.maximum(1 - (self.root**2).sum(axis=0), 0)
-            low_rank = LowRank(np.hstack(parts), (1 - amount) * rest + amount * self.target.unique)
+            low_rank = LowRank(np.hstack(parts), (1 - amount) * self.rest + amount * self.target.unique)
         factors = self.factor_model(int(np.ceil(_RANK_SHARES[step] * self.rank)))
         return Shrunk(location, scale, self.pulled(amount), factors, low_rank)
 

@@ -14,8 +14,6 @@ from skmag._utils._types import Array
 
 # Rounds of reweighting. Each uncovers rows that those of the last one had masked.
 _ROUNDS = 4
-# The trust in a row is the t's weight to this power.
-_POWER = 1.0
 # A held-out row counts as lying at most this many times as far out as is typical: a base, more for
 # few columns, whose distances scatter more, and more for skewed ones. Many rows raise it too.
 _CAP, _CAP_TIMES_P, _CAP_IF_SKEWED, _CAP_A_ROW = 2.5, 30, 30, 0.005
@@ -38,8 +36,7 @@ def with_trust(rows: ScaledRows, nu: Any) -> ScaledRows:
     """Weight the rows as the t does, so that those far out have less say in the moments."""
     for _ in range(_ROUNDS):
         tails = tails_of(_left_out(rows), nu)
-        trust = tails.weights**_POWER
-        rows = replace(rows, trust=trust / np.average(trust, weights=rows.counts))
+        rows = replace(rows, trust=tails.weights)
         if tails.nu == math.inf:
             break
     return rows

@@ -32,7 +32,7 @@ MODEL = AncestralGraphEnsemble().fit(FEW)
 def test_kernel_averages_maximum_likelihood_fits(each_kernel):
     S = np.corrcoef(X.T)
     parents = np.array(
-        [[[-1, -1], [0, 3], [3, 1], [-1, -1]], [[1, -1], [2, -1], [-1, -1], [0, 2]]], np.intp
+        [[[-1, -1], [0, 3], [3, 1], [-1, -1]], [[1, -1], [2, -1], [-1, -1], [0, 2]]], np.intc
     )
     graphs = "0 -> 1 <- 3 -> 2 <- 1", "2 -> 1 -> 0 -> 3 <- 2"
     fits = [AncestralGraphCovariance(g).fit_covariance(S, 400).covariance_ for g in graphs]

@@ -10,10 +10,10 @@
 # however many columns there are.
 
 
-def average_precisions(const double[:, ::1] S, const index[:, :, ::1] parents):
+def average_precisions(const double[:, ::1] S, const int[:, :, ::1] parents):
     cdef index n_members = parents.shape[0], p = parents.shape[1], width = parents.shape[2]
     cdef index member, j, k, u, v
-    cdef const index* P
+    cdef index[::1] P = np.empty(width + 1, np.intp)
     cdef double variance, root, entry, total = 0, work = 0
     cdef double* row
     result = np.zeros((p, p))
@@ -25,12 +25,13 @@ def average_precisions(const double[:, ::1] S, const index[:, :, ::1] parents):
         # A node has many of the same parents in each member, so their rows stay in the cache.
         for j in range(p):
             for member in range(n_members):
-                P, k = &parents[member, j, 0], 0
-                while k < width and P[k] >= 0:
+                k = 0
+                while k < width and parents[member, j, k] >= 0:
+                    P[k] = parents[member, j, k]
                     b[k] = S[j, P[k]]
                     k += 1
                 variance = S[j, j]
-                if k and not solve_submatrix(&S[0, 0], p, P, k, b, space):
+                if k and not solve_submatrix(&S[0, 0], p, &P[0], k, b, space):
                     variance = 0
                 for u in range(k):
                     variance -= b[u] * S[j, P[u]]
