@@ -88,6 +88,11 @@ class Folds:
                 "No split of cv has rows with a positive weight on both sides. Drop the rows that "
                 "have no weight or no value, or choose another cv."
             )
+        if any(np.isin(a, b).any() for a, b in self._splits):
+            raise ValueError(
+                "A split of cv trains on a row that it holds out, so that row would vouch for its "
+                "own fit. Give splits whose two sides share no row."
+            )
         if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in self._splits):
             warn(
                 "cv puts rows of one group on both sides of a split, so the groups are not used. "
