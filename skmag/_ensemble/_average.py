@@ -56,8 +56,8 @@ class Averager:
         self.columns = column_order(self.rows)
 
     def run(self, each: Map) -> Average:
-        scored = each(self._score_fold, range(len(self.folds)), "Folds")
-        held_out = _weights.pooled(scored, self.rows.n)
+        numbers = range(len(self.folds))
+        held_out = _weights.pooled(each(self._score_fold, numbers, "Folds"), self.rows.n)
         scales, deviance = _weights.deviances(held_out)
         self.rows = self.rows.completed(self.amounts)
         self.shrunk = self.rows.shrunk(self.amounts)

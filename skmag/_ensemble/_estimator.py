@@ -29,8 +29,8 @@ from skmag._utils._parallel import map_in_batches, one_thread
 from skmag._utils._types import Array
 
 # The peak of a fit, as tests/ensemble/test_scale.py measures it: matrices of shape (p, p), further
-# ones for each worker after the first, and copies of the table.
-_MATRICES, _MATRICES_A_WORKER, _COPIES = 10, 4, 6
+# ones for each worker after the first, copies of the table, and held-out distances for each row.
+_MATRICES, _MATRICES_A_WORKER, _COPIES, _DISTANCES = 10, 4, 6, 150
 
 
 class AncestralGraphEnsemble(FittedGaussian):
@@ -253,7 +253,7 @@ class AncestralGraphEnsemble(FittedGaussian):
         n_more = min(effective_n_jobs(self.n_jobs), self.n_resamples) - 1
         matrices = _MATRICES + _MATRICES_A_WORKER * n_more
         check_memory(
-            matrices * p * p + _COPIES * n * p,
+            matrices * p * p + (_COPIES + 2 * n_more) * n * p + _DISTANCES * n,
             f"An ensemble of {p:,} columns and {n:,} rows",
             f"Use {'fewer n_jobs or ' if n_more else ''}fewer columns, or give "
             "AncestralGraphCovariance a sparse graph and store_covariance=False. If the columns "

@@ -20,9 +20,10 @@ N_STEPS = 7
 # The odds of the amounts run geometrically from this over n, to the next.
 _MIN_ODDS_TIMES_N = 0.15
 _MAX_ODDS = 9.0
-# These keep every eigenvalue above 1e-10, where rounding cannot make collinear columns singular.
 _MIN_ODDS = 1e-6
-_MIN_UNIQUE = 1e-4
+# At the least amount, the target keeps every eigenvalue above this. Rounding then cannot make
+# collinear columns singular.
+_MIN_EIGENVALUE = 1e-9
 # EM's first steps bring nearly all that it gains on held-out rows.
 _EM_STEPS = 3
 # The unique variances are pulled toward their mean, as if by this many rows that had only that.
@@ -81,6 +82,7 @@ class Shrinker:
             # What `root` leaves of the diagonal: reg_covar, or all of a constant column's.
             self.rest = np.maximum(1 - (root**2).sum(axis=0), 0)
         self.values = values[::-1]
+        self.least_unique = _MIN_EIGENVALUE / shrinkage_grid(n)[0]
         self.rank = _rank(self.values, len(correlation), n)
         self.components = components[:, ::-1][:, : self.rank].copy()
         self.target = self.factor_model(self.rank)
@@ -107,7 +109,7 @@ class Shrinker:
 
     def _pooled(self, unique: Array) -> Array:
         pooled = (self.n * unique + _POOLED_ROWS * unique.mean()) / (self.n + _POOLED_ROWS)
-        return np.maximum(pooled, _MIN_UNIQUE)
+        return np.maximum(pooled, self.least_unique)
 
     def pulled(self, amount: float) -> Array:
         """Return the correlation matrix, pulled toward the target by this amount."""
@@ -135,6 +137,6 @@ def _rank(values: Array, p: int, n: float) -> int:
     edge = (1 + np.sqrt(p / n)) ** 2
     # The noise is what the factors leave, so each count lowers the edge for the next.
     for _ in range(3):
-        noise = max(1 - values[:rank].sum() / p, _MIN_UNIQUE)
+        noise = max(1 - values[:rank].sum() / p, _MIN_EIGENVALUE)
         rank = min(int((values > noise * edge).sum()), most)
     return rank

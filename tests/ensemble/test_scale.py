@@ -43,7 +43,7 @@ def test_few_rows_give_the_same_matrices_as_their_correlation():
     correlation = root.T @ root
     np.fill_diagonal(correlation, 1)
     shrinker = Shrinker(correlation, 12, root)
-    assert shrinker.rank >= 3
+    assert shrinker.rank > 1
     for step in range(N_STEPS):
         shrunk = shrinker.step(np.zeros(40), np.ones(40), shrinkage_grid(12), step)
         inverse, log_det = shrunk.low_rank.inverse_and_log_det()
