@@ -1,14 +1,14 @@
 """Held-out scores beside the peers': python -m benchmarks.ensemble [--wide] [FILE[:COLUMNS] ...]
 
-A file has numbers under a header, split by commas or white space. FILE:40 takes its first 40 columns.
-Each split trains on some rows and scores up to 1,000 others, without the columns that are constant
-in training. All methods get columns standardized by the training rows.
+A file has numbers under a header, split by commas or white space. FILE:40 takes its first 40
+columns. Each split trains on some rows and scores up to 1,000 others, without the columns that are
+constant in training. All methods get columns standardized by the training rows.
 
-By default the tables of scikit-learn are added, and a split trains on 1.2 or 4 rows a column, and at
-least 15. With --wide it takes 120 columns at random and 0.5 or 2 rows a column, but no more than
+By default the tables of scikit-learn are added, and a split trains on 1.2 or 4 rows a column, and
+at least 15. With --wide it takes 120 columns at random and 0.5 or 2 rows a column, but no more than
 three quarters of the rows. `Rscript benchmarks/wide_tables.R FOLDER` writes five such tables.
 
-The peers of covariance_peers.py are tuned in hindsight. They are slow, so --cache keeps their scores.
+The peers of covariance_peers.py are tuned in hindsight. That is slow: --cache keeps their scores.
 """
 
 import argparse

@@ -72,8 +72,18 @@ class Averager:
             precision = self._weighted_sum(weights / scales)
         # A squared distance is linear in the precision, so these are the average's own.
         held_out = held_out._replace(distances=np.tensordot(weights / scales, held_out.distances))
-        covariance, nu = self._scaled(precision, held_out, (weights / scales).sum())
-        location, scale = self.shrunk(0)[:2]
+        covariance, nu, room = self._scaled(precision, held_out, (weights / scales).sum())
+        last = self.shrunk(N_STEPS - 1)
+        location, scale, loadings = last.location, last.scale, last.factors.loadings
+        del last, precision
+        if self.given is None and loadings.size:
+            self._restore_factors(covariance, loadings)
+        elif self.given is None:
+            # The rows show no factor, so every step has the first one's empty graph.
+            weights[FACTORS, 0] = weights[FACTORS].sum()
+            weights[FACTORS, 1:] = 0
+        covariance.flat[:: len(room) + 1] += room
+        covariance /= 1 - 2 / nu
         covariance = kernel().rescaled(covariance, scale)
         shrinkage = float(np.vdot(weights, amounts))
         return Average(self.graphs, weights, shrinkage, location, covariance, nu)
@@ -143,8 +153,10 @@ class Averager:
             warn(warning)
         return total
 
-    def _scaled(self, precision: Array, held_out: HeldOut, unscaled: float) -> tuple[Array, float]:
-        """Return the covariance on the scale that held-out rows call for, and the t's nu.
+    def _scaled(
+        self, precision: Array, held_out: HeldOut, unscaled: float
+    ) -> tuple[Array, float, Array]:
+        """Return the scatter that held-out rows call for, nu, and what to add to the variances.
 
         The factor `unscaled` would give the members back the scale that they were fitted with.
         """
@@ -153,27 +165,19 @@ class Averager:
         if self.options.nu is not None:
             tails = tails_of(held_out, self.options.nu)
             if tails.nu < math.inf:
-                nu, factor, room = tails.nu, tails.factor, np.zeros(len(room))
-        if self.options.reg_covar:
-            # Held-out rows lack what reg_covar adds, and must not take it off again.
-            factor = max(factor, unscaled)
-        precision /= factor
-        covariance = inverse_and_log_det(precision)[0]
-        if self.given is None:
-            self._restore_factors(covariance)
-        covariance.flat[:: len(room) + 1] += room / precision.diagonal()
-        covariance /= 1 - 2 / nu
-        return covariance, nu
+                nu, room = tails.nu, np.zeros(len(room))
+                factor = min(tails.factor, _weights.MAX_SCALE)
+        # Held-out rows lack what reg_covar adds, and must not take it off again.
+        least = 1 if self.options.reg_covar else _weights.MIN_SCALE
+        precision /= max(factor, least * unscaled)
+        return inverse_and_log_det(precision)[0], nu, room / precision.diagonal()
 
-    def _restore_factors(self, covariance: Array) -> None:
+    def _restore_factors(self, covariance: Array, loadings: Array) -> None:
         """Give the strong factors the variances that they have in the rows, in place.
 
         Sparse graphs understate them, and the widening overstates them. This is a step of iterative
         proportional fitting: the distribution of the rest, given the factors, stays as it is.
         """
-        loadings = self.shrunk(N_STEPS - 1).factors.loadings
-        if not loadings.size:
-            return
         axes, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
         edge = (1 + math.sqrt(len(covariance) / self.rows.n)) ** 2
         axes = axes[:, sizes**2 + 1 > _STRONG * edge]

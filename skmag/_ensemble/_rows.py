@@ -11,8 +11,8 @@ from skmag._data._resample import resample
 from skmag._ensemble._shrinkage import Shrinker, Shrunk
 from skmag._utils._types import Array, Indices
 
-# Standardized columns have a variance of 1 over all the rows. This little is none.
-_MIN_VARIANCE = 1e-12
+# Standardized columns have a variance of 1 over all the rows. This little is rounding.
+_MIN_VARIANCE = 1e-24
 # A resample's size must fit a 64-bit integer.
 _MAX_DRAWS = 1e18
 

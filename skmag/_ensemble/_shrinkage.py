@@ -23,7 +23,7 @@ _MAX_ODDS = 9.0
 _MIN_ODDS = 1e-6
 # At the least amount, the target keeps every eigenvalue above this. Rounding then cannot make
 # collinear columns singular.
-_MIN_EIGENVALUE = 1e-9
+_MIN_EIGENVALUE = 1e-8
 # EM's first steps bring nearly all that it gains on held-out rows.
 _EM_STEPS = 3
 # The unique variances are pulled toward their mean, as if by this many rows that had only that.
@@ -125,7 +125,9 @@ class Shrinker:
         amount, low_rank = amounts[step], None
         if self.root is not None:
             parts = [np.sqrt(1 - amount) * self.root.T, np.sqrt(amount) * self.target.loadings]
-            low_rank = LowRank(np.hstack(parts), (1 - amount) * self.rest + amount * self.target.unique)
+            low_rank = LowRank(
+                np.hstack(parts), (1 - amount) * self.rest + amount * self.target.unique
+            )
         factors = self.factor_model(int(np.ceil(_RANK_SHARES[step] * self.rank)))
         return Shrunk(location, scale, self.pulled(amount), factors, low_rank)
 

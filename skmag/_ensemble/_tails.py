@@ -12,8 +12,9 @@ from skmag._ensemble._weights import HeldOut, deviances
 from skmag._fitting._student import MIN_GAIN_OF_TAILS, Tails, best_tails, gain_over_gaussian
 from skmag._utils._types import Array
 
-# Rounds of reweighting. Each uncovers rows that those of the last one had masked.
-_ROUNDS = 4
+# The rows are weighted anew until no weight moves by this factor. Three rounds are usual. A cell
+# that is wild by many orders of magnitude takes about one round for each.
+_SETTLED, _MAX_ROUNDS = 1.3, 30
 # A held-out row counts as lying at most this many times as far out as is typical: a base, more for
 # few columns, whose distances scatter more, and more for skewed ones. Many rows raise it too.
 _CAP, _CAP_TIMES_P, _CAP_IF_SKEWED, _CAP_A_ROW = 2.5, 30, 30, 0.005
@@ -34,10 +35,11 @@ def tails_of(held_out: HeldOut, nu: Any) -> Tails:
 
 def with_trust(rows: ScaledRows, nu: Any) -> ScaledRows:
     """Weight the rows as the t does, so that those far out have less say in the moments."""
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         tails = tails_of(_left_out(rows), nu)
+        change = np.abs(np.log(tails.weights / rows.trust)).max()
         rows = replace(rows, trust=tails.weights)
-        if tails.nu == math.inf:
+        if change < math.log(_SETTLED):
             break
     return rows
 

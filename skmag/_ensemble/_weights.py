@@ -38,6 +38,9 @@ _MIN_STEP, _MIN_GROUP, _MIN_RIVAL = 0.02, 1e-3, 1e-4
 _PARTS = 8
 # Steps of EM for the scale of the t.
 _SCALE_STEPS = 12
+# The limits of a factor on a fit's covariance. Exactly collinear columns would ask for a smaller
+# one, and folds of two or three rows for a larger one.
+MIN_SCALE, MAX_SCALE = 0.1, 4.0
 
 
 class HeldOut(NamedTuple):
@@ -88,6 +91,7 @@ def deviances(held_out: HeldOut) -> tuple[Array, Array]:
         # Dividing by the sum of the t's weights is the fast form of Kent, Tyler and Vardi (1994).
         trust = (nu + p) / (nu + distances / scales[..., None])
         scales = (trust * distances) @ counts / (trust @ (counts * p))
+    scales = np.clip(scales, MIN_SCALE, MAX_SCALE)
     spread = np.log1p(distances / (nu * scales[..., None])) @ (counts * (nu + p))
     return scales, log_det + counts @ p * np.log(scales) + spread
 

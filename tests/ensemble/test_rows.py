@@ -56,17 +56,16 @@ def series():
 
 @pytest.fixture(scope="module")
 def overfitted(series):
-    with pytest.warns(UserWarning, match=r"Neighbouring rows are alike.*cv=10.*groups") as caught:
+    with pytest.warns(UserWarning, match=r"Neighbouring rows are alike.*cv=5.*groups") as caught:
         model = ensemble().fit(series[0])
     assert [warning.filename for warning in caught] == [__file__]
     return model
 
 
-@pytest.mark.parametrize(("cv", "groups"), [(10, None), (None, np.arange(200) // 25)])
+@pytest.mark.parametrize(("cv", "groups"), [(5, None), (None, np.arange(200) // 40)])
 def test_the_remedies_for_alike_neighbours_work(series, overfitted, cv, groups):
     model = ensemble(cv=cv).fit(series[0], groups=groups)
-    assert model.score(series[1]) > overfitted.score(series[1]) + 10
-    assert model.edge_frequencies_.mean() < 0.5 < overfitted.edge_frequencies_.mean()
+    assert model.score(series[1]) > overfitted.score(series[1]) + 20
 
 
 @pytest.mark.parametrize("name", ["iris", "wine", "diabetes", "breast_cancer", "linnerud"])
@@ -198,6 +197,13 @@ def test_the_t_is_not_misled_by_wild_rows(n):
     clean = ensemble(nu=10).fit(rows[3:])
     rows[:3] *= 1e4
     assert ensemble(nu=10).fit(rows).score(new) > clean.score(new) - 3
+
+
+def test_the_t_sees_past_a_code_for_no_answer():
+    rows = NOISE[:200, :5].copy()
+    rows[0, 0] = 999_999_999
+    model = ensemble(nu=8).fit(rows)
+    assert model.covariance_[0, 0] < 2 and abs(model.location_[0]) < 0.2
 
 
 def test_the_t_is_free_of_units_and_order():

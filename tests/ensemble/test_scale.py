@@ -38,6 +38,19 @@ def test_beats_factors_and_shrinkage_on_a_chain_with_a_factor():
     assert AncestralGraphEnsemble(n_resamples=8).fit(rows[:40]).score(rows[40:]) > max(peers) + 8
 
 
+@pytest.mark.parametrize("nu", [None, "auto"])
+def test_exactly_collinear_columns_leave_a_true_inverse(nu):
+    model = AncestralGraphEnsemble(n_resamples=2, nu=nu).fit(factor_rows(20, 80, noise=0))
+    assert_allclose(model.covariance_ @ model.precision_, np.eye(80), atol=1e-3)
+
+
+def test_a_factor_model_with_no_factor_is_the_empty_graph():
+    rows = np.random.default_rng(0).standard_normal((300, 30))
+    model = AncestralGraphEnsemble(n_resamples=8).fit(rows)
+    sizes = np.array([len(graph.edges) for graph in model.graphs_])
+    assert model.weights_[sizes == 0].sum() > model.weights_[sizes == 435].sum()
+
+
 def test_few_rows_give_the_same_matrices_as_their_correlation():
     root = stats.zscore(factor_rows(12, 40)) / np.sqrt(12) * 0.9
     correlation = root.T @ root
