@@ -43,7 +43,9 @@ def has_bows(model: GraphModel) -> bool:
 def is_saturated(model: GraphModel) -> bool:
     """Tell whether the fit is that of no constraint. For incomplete rows `df_` does not say so."""
     record, p = record_of(model), len(model.location_)
-    if record.n_parameters < math.comb(p, 2) + p * (1 if record.assume_centered else 2):
+    counts_nu = math.isfinite(record.nu) and record.options is not None and record.options.nu == "auto"
+    n_moments = math.comb(p, 2) + p * (1 if record.assume_centered else 2)
+    if record.n_parameters - counts_nu < n_moments:
         return False
     # With bows, a parameter for every moment may still leave some covariances out of reach.
     return not has_bows(model) or model.deviance_ < DEVIANCE_ROUNDING * record.n_samples

@@ -221,6 +221,10 @@ def test_the_bootstrap_refits_the_t():
 def test_the_likelihood_ratio_needs_one_distribution():
     with pytest.raises(ValueError, match="nu=4 and the other with nu=None"):
         likelihood_ratio_test(student(nu=4).fit(rows()), student(None, None).fit(rows()))
+    # With nu, the larger model has as many parameters as a saturated Gaussian.
+    smaller, larger = (student(g).fit(rows()[:, :3]) for g in ("0 -- 2; 1", "0 -- 1 -- 2"))
+    with pytest.raises(ValueError, match="not nested"):
+        likelihood_ratio_test(smaller, larger)
 
 
 def test_a_large_t_with_nan_has_errors_if_they_are_robust(monkeypatch):
