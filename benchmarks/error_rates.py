@@ -1,4 +1,6 @@
-"""How often intervals cover and tests reject, for a true graph and rows from a t with 4 df."""
+"""How often intervals cover and tests reject a true graph: python -m benchmarks.error_rates"""
+
+import warnings
 
 import numpy as np
 
@@ -18,7 +20,7 @@ CASES = [
 
 
 def draw(kind, rng):
-    """Return rows whose parameters are those of TRUTH, and their groups."""
+    """Return rows of a t with 4 df whose parameters are those of TRUTH, and their groups."""
     noise, groups = rng.normal(size=(N_ROWS, 5)), None
     if kind == "In 100 groups":
         groups = np.arange(N_ROWS) % 100
@@ -44,8 +46,21 @@ def outcomes(model):
     return [covered.mean(), *(np.mean(some < 0.05) for some in p_values)]
 
 
+def coverage_between(n_groups):
+    """Return how often the interval covers a slope of zero, if the rows of a group are alike."""
+    rng, groups = np.random.default_rng(0), np.arange(5 * n_groups) % n_groups
+    model, p_values = AncestralGraphCovariance("0 -> 1", standard_errors="robust"), []
+    for _ in range(2 * N_SAMPLES):
+        model.fit(rng.normal(size=(n_groups, 2))[groups], groups=groups)
+        p_values.append(parameter_table(model)["p_value"][0])
+    return np.mean(np.array(p_values) > 0.05)
+
+
 def main():
-    """Print the table of docs/checking-a-fit.md."""
+    """Print the figures of docs/checking-a-fit.md."""
+    warnings.filterwarnings("ignore", "There are only")
+    for n_groups in (10, 30, 50):
+        print(f"Coverage with {n_groups} groups: {coverage_between(n_groups):.1%}")
     print("| Rows | Options | 95% intervals cover | Test of fit | Local tests | Score tests |")
     print("|---|---|---|---|---|---|")
     for kind, options in CASES:

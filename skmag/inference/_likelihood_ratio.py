@@ -123,6 +123,11 @@ def _require_alike(first: FitRecord, second: FitRecord) -> None:
             f"One model was fitted with nu={one!r} and the other with nu={other!r}. Refit them "
             "alike. To choose between the distributions, compare their BIC."
         )
+    if math.isinf(first.nu) != math.isinf(second.nu):
+        raise ValueError(
+            'nu="auto" chose the Gaussian for one model and a t for the other, so the test would '
+            f"not be of the edges alone. Refit both with nu={min(first.nu, second.nu):.3g}."
+        )
     if first.sandwich is None or second.sandwich is None:
         return
     # The groups are not kept, so they are told apart by their number and their sizes.
