@@ -13,7 +13,7 @@ from skmag.graph._identification import bows
 from skmag.graph._text import show_edges
 
 _MAX_EDGES = 4  # as many as keep a note to a line or two
-# With this many equal groups, a 95% interval for a slope between groups covers about 91%.
+# With this many equal groups, a 95% interval for a slope between groups covers about 92%.
 _MIN_GROUPS = 30
 # Two fits that reach the same covariance differ by less than this in deviance a row.
 DEVIANCE_ROUNDING = 1e-8
@@ -43,7 +43,9 @@ def has_bows(model: GraphModel) -> bool:
 def is_saturated(model: GraphModel) -> bool:
     """Tell whether the fit is that of no constraint. For incomplete rows `df_` does not say so."""
     record, p = record_of(model), len(model.location_)
-    counts_nu = math.isfinite(record.nu) and record.options is not None and record.options.nu == "auto"
+    counts_nu = (
+        math.isfinite(record.nu) and record.options is not None and record.options.nu == "auto"
+    )
     n_moments = math.comb(p, 2) + p * (1 if record.assume_centered else 2)
     if record.n_parameters - counts_nu < n_moments:
         return False

@@ -222,7 +222,10 @@ def test_the_likelihood_ratio_needs_one_distribution():
     with pytest.raises(ValueError, match="nu=4 and the other with nu=None"):
         likelihood_ratio_test(student(nu=4).fit(rows()), student(None, None).fit(rows()))
     # Two columns that are nearly equal share their far rows, which looks like a t to no edge.
-    X = np.random.default_rng(0).normal(size=(200, 1)) + np.random.default_rng(1).normal(size=(200, 2)) / 10
+    X = (
+        np.random.default_rng(0).normal(size=(200, 1))
+        + np.random.default_rng(1).normal(size=(200, 2)) / 10
+    )
     with pytest.raises(ValueError, match="chose the Gaussian for one") as error:
         likelihood_ratio_test(student("0; 1").fit(X), student("0 -> 1").fit(X))
     nu = float(str(error.value).split("nu=")[-1][:-1])
