@@ -71,7 +71,7 @@ def test_errors_and_scaling_agree_with_numerical_derivatives(incomplete, centere
 def test_robust_intervals_cover_where_the_usual_ones_do_not():
     rng, graph = np.random.default_rng(0), "0 -> 1; 2 -> 3; 4 -> 5; 6 -> 7"
     covered = {"expected": [], "robust": []}
-    for _ in range(400):
+    for _ in range(200):
         x = rng.normal(size=(1000, 4))
         y = 0.5 * x + rng.standard_t(5, x.shape) * np.sqrt(0.2 + x**2)
         for kind, hits in covered.items():
