@@ -25,7 +25,7 @@ _HIGH_PRECISION = 1e5
 _PATIENCE = 200
 # The extrapolation combines this many of the last steps. Of long vectors it keeps fewer, and in
 # single precision, since they would otherwise take most of the fit's memory.
-_MEMORY, _SHORT_MEMORY, _LONG_VECTOR = 11, 4, 50_000
+_MEMORY, _SHORT_MEMORY, _LONG_VECTOR = 11, 3, 50_000
 
 
 class Penalty(NamedTuple):
@@ -108,6 +108,8 @@ class EM:
         """Make an M step, from `start` or else afresh with restarts, and an E step."""
         likelihood = self.likelihood
         data = likelihood.completed(statistics, self.penalty)
+        if self.blocks is not None:
+            data.keep_only_correlations()
         maximum = maximize(data, self.blocks, self._inner, start)
         if self.blocks is None and maximum.log_det == np.inf:
             least = np.linalg.eigh(data.sample.correlation)[1][:, 0]

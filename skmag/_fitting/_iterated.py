@@ -99,19 +99,19 @@ def _centered(em: EM, statistics: Array, nu: float) -> Any:
 
 def _best_maximum(em: EM) -> tuple[EMState, dict[tuple[int, ...], Array]]:
     """Climb from the best fit to the completed rows, and from each district's other maxima."""
-    best, maxima = em.step(_neutral_statistics(em)), {}
-    statistics, start = best.statistics, best.maximum.as_start()
-    notable = [
-        (g, k, x.maxima[:_MAX_MAXIMA]) for g, k, x in best.maximum.block_fits() if x.maxima[1:]
-    ]
-    best = em.climb(best)
+    # The climb frees its first state as it goes, which it could not while a name here held it.
+    states = [em.step(_neutral_statistics(em))]
+    start, maxima = states[0].maximum.as_start(), {}
+    notable = [(g, k, x.maxima) for g, k, x in states[0].maximum.block_fits() if x.maxima[1:]]
+    statistics = states[0].statistics if notable else np.empty(0)
+    best = em.climb(states.pop())
     if not em.has_converged(best):
         if best.is_nearly_singular and best.n_iter < em.settings.max_iter:
             raise em.likelihood.unbounded(best.expected.precisions, em.penalty)
         return best, {}
     for g, k, (first, *rivals) in notable:
         found = {best.expected.merit: best.expected.objective}
-        for rival in rivals:
+        for rival in rivals[: _MAX_MAXIMA - 1]:
             other = _with_district(start, g, k, rival.parameters)
             with suppress(TooLittleData):
                 state = em.climb(em.step(statistics, other))

@@ -18,6 +18,8 @@ from skmag._solvers._blocks import MAX_DENSE_NODES
 from skmag._solvers._groups import GroupFit, fit_group, group_objective, rescaled
 from skmag._solvers._kernel import kernel
 from skmag._solvers._sparse_gaussian import SparseGaussian
+from skmag._solvers._types import NO_INVERSE
+from skmag._utils._dense import in_units_of, inverse_and_log_det
 from skmag._utils._types import Array
 
 
@@ -79,6 +81,13 @@ class Maximum:
     def as_start(self) -> Maximum:
         """Return what `maximize` reads of a start, which holds no matrix."""
         return replace(self, fits=[fit._replace(fits=()) for fit in self.fits])
+
+    def drop_inverses(self) -> None:
+        """Free the matrices that can be made again."""
+        self.fits = [
+            fit._replace(fits=[x._replace(symmetric_inverse=NO_INVERSE) for x in fit.fits])
+            for fit in self.fits
+        ]
 
     def rescaled(self, location: Array, factors: Array) -> Maximum:
         """Return this fit moved to a location, with each column's spread multiplied."""
@@ -171,6 +180,9 @@ class Unconstrained(Maximum):
     def as_start(self) -> Maximum:
         return Maximum(self.location, self.scale, self.objective, self.log_det, _NO_BLOCKS, ())
 
+    def drop_inverses(self) -> None:
+        self.inverse = NO_INVERSE
+
     def rescaled(self, location: Array, factors: Array) -> Maximum:
         covariance = kernel().rescaled(self.covariance, factors)
         return replace(self, location=location, scale=factors * self.scale, covariance=covariance)
@@ -179,7 +191,10 @@ class Unconstrained(Maximum):
         return self.log_det + float(np.vdot(self.inverse, other.unshrunk))
 
     def gaussian(self) -> DenseGaussian:
-        precision = kernel().rescaled(self.inverse, 1 / self.scale)
+        inverse = self.inverse
+        if not inverse.size:
+            inverse = inverse_and_log_det(in_units_of(self.covariance, self.scale), True)[0]
+        precision = kernel().rescaled(inverse, 1 / self.scale)
         return DenseGaussian(self.covariance, precision, self.log_det_in_units)
 
     def matrices(self, with_precision: bool) -> Matrices:

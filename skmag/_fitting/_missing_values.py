@@ -24,7 +24,11 @@ from skmag._fitting._standardize import SHRINKAGE_REMEDY, StandardizedData, TooL
 from skmag._solvers._kernel import kernel
 from skmag._utils._dense import MIN_EIGENVALUE, row_slabs
 from skmag._utils._labels import show_columns
+from skmag._utils._sparse import slabs
 from skmag._utils._types import Array, Labels
+
+# From here on the E step frees the inverses of the fit, which take as much room as a covariance.
+_MANY_COLUMNS = 200
 
 
 class Expected(NamedTuple):
@@ -157,6 +161,8 @@ class PatternLikelihood:
     def evaluate(self, statistics: Array, maximum: Maximum, penalty: Penalty) -> Expectation:
         gaussian = maximum.gaussian()
         assert isinstance(gaussian, DenseGaussian)
+        if len(self.units) > _MANY_COLUMNS:
+            maximum.drop_inverses()
         precision, precisions = gaussian.precision, gaussian.precision.diagonal().copy()
         if self._is_singular(precision, penalty):
             raise self.unbounded(precisions, penalty)
@@ -183,7 +189,7 @@ class PatternLikelihood:
         """Return the size of a step as a gradient, which stays large beside an unbounded peak."""
         roots, shares = np.sqrt(precision.diagonal()), self._shares
         errors = [np.abs(change.offset @ precision / roots / shares).max()]
-        for slab in row_slabs(precision.shape):
+        for slab in slabs(len(roots), 4 * len(roots), 32):
             whitened = precision[slab] @ change.covariance @ precision / roots / roots[slab, None]
             pace = self.coverage[slab]
             pace = np.where(pace > 0, pace, np.minimum.outer(shares[slab], shares))

@@ -90,6 +90,11 @@ class StandardizedData:
         penalty = self.shrinkage, self.is_penalized
         return Columns(self.n_samples, self.variances, *penalty, floor, regular, self.is_sparse)
 
+    def keep_only_correlations(self) -> None:
+        """Free the dense covariance, which the fit of a graph's blocks does not read."""
+        if not self.is_sparse:
+            self.moments = self.covariance = self._centered = None
+
     def by_group(self, groups: Sequence[BlockGroup]) -> Iterator[Any]:
         """Yield the unpenalized moments of each group, as `fit_group` takes them."""
         if self.is_sparse:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from skmag._solvers._blocks import BlockGroup
+from skmag._solvers._dispatch import symmetric_inverse
 from skmag._solvers._groups import GroupFit
 from skmag._solvers._kernel import kernel
 from skmag._utils._sparse import sparse_matrix, sparse_symmetric
@@ -125,5 +126,5 @@ class Blocks:
                 nodes = group.variables[:, 0]
                 matrix[nodes, nodes] = 1 / fit.parameters[:, -1]
             for nodes, block in zip(group.nodes, fit.fits):
-                compiled.scatter(matrix, nodes, block.symmetric_inverse)
+                compiled.scatter(matrix, nodes, symmetric_inverse(group.shape, block))
         return matrix

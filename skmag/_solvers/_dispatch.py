@@ -86,8 +86,14 @@ def block_objective(block: Block, fit: BlockFit, part: Array) -> float:
     if block.undirected:
         products = fit.parameters * part[rows, columns]
         return fit.log_det + float(2 * products.sum() - products[: len(variables)].sum())
-    inverse, m = fit.symmetric_inverse, block.layout.n_coefficients
-    if not inverse.size:
-        omega = symmetric(len(block.nodes), rows[m:], columns[m:], fit.parameters[m:])
-        inverse = inverse_and_log_det(omega)[0]
-    return fit.log_det + float(np.vdot(inverse, residual_covariance(block, fit, part)))
+    residuals = residual_covariance(block, fit, part)
+    return fit.log_det + float(np.vdot(symmetric_inverse(block, fit), residuals))
+
+
+def symmetric_inverse(block: Block, fit: BlockFit) -> Array:
+    """Return the inverse of a fitted block's Omega or Lambda, whether or not the fit kept it."""
+    if fit.symmetric_inverse.size:
+        return fit.symmetric_inverse
+    _, rows, columns, m = block.layout
+    matrix = symmetric(len(block.nodes), rows[m:], columns[m:], fit.parameters[m:])
+    return inverse_and_log_det(matrix, overwrite=True)[0]

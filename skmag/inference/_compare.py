@@ -11,11 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GroupKFold
 
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._alignment import by_row
+from skmag._data._dask import as_rows_or_dask
+from skmag._data._rows import take_rows
+from skmag._utils._types import Array
 from skmag._data._folds import splits
-from skmag._data._inputs import as_rows, as_weights, is_dask
+from skmag._data._inputs import as_rows, column_labels, is_dask
 from skmag._data._moments import Moments
 from skmag._data._shrinkage import is_cv
 from skmag._data._suspicions import looks_like_covariance, warn_of_impossible_count
@@ -24,7 +28,7 @@ from skmag._fitting._options import checked_options
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import StandardizedData, standardize
 from skmag._table import Counts, PValues, Table
-from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, warn
+from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count, warn
 from skmag._utils._labels import show_labels
 from skmag._utils._parallel import map_in_batches
 from skmag._utils._progress import progress
@@ -38,7 +42,10 @@ from skmag.inference._scoring import Data, FoldScore, score_by_blocks, score_sep
 
 @dataclass
 class _Entry:
-    """A graph on its way to a row. `plan` is None for no constraint, and after an `error`."""
+    """A graph on its way to a row. Or an estimator, which then stands in `graph`.
+
+    `plan` is None for an estimator, for no constraint, and after an `error`.
+    """
 
     name: Any
     graph: Any
@@ -47,6 +54,10 @@ class _Entry:
     doubt: str | None = None  # about the member that was chosen of a PAG
     whole: FoldScore = field(default_factory=FoldScore)
     folds: list[FoldScore] = field(default_factory=list)
+
+    @property
+    def is_estimator(self) -> bool:
+        return hasattr(self.graph, "fit")
 
 
 def compare_graphs(
@@ -70,6 +81,8 @@ def compare_graphs(
     ----------
     graphs : list of graphs, or dict from names to graphs
         Anything that the estimator's `graph` takes. In a list, a graph's name is its position.
+        With `cv`, an entry may also be any covariance estimator, such as ``LedoitWolf()``, the
+        ensemble or the search. It is fitted afresh in each fold, with its own parameters.
     X : array-like or data frame of shape (n_samples, n_features)
         Or a covariance matrix, with `n_samples`; or the Bunch of `skmag.datasets.load_moth` or
         `skmag.io.read_covariance`.
@@ -83,7 +96,8 @@ def compare_graphs(
         Counts of the rows, in fitting and in scoring. GridSearchCV weights its scores so only from
         scikit-learn 1.7 on; before that it weights the fits alone.
     groups : array-like of shape (n_samples,), default=None
-        For a splitter such as GroupKFold.
+        One label for rows that depend on each other. An integer `cv` then keeps each group in one
+        fold. The groups also go to a splitter, and to each fit that takes them.
     n_samples : int, default=None
         Says that X is a covariance matrix of so many rows, as in `fit_covariance`.
     verbose : bool, default=True
@@ -95,12 +109,16 @@ def compare_graphs(
         The best comes first, and ties keep the order given.
 
         name, graph, log_likelihood, deviance, df, p_value, aic, bic
-            Of the fit to all the data. NaN if it failed or did not converge.
+            Of the fit to all the data. NaN if it failed or did not converge, and for an estimator
+            that fits no single graph.
         delta_bic
             BIC above the lowest.
         cv_score, cv_std
             With `cv`: the mean and standard deviation over the folds of the held-out mean log
             density. NaN if a fold's fit failed or did not converge, and the notes say why.
+        delta_cv, delta_cv_se
+            With `cv`: how far `cv_score` is below the best, and the standard error of that
+            difference, from its spread over the folds. Within two of those it may be noise.
         converged
             Whether every fit of the graph did.
         equivalence_class
@@ -132,47 +150,59 @@ def compare_graphs(
         if estimator.feature_names is None:
             estimator.set_params(feature_names=X.get("feature_names"))
         X, n_samples = X["covariance"], X["n_samples"] if n_samples is None else n_samples
-    _check_data(X, n_samples, cv, sample_weight, groups)
-    data = Data(X, sample_weight, n_samples)
-    options, robust = checked_options(estimator), estimator.standard_errors == "robust"
-    if n_samples is not None:
-        estimator._require_moments_to_do("a covariance matrix does not hold them")
-    statistics = data.statistics(estimator)
-    # "cv" has an amount for each graph. Any amount gives the checks and the saturated model.
-    per_graph = is_cv(options.shrinkage)
-    whole = standardize(statistics, options._replace(shrinkage=1.0) if per_graph else options)
-    singular = math.isnan(whole.saturated_objective)
-    warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
-    # The folds are bare arrays, so the names of the columns travel as a parameter.
-    estimator.set_params(feature_names=statistics.labels)
-    folds = _folds(data, cv, groups)
-    for entry in progress(entries, total=len(entries), description="Checks", enabled=verbose):
-        _lay_out(entry, estimator, len(whole.scale))
+    options = checked_options(estimator)
+    _check_data(X, n_samples, cv, sample_weight, groups, estimator)
+    given = [entry for entry in entries if entry.is_estimator]
+    if given and cv is None:
+        raise ValueError(
+            f"The entry {given[0].name!r} is an estimator, which only held-out rows can judge. "
+            "Pass cv=5, or give its graph."
+        )
+    data, *folds = _data_and_folds(X, sample_weight, n_samples, groups, cv)
+    drawn = [entry for entry in entries if not entry.is_estimator]
+    whole, by_blocks = None, False
+    if drawn and options.store_covariance:
+        statistics = data.statistics(estimator)
+        # "cv" has an amount for each graph. Any amount gives the checks and the saturated model.
+        per_graph = is_cv(options.shrinkage)
+        whole = standardize(statistics, options._replace(shrinkage=1.0) if per_graph else options)
+        singular = math.isnan(whole.saturated_objective)
+        warn_of_impossible_count(statistics.moments, singular, options.assume_centered)
+        labels, p = statistics.labels, len(whole.scale)
+        # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
+        has_nan = cv is not None and np.isnan(as_rows(X)[0]).any()
+        is_plain = not (has_nan or per_graph or options.nu or estimator.standard_errors == "robust")
+        is_plain &= type(estimator) is AncestralGraphCovariance
+        by_blocks = is_plain and isinstance(statistics.moments, Moments)
+    else:
+        values, frame = as_rows_or_dask(X)
+        p = values.shape[1]
+        labels = column_labels(estimator.feature_names, frame, p)
+    estimator.set_params(feature_names=labels)
+    for entry in progress(drawn, total=len(drawn), description="Checks", enabled=verbose):
+        _lay_out(entry, estimator, p)
 
-    sound = [entry for entry in entries if not entry.error]
+    sound = [entry for entry in drawn if not entry.error]
     how: dict[str, Any] = {"n_jobs": n_jobs, "verbose": verbose}
-    # Rows that are all NaN, or weigh nothing, leave no trace in the statistics.
-    has_nan = any(np.isnan(fold.X).any() for fold in folds[:1])
-    complete = isinstance(statistics.moments, Moments) and not has_nan
-    if (
-        complete
-        and not (per_graph or robust or options.nu)
-        and type(estimator) is AncestralGraphCovariance
-    ):
+    models = [entry.graph for entry in given]
+    scores = []
+    if by_blocks and whole is not None:
         blocks = [None if entry.plan is None else entry.plan.blocks for entry in sound]
         scores = score_by_blocks(blocks, estimator, whole, folds, **how)
     else:
-        graphs, shared = [entry.graph for entry in sound], (estimator, [data, *folds])
-        scores = map_in_batches(score_separately, graphs, shared, description="Graphs", **how)
-    for entry, results in zip(sound, scores):
+        models[:0] = [clone(estimator).set_params(graph=entry.graph) for entry in sound]
+    if models:
+        shared = ([data, *folds],)
+        scores += map_in_batches(score_separately, models, shared, description="Models", **how)
+    for entry, results in zip(sound + given, scores):
         entry.whole, *entry.folds = results
-    return _table(entries, whole, len(folds), robust)
+    return _table(entries, whole if by_blocks else None, p, len(folds), estimator)
 
 
 def _entries(graphs: Any) -> list[_Entry]:
     if len(getattr(graphs, "shape", ())) == 2:
         raise ValueError("The graphs come first and the data second: compare_graphs(graphs, X).")
-    if isinstance(graphs, str | nx.Graph | set | frozenset) or not isinstance(graphs, Iterable):
+    if hasattr(graphs, "fit") or isinstance(graphs, str | nx.Graph | set | frozenset) or not isinstance(graphs, Iterable):
         raise ValueError(
             f"graphs must be a list of graphs or a dict of named graphs, not one "
             f"{type(graphs).__name__}. Write [graph] for a single graph."
@@ -185,26 +215,24 @@ def _entries(graphs: Any) -> list[_Entry]:
 
 
 def _template(estimator: Any) -> AncestralGraphCovariance:
-    """Return a copy of the estimator with no graph and one seed for all fits."""
+    """Return a copy of the estimator with an empty graph, and one seed for all fits."""
     if estimator is None:
         return AncestralGraphCovariance()
     if not isinstance(estimator, AncestralGraphCovariance):
         raise invalid_parameter("estimator", estimator, "an AncestralGraphCovariance or None")
-    if estimator.store_covariance is False:
-        raise ValueError(
-            "compare_graphs needs the whole covariance matrix, but the estimator has "
-            "store_covariance=False. Set it to True, or compare the graphs with GridSearchCV or "
-            "by each model's bic()."
-        )
     template = clone(estimator)
-    return template.set_params(graph=None, random_state=as_seed(template.random_state))
+    return template.set_params(graph="", random_state=as_seed(template.random_state))
 
 
-def _check_data(X: Any, n_samples: Any, cv: Any, sample_weight: Any, groups: Any) -> None:
-    if groups is not None and cv is None:
+def _check_data(
+    X: Any, n_samples: Any, cv: Any, sample_weight: Any, groups: Any, estimator: Any
+) -> None:
+    fits_use_groups = estimator.standard_errors == "robust" or is_cv(estimator.shrinkage)
+    if groups is not None and cv is None and not fits_use_groups:
         raise ValueError("groups has no effect without cv. Pass cv=GroupKFold(), or leave it out.")
     if n_samples is not None:
-        for name, value in (("cv", cv), ("sample_weight", sample_weight)):
+        estimator._require_moments_to_do("a covariance matrix does not hold them")
+        for name, value in (("cv", cv), ("sample_weight", sample_weight), ("groups", groups)):
             if value is not None:
                 raise ValueError(
                     f"{name} needs rows, but X is a covariance matrix. Pass the rows, or leave "
@@ -226,13 +254,18 @@ def _check_data(X: Any, n_samples: Any, cv: Any, sample_weight: Any, groups: Any
         )
 
 
-def _folds(data: Data, cv: Any, groups: Any) -> list[Data]:
+def _data_and_folds(X: Any, weights: Any, n_samples: Any, groups: Any, cv: Any) -> list[Data]:
+    """Return all the data, and then each fold."""
     if cv is None:
-        return []
-    rows = as_rows(data.X)[0]
-    weights = as_weights(data.weights, len(rows), X=data.X)
-    groups = by_row(groups, data.X, "groups")
-    return [Data(rows, weights, split=split) for split in splits(cv, rows, groups)]
+        return [Data(X, weights, n_samples, groups)]
+    rows = take_rows(X, weights, groups)
+    if groups is not None and is_count(cv, 2):
+        cv = GroupKFold(cv)
+    # A frame stays one, for the names and precisions of its columns.
+    is_frame = hasattr(X, "iloc") or type(X).__module__.startswith("polars")
+    table = X if is_frame else rows.values
+    found = splits(cv, rows.values, by_row(groups, X, "groups"))
+    return [Data(table, rows.weights, None, rows.groups, split) for split in (None, *found)]
 
 
 def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None:
@@ -248,43 +281,65 @@ def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None
         entry.error = str(fault)
 
 
-def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int, robust: bool) -> Table:
-    n, p = whole.n_samples, len(whole.scale)
-    errors = [entry.error or entry.whole.error for entry in entries]
-    counts = np.array([count_parameters(e.plan, p, whole.assume_centered) for e in entries], float)
-    counts[[bool(error) for error in errors]] = np.nan
-    n_parameters, df = counts.T
-    log_likelihood = n * np.array([entry.whole.score for entry in entries])
-    # Equivalent graphs then tie, whatever rounding did.
-    log_likelihood = merge_ties(log_likelihood, absolute=1e-11 * n)
-    deviance = np.maximum(
-        2 * (n * whole.log_density(whole.saturated_objective) - log_likelihood), 0
-    )
-    p_value = np.where(whole.is_penalized, np.nan, chi_squared_p_value(deviance, df))
+def _figures(entries: list[_Entry], whole: StandardizedData | None) -> dict[str, Array]:
+    """Return the figures of the fits to all the data. `whole` is None unless they went by blocks."""
+    names = "log_likelihood", "deviance", "df", "p_value", "aic", "bic"
+    figures = {name: np.full(len(entries), np.nan) for name in names}
+    if whole is not None:
+        n, p = whole.n_samples, len(whole.scale)
+        counts = np.array([count_parameters(e.plan, p, whole.assume_centered) for e in entries], float)
+        counts[[bool(e.error or e.whole.error or e.is_estimator) for e in entries]] = np.nan
+        n_parameters, df = counts.T
+        # Equivalent graphs then tie, whatever rounding did.
+        log_likelihood = merge_ties(n * np.array([e.whole.score for e in entries]), absolute=1e-11 * n)
+        saturated = n * whole.log_density(whole.saturated_objective)
+        deviance = np.maximum(2 * (saturated - log_likelihood), 0)
+        p_value = np.where(whole.is_penalized, np.nan, chi_squared_p_value(deviance, df))
+        criteria = information_criteria(log_likelihood, n_parameters, n)
+        figures = dict(zip(names, (log_likelihood, deviance, df, p_value, *criteria)))
     for k, entry in enumerate(entries):
-        if entry.whole.test is not None and entry.whole.converged:
-            deviance[k], df[k], p_value[k] = entry.whole.test
-    aic, bic = information_criteria(log_likelihood, n_parameters, n)
-    columns = {
+        for name, value in (entry.whole.figures or {}).items():
+            figures[name][k] = value
+    return figures
+
+
+def _held_out(entries: list[_Entry], n_folds: int) -> dict[str, Array]:
+    scores = np.full((len(entries), n_folds), np.nan)
+    for row, entry in zip(scores, entries):
+        if entry.whole.converged:
+            row[:] = [fold.score for fold in entry.folds]
+    means = merge_ties(scores.mean(axis=1), absolute=1e-11)
+    best = np.argmax(np.nan_to_num(means, nan=-np.inf))
+    # The same rows are hard for every model, so the differences vary far less than the scores.
+    spreads = (scores[best] - scores).std(axis=1) * (means != means[best])
+    return {
+        "cv_score": means,
+        "cv_std": scores.std(axis=1),
+        "delta_cv": means[best] - means,
+        "delta_cv_se": spreads / math.sqrt(n_folds - 1 or math.nan),
+    }
+
+
+def _table(
+    entries: list[_Entry], whole: StandardizedData | None, p: int, n_folds: int, estimator: Any
+) -> Table:
+    errors = [entry.error or entry.whole.error for entry in entries]
+    figures = _figures(entries, whole)
+    df, bic = figures["df"], figures["bic"]
+    if whole is None:
+        bic[:] = merge_ties(bic, absolute=1e-11 * np.fmax.reduce(np.abs(bic), initial=0))
+    columns: dict[str, Any] = {
         "name": [entry.name for entry in entries],
         "graph": np.fromiter((entry.graph for entry in entries), object, len(entries)),
-        "log_likelihood": log_likelihood,
-        "deviance": deviance,
-        "df": df.view(Counts) if any(errors) else df.astype(int),
-        "p_value": p_value.view(PValues),
-        "aic": aic,
-        "bic": bic,
+        **figures,
         "delta_bic": bic - np.fmin.reduce(bic),
     }
-    keys = [bic, np.isnan(df)]
+    columns["df"] = df.view(Counts) if np.isnan(df).any() else df.astype(int)
+    columns["p_value"] = figures["p_value"].view(PValues)
+    keys = [bic, np.array([bool(error) for error in errors])]
     if n_folds:
-        scores = np.full((len(entries), n_folds), np.nan)
-        for row, entry in zip(scores, entries):
-            if entry.whole.converged:
-                row[:] = [fold.score for fold in entry.folds]
-        means = merge_ties(scores.mean(axis=1), absolute=1e-11)
-        columns |= {"cv_score": means, "cv_std": scores.std(axis=1)}
-        keys.insert(1, -means)
+        columns |= _held_out(entries, n_folds)
+        keys.insert(1, -columns["cv_score"])
     order = np.lexsort(keys)
     classes = np.empty(len(entries), int)
     classes[order] = _equivalence_classes([entries[k] for k in order], p)
@@ -293,8 +348,9 @@ def _table(entries: list[_Entry], whole: StandardizedData, n_folds: int, robust:
         "equivalence_class": classes,
         "error": errors,
     }
-    notes = _notes(entries, whole, n_folds, classes)
-    if robust:
+    lacks_deviance = (np.isnan(figures["deviance"]) & ~np.isnan(bic)).any()
+    notes = _notes(entries, estimator, lacks_deviance, n_folds, classes)
+    if estimator.standard_errors == "robust":
         notes.append("p_value is that of the scaled (robust) test, and the deviance is unscaled.")
     return Table(columns, notes=notes)[order]
 
@@ -317,7 +373,7 @@ def _skeleton(entry: _Entry, p: int) -> Hashable:
     """Return the joined pairs of columns, or None if independencies do not settle the model."""
     plan = entry.plan
     if plan is None:
-        return None if entry.error else "complete"
+        return None if entry.error or entry.is_estimator else "complete"
     if plan.warning or not is_ancestral(plan.graph):
         return None
     if len(plan.graph.edges) == math.comb(p, 2):
@@ -327,18 +383,18 @@ def _skeleton(entry: _Entry, p: int) -> Hashable:
 
 
 def _notes(
-    entries: list[_Entry], whole: StandardizedData, n_folds: int, classes: np.ndarray
+    entries: list[_Entry], estimator: Any, lacks_deviance: bool, n_folds: int, classes: np.ndarray
 ) -> list[str]:
     by = f"held-out score over {n_folds} fold(s), highest" if n_folds else "BIC, lowest"
     notes = [f"Ranked by {by} first."]
     if np.bincount(classes[classes >= 0], minlength=1).max() > 1:
         notes.append("No data can tell apart the graphs of one equivalence_class.")
-    if whole.is_penalized:
-        name = "shrinkage" if whole.shrinkage else "reg_covar"
+    if estimator.shrinkage or estimator.reg_covar:
+        name = "shrinkage" if estimator.shrinkage else "reg_covar"
         notes.append(f"With {name} the deviance is no test and AIC and BIC are rough. Trust cv.")
-    elif math.isnan(whole.saturated_objective) or any(
-        e.whole.test and math.isnan(e.whole.test[0]) for e in entries
-    ):
+    elif not estimator.store_covariance:
+        notes.append("With store_covariance=False there is no deviance and no p-value.")
+    elif lacks_deviance:
         notes.append("The sample covariance is singular, so there is no deviance and no p-value.")
     if loose := [e.name for e in entries if e.plan and e.plan.warning]:
         notes.append(f"Not maximal, and fitted as drawn: {show_labels(loose)}.")

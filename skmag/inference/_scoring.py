@@ -1,4 +1,4 @@
-"""Many graphs fitted to the same data and folds, each distinct block once."""
+"""Many models fitted to the same data and folds: graphs block by block, and others whole."""
 
 import math
 from collections.abc import Sequence
@@ -6,8 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils import _safe_indexing
+from sklearn.utils.validation import has_fit_parameter
 
 from skmag._analysis._indices import scaled_test
+from skmag._base import FittedGaussian, FittedGraph
+from skmag._data._distribution import DenseGaussian, Distribution
+from skmag._data._inputs import as_rows
+from skmag._utils._dense import in_units_of, inverse_and_log_det, regular_factor
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._reduce import reduce_rows
 from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
@@ -37,8 +43,8 @@ class FoldScore(NamedTuple):
     score: float = math.nan
     converged: bool = False
     error: str = ""
-    # The deviance, df and p-value of a separate fit, which may not follow from the graph alone.
-    test: tuple[float, int, float] | None = None
+    # The table's figures from a fit of its own, since they may not follow from the graph alone.
+    figures: dict[str, float] | None = None
     identified: bool = True
 
 
@@ -48,19 +54,21 @@ class Data(NamedTuple):
     X: Any
     weights: Any = None
     n_samples: float | None = None
+    groups: Indices | None = None
     split: tuple[Indices, Indices] | None = None
 
-    def part(self, side: int) -> tuple[Any, Any]:
-        """Return the training (0) or held-out (1) rows and their weights."""
+    def part(self, side: int) -> tuple[Any, Any, Any]:
+        """Return the training (0) or held-out (1) rows, their weights and their groups."""
+        given = self.X, self.weights, self.groups
         if self.split is None:
-            return self.X, self.weights
+            return given
         rows = self.split[side]
-        weights = None if self.weights is None else self.weights[rows]
-        return self.X[rows], weights
+        X, weights, groups = (None if x is None else _safe_indexing(x, rows) for x in given)
+        return X, weights, groups
 
     def statistics(self, model: AncestralGraphCovariance) -> Statistics:
         """Reduce the training data, with an estimator's options."""
-        X, weights = self.part(0)
+        X, weights, _ = self.part(0)
         if self.n_samples is None:
             return statistics_of(X, weights, model.feature_names, model.shrinkage, model.missing)
         names = model.feature_names
@@ -105,7 +113,8 @@ def _prepare(estimator: AncestralGraphCovariance, data: Data) -> Fold | str:
     """Reduce a fold to its moments, or say why nothing can be fitted to it."""
     try:
         training = data.statistics(estimator)
-        held_out = reduce_rows(*data.part(1), training.labels)
+        X, weights, _ = data.part(1)
+        held_out = reduce_rows(as_rows(X)[0], weights, training.labels)
         fold = Fold(standardize(training, checked_options(estimator)), held_out)
     except ValueError as fault:
         return str(fault)
@@ -130,30 +139,85 @@ def _share(blocks: Blocks | None, fold: Fold, settings: Settings) -> FoldScore:
     return FoldScore(share, maximum.stop_criterion < settings.tol)
 
 
-def score_separately(
-    graph: MixedGraph | None, estimator: AncestralGraphCovariance, data: Sequence[Data]
-) -> list[FoldScore]:
-    """Return one graph's scores by plain fits, for an estimator that needs more than moments."""
+def score_separately(estimator: Any, data: Sequence[Data]) -> list[FoldScore]:
+    """Return an estimator's score on all the data and then in each fold, by fits of its own."""
     scores = []
     for part in data:
-        model, (X, weights) = clone(estimator).set_params(graph=graph), part.part(0)
-        if part.split is not None:
-            model.set_params(standard_errors="expected")
         try:
-            if part.n_samples is None:
-                model.fit(X, sample_weight=weights)
-            else:
-                model.fit_covariance(X, part.n_samples)
-            score = model.log_likelihood_ / model.n_samples_
-            if math.isnan(score):
-                raise ValueError(_NO_LIKELIHOOD)
-            if part.split is not None:
-                rows, weights = part.part(1)
-                score = model.score(rows, sample_weight=weights)
-            p_value = scaled_test(model).get("scaled_p_value", model.p_value_)
-            test = model.deviance_, model.df_, p_value
-            score = score if model.converged_ else math.nan
-            scores.append(FoldScore(score, model.converged_, "", test, record_of(model).identified))
-        except ValueError as fault:
+            scores.append(_score(clone(estimator), part))
+        except (ValueError, ArithmeticError) as fault:
             scores.append(FoldScore(error=str(fault)))
     return scores
+
+
+def _score(model: Any, data: Data) -> FoldScore:
+    if data.split is None:
+        if not isinstance(model, FittedGraph):
+            return FoldScore(converged=True)  # It has no figure but its held-out score.
+        return _figures(_fit(model, data))
+    if isinstance(model, AncestralGraphCovariance):
+        model.set_params(standard_errors="expected")
+    model = _fit(model, data)
+    model = getattr(model, "best_estimator_", model)
+    X, weights, _ = data.part(1)
+    if isinstance(model, FittedGaussian):
+        if record_of(model).log_det == math.inf:
+            raise ValueError(_NO_LIKELIHOOD)
+        # The envelope's own `score` is an accuracy.
+        score = FittedGaussian.score(model, X, sample_weight=weights)
+    else:
+        distribution = _distribution_of(model)
+        densities = distribution.log_densities(distribution.measure(as_rows(X)[0]))
+        score = float(np.average(densities, weights=weights))
+    return FoldScore(score, True) if getattr(model, "converged_", True) else FoldScore()
+
+
+def _fit(model: Any, data: Data) -> Any:
+    X, weights, groups = data.part(0)
+    if data.n_samples is not None:
+        return model.fit_covariance(X, data.n_samples)
+    further = {}
+    if weights is not None:
+        if not has_fit_parameter(model, "sample_weight"):
+            raise ValueError(f"{type(model).__name__} takes no sample_weight. Leave it out.")
+        further["sample_weight"] = weights
+    if groups is not None and (has_fit_parameter(model, "groups") or hasattr(model, "scoring")):
+        further["groups"] = groups
+    return model.fit(X, **further)
+
+
+def _figures(model: Any) -> FoldScore:
+    fit, record = getattr(model, "best_estimator_", model), record_of(model)
+    if math.isnan(fit.log_likelihood_):
+        raise ValueError(_NO_LIKELIHOOD)
+    figures: dict[str, float] = {"df": fit.df_}
+    if fit.converged_:
+        figures |= {
+            "log_likelihood": fit.log_likelihood_,
+            "deviance": fit.deviance_,
+            "p_value": scaled_test(fit).get("scaled_p_value", fit.p_value_),
+            "aic": model.aic(),
+            "bic": model.bic(),
+        }
+    return FoldScore(math.nan, fit.converged_, "", figures, record.identified)
+
+
+def _distribution_of(model: Any) -> Distribution:
+    """Return the Gaussian of another library's estimator.
+
+    Its own `score` may be no density, or rest on a pseudo-inverse that loses rank on columns of
+    unlike scale.
+    """
+    if not (hasattr(model, "covariance_") and hasattr(model, "location_")):
+        raise ValueError(
+            f"A fitted {type(model).__name__} has no covariance_ and location_. Give a covariance "
+            "estimator, and transform X beforehand, so that all scores are in the same units."
+        )
+    covariance = np.asarray(model.covariance_, dtype=np.float64)
+    scale = np.sqrt(covariance.diagonal())
+    if not scale.min() > 0 or regular_factor(in_units_of(covariance, scale)) is None:
+        raise ValueError(f"The covariance of {type(model).__name__} is singular. Shrink it.")
+    inverse, log_det = inverse_and_log_det(in_units_of(covariance, scale))
+    log_det += 2 * float(np.log(scale).sum())
+    gaussian = DenseGaussian(covariance, in_units_of(inverse, scale), log_det)
+    return Distribution(np.asarray(model.location_, dtype=np.float64), gaussian, log_det)

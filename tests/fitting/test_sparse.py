@@ -236,6 +236,9 @@ def test_a_dense_fit_makes_its_parameter_matrices_when_they_are_read():
     assert not hasattr(AncestralGraphCovariance(graph), "coef_")
 
 
-def test_compare_graphs_refuses_by_name():
-    with pytest.raises(ValueError, match=r"compare_graphs needs .* GridSearchCV"):
-        inference.compare_graphs(["0 -> 1"], np.eye(3)[:, :2], estimator=lean(None))
+def test_compare_graphs_takes_a_sparse_estimator():
+    graphs, X = ["0 -> 1 <-> 2", "0 -- 1; 2"], random_problem(0)[1][:, :3]
+    found = inference.compare_graphs(graphs, X, estimator=lean(None), cv=3)
+    dense = inference.compare_graphs(graphs, X, cv=3)
+    for column in "bic", "df", "cv_score":
+        assert_allclose(found[column], dense[column])
