@@ -1,63 +1,35 @@
 """One ranked table for many graphs."""
 
 import math
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold
 
 from skmag._covariance import AncestralGraphCovariance
 from skmag._data._alignment import by_row
 from skmag._data._dask import as_rows_or_dask
-from skmag._data._rows import take_rows
-from skmag._utils._types import Array
 from skmag._data._folds import splits
 from skmag._data._inputs import as_rows, column_labels, is_dask
 from skmag._data._moments import Moments
+from skmag._data._rows import take_rows
 from skmag._data._shrinkage import is_cv
 from skmag._data._suspicions import looks_like_covariance, warn_of_impossible_count
-from skmag._fitting._estimate import chi_squared_p_value, count_parameters, information_criteria
 from skmag._fitting._options import checked_options
 from skmag._fitting._plan import Plan
-from skmag._fitting._standardize import StandardizedData, standardize
-from skmag._table import Counts, PValues, Table
-from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count, warn
-from skmag._utils._labels import show_labels
+from skmag._fitting._standardize import standardize
+from skmag._table import Table
+from skmag._utils._checks import as_seed, check_n_jobs, invalid_parameter, is_count
 from skmag._utils._parallel import map_in_batches
 from skmag._utils._progress import progress
-from skmag.graph import is_ancestral
 from skmag.graph._circles import several_classes
 from skmag.graph._convert import graph_to_fit
-from skmag.graph._equivalence import equivalence_key
-from skmag.inference._ranking import merge_ties
-from skmag.inference._scoring import Data, FoldScore, score_by_blocks, score_separately
-
-
-@dataclass
-class _Entry:
-    """A graph on its way to a row. Or an estimator, which then stands in `graph`.
-
-    `plan` is None for an estimator, for no constraint, and after an `error`.
-    """
-
-    name: Any
-    graph: Any
-    plan: Plan | None = None
-    error: str = ""
-    doubt: str | None = None  # about the member that was chosen of a PAG
-    whole: FoldScore = field(default_factory=FoldScore)
-    folds: list[FoldScore] = field(default_factory=list)
-
-    @property
-    def is_estimator(self) -> bool:
-        return hasattr(self.graph, "fit")
+from skmag.inference._comparison_table import Entry, ranked_table
+from skmag.inference._scoring import Data, score_by_blocks, score_separately
 
 
 def compare_graphs(
@@ -196,19 +168,23 @@ def compare_graphs(
         scores += map_in_batches(score_separately, models, shared, description="Models", **how)
     for entry, results in zip(sound + given, scores):
         entry.whole, *entry.folds = results
-    return _table(entries, whole if by_blocks else None, p, len(folds), estimator)
+    return ranked_table(entries, whole if by_blocks else None, p, len(folds), estimator)
 
 
-def _entries(graphs: Any) -> list[_Entry]:
+def _entries(graphs: Any) -> list[Entry]:
     if len(getattr(graphs, "shape", ())) == 2:
         raise ValueError("The graphs come first and the data second: compare_graphs(graphs, X).")
-    if hasattr(graphs, "fit") or isinstance(graphs, str | nx.Graph | set | frozenset) or not isinstance(graphs, Iterable):
+    if (
+        hasattr(graphs, "fit")
+        or isinstance(graphs, str | nx.Graph | set | frozenset)
+        or not isinstance(graphs, Iterable)
+    ):
         raise ValueError(
             f"graphs must be a list of graphs or a dict of named graphs, not one "
             f"{type(graphs).__name__}. Write [graph] for a single graph."
         )
     named = graphs.items() if hasattr(graphs, "items") else enumerate(graphs)
-    entries = [_Entry(name, graph) for name, graph in named]
+    entries = [Entry(name, graph) for name, graph in named]
     if not entries:
         raise ValueError("graphs is empty. Give at least one graph.")
     return entries
@@ -268,7 +244,7 @@ def _data_and_folds(X: Any, weights: Any, n_samples: Any, groups: Any, cv: Any) 
     return [Data(table, rows.weights, None, rows.groups, split) for split in (None, *found)]
 
 
-def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None:
+def _lay_out(entry: Entry, estimator: AncestralGraphCovariance, p: int) -> None:
     if entry.graph is None:
         return
     try:
@@ -279,149 +255,3 @@ def _lay_out(entry: _Entry, estimator: AncestralGraphCovariance, p: int) -> None
         entry.plan = Plan(entry.graph, labels, p, *options)
     except ValueError as fault:
         entry.error = str(fault)
-
-
-def _figures(entries: list[_Entry], whole: StandardizedData | None) -> dict[str, Array]:
-    """Return the figures of the fits to all the data. `whole` is None unless they went by blocks."""
-    names = "log_likelihood", "deviance", "df", "p_value", "aic", "bic"
-    figures = {name: np.full(len(entries), np.nan) for name in names}
-    if whole is not None:
-        n, p = whole.n_samples, len(whole.scale)
-        counts = np.array([count_parameters(e.plan, p, whole.assume_centered) for e in entries], float)
-        counts[[bool(e.error or e.whole.error or e.is_estimator) for e in entries]] = np.nan
-        n_parameters, df = counts.T
-        # Equivalent graphs then tie, whatever rounding did.
-        log_likelihood = merge_ties(n * np.array([e.whole.score for e in entries]), absolute=1e-11 * n)
-        saturated = n * whole.log_density(whole.saturated_objective)
-        deviance = np.maximum(2 * (saturated - log_likelihood), 0)
-        p_value = np.where(whole.is_penalized, np.nan, chi_squared_p_value(deviance, df))
-        criteria = information_criteria(log_likelihood, n_parameters, n)
-        figures = dict(zip(names, (log_likelihood, deviance, df, p_value, *criteria)))
-    for k, entry in enumerate(entries):
-        for name, value in (entry.whole.figures or {}).items():
-            figures[name][k] = value
-    return figures
-
-
-def _held_out(entries: list[_Entry], n_folds: int) -> dict[str, Array]:
-    scores = np.full((len(entries), n_folds), np.nan)
-    for row, entry in zip(scores, entries):
-        if entry.whole.converged:
-            row[:] = [fold.score for fold in entry.folds]
-    means = merge_ties(scores.mean(axis=1), absolute=1e-11)
-    best = np.argmax(np.nan_to_num(means, nan=-np.inf))
-    # The same rows are hard for every model, so the differences vary far less than the scores.
-    spreads = (scores[best] - scores).std(axis=1) * (means != means[best])
-    return {
-        "cv_score": means,
-        "cv_std": scores.std(axis=1),
-        "delta_cv": means[best] - means,
-        "delta_cv_se": spreads / math.sqrt(n_folds - 1 or math.nan),
-    }
-
-
-def _table(
-    entries: list[_Entry], whole: StandardizedData | None, p: int, n_folds: int, estimator: Any
-) -> Table:
-    errors = [entry.error or entry.whole.error for entry in entries]
-    figures = _figures(entries, whole)
-    df, bic = figures["df"], figures["bic"]
-    if whole is None:
-        bic[:] = merge_ties(bic, absolute=1e-11 * np.fmax.reduce(np.abs(bic), initial=0))
-    columns: dict[str, Any] = {
-        "name": [entry.name for entry in entries],
-        "graph": np.fromiter((entry.graph for entry in entries), object, len(entries)),
-        **figures,
-        "delta_bic": bic - np.fmin.reduce(bic),
-    }
-    columns["df"] = df.view(Counts) if np.isnan(df).any() else df.astype(int)
-    columns["p_value"] = figures["p_value"].view(PValues)
-    keys = [bic, np.array([bool(error) for error in errors])]
-    if n_folds:
-        columns |= _held_out(entries, n_folds)
-        keys.insert(1, -columns["cv_score"])
-    order = np.lexsort(keys)
-    classes = np.empty(len(entries), int)
-    classes[order] = _equivalence_classes([entries[k] for k in order], p)
-    columns |= {
-        "converged": [e.whole.converged and all(f.converged for f in e.folds) for e in entries],
-        "equivalence_class": classes,
-        "error": errors,
-    }
-    lacks_deviance = (np.isnan(figures["deviance"]) & ~np.isnan(bic)).any()
-    notes = _notes(entries, estimator, lacks_deviance, n_folds, classes)
-    if estimator.standard_errors == "robust":
-        notes.append("p_value is that of the scaled (robust) test, and the deviance is unscaled.")
-    return Table(columns, notes=notes)[order]
-
-
-def _equivalence_classes(entries: list[_Entry], p: int) -> list[int]:
-    """Number the classes as they first appear. Only graphs with one skeleton need a closer look."""
-    skeletons = [_skeleton(entry, p) for entry in entries]
-    sharing = Counter(skeletons)
-    numbers: dict[Hashable, int] = {}
-    classes = []
-    for entry, key in zip(entries, skeletons):
-        if entry.plan and isinstance(key, frozenset) and sharing[key] > 1:
-            columns = {node: column for column, node in enumerate(entry.plan.nodes)}
-            key = equivalence_key(entry.plan.graph.relabel(columns))
-        classes.append(-1 if key is None else numbers.setdefault(key, len(numbers)))
-    return classes
-
-
-def _skeleton(entry: _Entry, p: int) -> Hashable:
-    """Return the joined pairs of columns, or None if independencies do not settle the model."""
-    plan = entry.plan
-    if plan is None:
-        return None if entry.error or entry.is_estimator else "complete"
-    if plan.warning or not is_ancestral(plan.graph):
-        return None
-    if len(plan.graph.edges) == math.comb(p, 2):
-        return "complete"
-    column = {node: j for j, node in enumerate(plan.nodes)}
-    return frozenset(frozenset((column[a], column[b])) for a, _, b in plan.graph.edges)
-
-
-def _notes(
-    entries: list[_Entry], estimator: Any, lacks_deviance: bool, n_folds: int, classes: np.ndarray
-) -> list[str]:
-    by = f"held-out score over {n_folds} fold(s), highest" if n_folds else "BIC, lowest"
-    notes = [f"Ranked by {by} first."]
-    if np.bincount(classes[classes >= 0], minlength=1).max() > 1:
-        notes.append("No data can tell apart the graphs of one equivalence_class.")
-    if estimator.shrinkage or estimator.reg_covar:
-        name = "shrinkage" if estimator.shrinkage else "reg_covar"
-        notes.append(f"With {name} the deviance is no test and AIC and BIC are rough. Trust cv.")
-    elif not estimator.store_covariance:
-        notes.append("With store_covariance=False there is no deviance and no p-value.")
-    elif lacks_deviance:
-        notes.append("The sample covariance is singular, so there is no deviance and no p-value.")
-    if loose := [e.name for e in entries if e.plan and e.plan.warning]:
-        notes.append(f"Not maximal, and fitted as drawn: {show_labels(loose)}.")
-    for entry in entries:
-        if entry.doubt:
-            notes.append(f"{entry.name!r}: {entry.doubt}")
-            warn(notes[-1])
-    if unseen := [e.name for e in entries if not e.whole.identified]:
-        notes.append(
-            "An edge joins columns that no row observes together, so there is no test of: "
-            f"{show_labels(unseen)}."
-        )
-    if failed := [e for e in entries if e.error or e.whole.error]:
-        reason = failed[0].error or failed[0].whole.error
-        notes.append(f"Not fitted: {show_labels(e.name for e in failed)}. The first: {reason}")
-    fitted = [e for e in entries if not (e.error or e.whole.error)]
-    if unscored := [e for e in fitted if any(fold.error for fold in e.folds)]:
-        reason = next(fold.error for fold in unscored[0].folds if fold.error)
-        names = show_labels(e.name for e in unscored)
-        notes.append(f"Not fitted in some fold, so with no cv_score: {names}. The first: {reason}")
-        warn(notes[-1])
-    if stuck := [
-        e.name for e in fitted if not all(o.converged or o.error for o in (e.whole, *e.folds))
-    ]:
-        notes.append(
-            f"Did not converge, so figures are missing: {show_labels(stuck)}. Raise the "
-            "estimator's max_iter."
-        )
-        warn(notes[-1], ConvergenceWarning)
-    return notes

@@ -11,10 +11,9 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skmag._analysis._indices import scaled_test
 from skmag._base import FittedGaussian, FittedGraph
+from skmag._covariance import AncestralGraphCovariance
 from skmag._data._distribution import DenseGaussian, Distribution
 from skmag._data._inputs import as_rows
-from skmag._utils._dense import in_units_of, inverse_and_log_det, regular_factor
-from skmag._covariance import AncestralGraphCovariance
 from skmag._data._reduce import reduce_rows
 from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
 from skmag._fitting._cross_validation import Fold
@@ -22,9 +21,9 @@ from skmag._fitting._options import checked_options
 from skmag._fitting._standardize import StandardizedData, standardize
 from skmag._record import record_of
 from skmag._solvers import Block, BlockGroup, Blocks, Settings
+from skmag._utils._dense import in_units_of, inverse_and_log_det, regular_factor
 from skmag._utils._parallel import map_in_batches
 from skmag._utils._types import Indices
-from skmag.graph import MixedGraph
 
 # A block as its shape and its columns, or None for the model with no constraint.
 _Key = tuple[Block, tuple[int, ...]] | None

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn import config_context
 from sklearn.covariance import EllipticEnvelope
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import check_estimator
 
 from skmag import AncestralGraphCovariance, AncestralGraphEnvelope
@@ -156,3 +159,44 @@ def test_scikit_learn_checks(graph):
     results = check_estimator(model, on_skip=None)
     passed = [result["check_name"] for result in results if result["status"] == "passed"]
     assert len(passed) > 40 and "check_outliers_train" in passed
+
+
+@pytest.mark.parametrize("share", [0.2, 0.49])
+@pytest.mark.parametrize("reg_covar", [1e-6, 1e-2])
+def test_a_flag_does_not_make_outliers_of_its_rarer_value(share, reg_covar):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(300, 3)), rng.permutation(300) < 300 * share])
+    X[:6, :3] += 8
+    model = AncestralGraphEnvelope(contamination=0.02, reg_covar=reg_covar)
+    assert np.flatnonzero(model.fit_predict(X) < 0).tolist() == list(range(6))
+
+
+@pytest.mark.parametrize("graph", [None, "0 -> 1 <-> 2 <- 3; 4 -- 0"])
+def test_rows_with_nan_are_judged_by_their_observed_entries(graph):
+    clean = make_ancestral_data("0 -> 1 <-> 2 <- 3; 4 -- 0", 600, random_state=0)
+    rng, units = np.random.default_rng(0), np.array([1e-4, 1, 1e5, 1, 1])
+    X = np.where(rng.random(clean.shape) < 0.2, np.nan, clean)
+    X[:60] += 10 * clean.std(axis=0)
+    X[-1] = np.nan
+    model = AncestralGraphEnvelope(graph, missing="em").fit(X)
+    assert model.n_samples_ == 599
+    assert np.flatnonzero(model.predict(X) < 0).tolist() == list(range(60))
+    errors = in_units_of(model.covariance_ - np.cov(clean[60:].T), clean.std(axis=0))
+    assert np.abs(errors).max() < 0.15
+    # Rows with few entries are as often far out as complete ones.
+    draws = model.sample(4000, random_state=0)
+    draws[2000:, 2:] = np.nan
+    far = (model.score_samples(draws) < -stats.chi2(5).isf(0.1)).reshape(2, -1).mean(axis=1)
+    assert_allclose(far, 0.1, atol=0.02)
+    other = AncestralGraphEnvelope(graph, missing="em").fit(X * units)
+    assert (other.support_ == model.support_).all()
+
+
+def test_it_routes_metadata():
+    X, y = make_ancestral_data("0 -> 1", 60, random_state=0), np.ones(60)
+    with config_context(enable_metadata_routing=True):
+        model = AncestralGraphEnvelope().set_fit_request(sample_weight=True)
+        model.set_score_request(sample_weight=False)
+        scores = cross_val_score(model, X, y, cv=2, params={"sample_weight": y})
+    assert_allclose(scores, cross_val_score(model, X, y, cv=2))
+    assert model.fit(X).score(X=X, y=y) == pytest.approx(0.9)

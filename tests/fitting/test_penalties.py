@@ -164,3 +164,23 @@ def test_local_maxima_under_shrinkage_are_log_likelihoods():
     (maxima,) = model.local_maxima_.values()
     assert maxima[0] == model.log_likelihood_
     assert maxima[1] == pytest.approx(7958.99, abs=0.01)
+
+
+def test_cv_with_nan_chooses_what_a_grid_search_over_the_same_folds_finds_best():
+    X = np.random.default_rng(0).standard_normal((60, 14))
+    X += np.roll(X, 1, axis=1)
+    X[np.random.default_rng(1).random(X.shape) < 0.15] = np.nan
+    chosen = AncestralGraphCovariance(shrinkage="cv", missing="em").fit(X).shrinkage_
+    folds = PredefinedSplit(np.arange(60) % 5)
+    odds = chosen / (1 - chosen) * 5 / 4 * np.array([0.5, 1, 2])
+    model = AncestralGraphCovariance(missing="em", tol=1e-3)
+    search = GridSearchCV(model, {"shrinkage": odds / (1 + odds)}, cv=folds, refit=False).fit(X)
+    assert search.best_index_ == 1
+
+
+def test_cv_holds_out_whole_groups():
+    X = np.random.default_rng(0).standard_normal((15, 10))
+    copies, groups = np.repeat(X, 5, axis=0), np.repeat(np.arange(15), 5)
+    model = AncestralGraphCovariance(shrinkage="cv")
+    assert model.fit(copies).shrinkage_ < 0.01
+    assert model.fit(copies, groups=groups).shrinkage_ == pytest.approx(model.fit(X).shrinkage_)

@@ -105,6 +105,15 @@ def test_large_blocks_in_batches(name, options, small_is_large):
 
 
 @pytest.mark.parametrize("name", ["grid", "district"])
+def test_cv_on_large_blocks_with_a_column_that_one_fold_lacks(name, small_is_large):
+    X = rows_for(LARGE[name], 30)
+    X[:, 3] = np.arange(30) == 7
+    model = lean(LARGE[name], shrinkage="cv").fit(X)
+    dense = AncestralGraphCovariance(LARGE[name], shrinkage="cv", n_init=1).fit(X)
+    assert model.shrinkage_ == pytest.approx(dense.shrinkage_, abs=2e-3)
+
+
+@pytest.mark.parametrize("name", ["grid", "district"])
 def test_the_twin_fits_large_blocks(name, each_kernel, small_is_large):
     graph, options = LARGE[name], {"shrinkage": 0.5, "n_init": 1}
     X = rows_for(graph, 25)

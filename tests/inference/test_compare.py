@@ -4,12 +4,16 @@ import pandas as pd
 import pytest
 from joblib import parallel_backend
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn import config_context
 from sklearn.base import clone
+from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from skmag import AncestralGraphCovariance, MixedGraph
+from skmag import AncestralGraphCovariance, AncestralGraphEnvelope, MixedGraph
 from skmag._solvers import _groups
 from skmag.datasets import load_moth
 from skmag.inference import compare_graphs
@@ -193,3 +197,50 @@ def test_the_result_does_not_depend_on_n_jobs():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         compare_graphs(**{"graphs": GRAPHS, "X": helpers.rows()} | arguments)
+
+
+def test_estimators_are_fitted_in_each_fold_beside_the_graphs():
+    X = pd.DataFrame(helpers.rows()[:90, :3] * [1e-5, 1, 1e5], columns=list("abc"))
+    entries = {
+        "chain": "a -> b -> c",
+        "same chain": AncestralGraphCovariance("a -> b -> c"),
+        "free": None,
+        "empirical": EmpiricalCovariance(),
+        "shrunk": LedoitWolf(),
+        "envelope": AncestralGraphEnvelope(),
+        "scaled": make_pipeline(StandardScaler(), LedoitWolf()),
+    }
+    with pytest.warns(UserWarning, match="'scaled'.*transform X beforehand"):
+        table = compare_graphs(entries, X, cv=3)
+    rows = {row["name"]: row for row in table}
+    for column in "cv_score", "bic", "df":
+        assert rows["same chain"][column] == pytest.approx(rows["chain"][column])
+    # Its own score, by a pseudo-inverse, is wrong on columns of such unlike scale.
+    assert rows["empirical"]["cv_score"] == pytest.approx(rows["free"]["cv_score"])
+    assert rows["envelope"]["cv_score"] == pytest.approx(rows["free"]["cv_score"], abs=1)
+    best = entries[table["name"][0]]
+    best = best if hasattr(best, "fit") else AncestralGraphCovariance(best)
+    gaps = cross_val_score(best, X, cv=3) - cross_val_score(LedoitWolf(), X, cv=3)
+    assert rows["shrunk"]["delta_cv"] == pytest.approx(gaps.mean())
+    assert rows["shrunk"]["delta_cv_se"] == pytest.approx(stats.sem(gaps))
+    assert not hasattr(entries["shrunk"], "covariance_")
+    with pytest.raises(ValueError, match=r"'same chain' is an estimator.*cv=5"):
+        compare_graphs(entries, X)
+
+
+def test_estimators_get_the_weights_the_groups_and_the_nan():
+    X, groups, weights = helpers.rows()[:90, :3].copy(), np.arange(90) % 9, np.arange(90) % 2 + 1
+    X[::7, 1] = np.nan
+    model = AncestralGraphCovariance(missing="em", shrinkage="cv")
+    table = compare_graphs([model], X, cv=3, groups=groups, sample_weight=weights)
+    expected = [
+        model.fit(X[a], sample_weight=weights[a], groups=groups[a]).score(X[b], None, weights[b])
+        for a, b in GroupKFold(3).split(X, groups=groups)
+    ]
+    assert table["cv_score"][0] == pytest.approx(np.mean(expected))
+
+
+def test_the_criteria_of_a_t_count_its_degrees_of_freedom():
+    X = np.random.default_rng(0).standard_t(3, (200, 3))
+    model = AncestralGraphCovariance("0 -> 1; 2", nu="auto")
+    assert compare_graphs([model.graph], X, estimator=model)["bic"][0] == model.fit(X).bic()
