@@ -48,6 +48,7 @@ def test_a_column_that_varies_only_by_cancellation_is_named(name):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:At least 52")
 def test_every_estimator_warns_of_cancellation(model):
     with pytest.warns(UserWarning, match="column 2 vary only in their last digits"):
         clone(model).fit(np.column_stack([X[:, :2], CANCELLED["log returns"]]))

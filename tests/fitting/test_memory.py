@@ -65,7 +65,7 @@ def test_a_route_that_needs_more_than_there_is_is_refused_before_it_allocates(mo
     monkeypatch.setattr(_memory, "memory_limit", lambda: 3e9)
     tracemalloc.start()
     try:
-        with pytest.raises(MemoryError, match="8,000 columns needs about"):
+        with pytest.raises(MemoryError, match=r"8,000 columns .*needs about"):
             model.fit(X)
         assert tracemalloc.get_traced_memory()[1] < 1e8
     finally:
