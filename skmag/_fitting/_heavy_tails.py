@@ -46,6 +46,7 @@ class StudentLikelihood:
         self.assume_centered = options.assume_centered
         self.constant = len(start.scale) * math.log(2 * math.pi)
         self._wanted = getattr(statistics.moments, "wanted", None)
+        self._last: tuple[Any, Any] = None, None
         self.tails: Tails | None = None
         self._first = np.log(self.weigh(start.distribution()).weights)
         self.n_rows = int(np.count_nonzero(self._counts))
@@ -82,7 +83,11 @@ class StudentLikelihood:
         return self._first
 
     def moments_in_units(self, statistics: Array) -> Any:
-        return self.weighted(np.exp(statistics)).moments
+        # A fit asks again for the last moments of a climb, and each pass over the rows is dear.
+        if statistics is not self._last[0]:
+            self._last = None, None
+            self._last = statistics, self.weighted(np.exp(statistics)).moments
+        return self._last[1]
 
     def maximum_in_units(self, maximum: Maximum) -> Maximum:
         return maximum

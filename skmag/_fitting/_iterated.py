@@ -40,6 +40,8 @@ def fit_by_em(
     state, maxima = _best_maximum(em)
     converged = em.has_converged(state)
     warnings = [] if converged else [_unconverged(state, settings, "the model")]
+    objective, nu = state.expected.objective, state.expected.nu
+    own = _centered(em, state.expected.statistics, nu) if nu < math.inf else None
     saturated = None
     if options.with_deviance and options.store_covariance:
         saturated, has_converged = _saturated(em, state)
@@ -49,13 +51,11 @@ def fit_by_em(
             saturated = None
 
     maximum = likelihood.maximum_in_units(state.maximum)
-    objective, nu = state.expected.objective, state.expected.nu
-    moments = own = None
-    if saturated is None or nu < math.inf:
-        # With no saturated estimate, the rows as the model completes them are the best there is.
-        moments = own = _centered(em, state.expected.statistics, nu)
-    floor, saturated_nu = math.nan, nu
-    if saturated is not None:
+    if saturated is None:
+        # The rows as the model completes them are then the best there is.
+        floor, saturated_nu = math.nan, nu
+        moments = own or _centered(em, state.expected.statistics, nu)
+    else:
         floor, saturated_nu = saturated.expected.objective, saturated.expected.nu
         moments = _centered(em, saturated.statistics, saturated_nu)
     estimate = GraphEstimate(
@@ -167,8 +167,9 @@ def _saturated(em: EM, state: EMState) -> tuple[EMState | None, bool]:
         # No test follows from this deviance, so it is not worth a long climb.
         settings = settings._replace(max_iter=min(settings.max_iter, _SHORT_CLIMB))
     if not isinstance(likelihood, PatternLikelihood):
-        # The deviance errs by about n times the square of the last step, which is then `tol`.
-        settings = settings._replace(tol=max(math.sqrt(settings.tol / likelihood.n), settings.tol))
+        # The deviance errs by about n times the square of the last step, so by 100 times `tol`.
+        enough = math.sqrt(100 * settings.tol / max(likelihood.n, 100))
+        settings = settings._replace(tol=max(enough, settings.tol))
     free = EM(likelihood, None, Penalty(), settings)
     with suppress(TooLittleData):
         state = free.climb(free.step(state.expected.statistics))

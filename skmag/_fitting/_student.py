@@ -34,6 +34,7 @@ MIN_NU = 2.5
 MIN_GAIN_OF_TAILS = 2.71
 # Beyond this, the slope in nu is lost in rounding, and no sample tells the t from a Gaussian.
 _MAX_NU = 1e4
+_ROOT_TOL, _MAX_SECANTS = 1e-9, 6
 
 
 class Tails(NamedTuple):
@@ -55,14 +56,17 @@ def best_tails(
     shares, is_auto = counts / counts.sum(), isinstance(nu, str)
     sizes: Any = n_observed
     of_size: Any = 1.0
-    if np.ndim(n_observed):
+    is_complete, mean_size = np.ndim(n_observed) == 0, n_observed
+    if not is_complete:
         of_size = np.bincount(n_observed, shares)
         sizes = np.arange(len(of_size))
-    sized_shares, mean_size = shares * n_observed, float(np.sum(of_size * sizes))
+        sized_shares, mean_size = shares * n_observed, float(of_size @ sizes)
 
     def one_over_nu(scaled: Array) -> float:
         r = scaled / (1 + scaled)
-        return float(shares @ r) / max(mean_size - float(sized_shares @ r), 1e-300)
+        mean = float(shares @ r)
+        sized_mean = mean * mean_size if is_complete else float(sized_shares @ r)
+        return mean / max(mean_size - sized_mean, 1e-300)
 
     @cache
     def excess(log_v: float) -> float:
@@ -89,16 +93,26 @@ def best_tails(
         nu = 1 / one_over_nu(scaled)
         if nu > 0.99 * _MAX_NU:
             return Tails(math.inf, gaussian_factor, np.ones(len(distances)))
-        nu = MIN_NU if nu < MIN_NU * (1 + 1e-8) else nu
+        nu = MIN_NU if nu < MIN_NU * (1 + 1e-6) else nu
     return Tails(float(nu), math.exp(-log_v) / nu, (1 + n_observed / nu) / (1 + scaled))
 
 
 def _root(rising: Callable[[float], float], guess: float, width: float) -> float:
-    """Walk from a guess toward the root in ever longer steps, and then close in on it."""
+    """Find the root by secants or, if they stray, walk toward it in ever longer steps."""
     step = -width if rising(guess) > 0 else width
+    earlier, latest = guess, guess + step
+    for _ in range(_MAX_SECANTS):
+        slope = (rising(latest) - rising(earlier)) / (latest - earlier)
+        if not slope > 0 or abs(rising(latest)) > slope:
+            break
+        move = -rising(latest) / slope
+        # The error that is left is about the product of the last two moves.
+        if abs(move * (latest + move - earlier)) < _ROOT_TOL:
+            return latest + move
+        earlier, latest = latest, latest + move
     while abs(guess + step) < 700:
         if (rising(guess + step) > 0) != (rising(guess) > 0):
-            return optimize.brentq(rising, guess, guess + step, xtol=1e-10)
+            return optimize.brentq(rising, guess, guess + step, xtol=_ROOT_TOL)
         guess, step = guess + step, 3 * step
     raise TooLittleData(
         "So many rows are the same that a Student's t would shrink onto them. Leave out nu."

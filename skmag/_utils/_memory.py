@@ -47,12 +47,20 @@ def memory_limit() -> float:
         import resource
 
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(max(cap - _address_space_in_use(), 1))
         for path in _group_limit_files():
             with suppress(OSError, ValueError):
                 limits.append(int(path.read_text()))
     # A negative number stands for no limit.
     return min(limit for limit in limits if limit > 0)
+
+
+def _address_space_in_use() -> int:
+    """Return the bytes of it that the libraries and the data have taken, where Linux tells."""
+    with suppress(OSError, ValueError):
+        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
 
 
 def _group_limit_files() -> Iterator[Path]:
