@@ -133,16 +133,18 @@ def _quick_deviance(fit: StandardizedModel, rows: Array, counts: Array, edges: P
     options, joined = fit.record.options or FitOptions(), np.union1d(edges.source, edges.target)
     block, variances = correlations(submatrix(fit.model.covariance_, joined)), np.ones(fit.p)
     is_alone = np.bincount(joined, minlength=fit.p) == 0
-    deviations, squares, tails, last = rows, rows**2, None, math.inf
+    # The rows are near their mean already, so moments about zero lose no digits.
+    squares, mean, tails, last = rows**2, np.zeros(fit.p), None, math.inf
+    own = deviations = rows[:, joined]
     for _ in range(_MAX_STEPS):
-        distances = squares @ (is_alone / variances)
+        precisions = is_alone / variances
+        distances = squares @ precisions - rows @ (2 * mean * precisions) + mean**2 @ precisions
         log_det = is_alone @ np.log(variances) + 2 * np.log(fit.scale).sum()
         if len(joined):
             precision, of_block = inverse_and_log_det(block)
-            distances += np.einsum(
-                "ij,ij->i", deviations[:, joined] @ precision, deviations[:, joined]
-            )
+            distances += np.einsum("ij,ij->i", deviations @ precision, deviations)
             log_det += of_block
+        distances = np.maximum(distances, 0)
         tails = best_tails(distances, counts, fit.p, options.nu, tails)
         constant = fit.n * (log_det + fit.p * math.log(2 * math.pi * tails.factor))
         total = constant + counts @ radial_deviances(distances / tails.factor, fit.p, tails.nu)
@@ -150,11 +152,12 @@ def _quick_deviance(fit: StandardizedModel, rows: Array, counts: Array, edges: P
         if last - deviance < _ROUGH_GAIN * max(deviance, 1):
             return deviance
         last, shares = deviance, counts * tails.weights / (counts @ tails.weights)
-        deviations = rows if options.assume_centered else rows - shares @ rows
-        squares = deviations**2
-        variances = shares @ squares
+        if not options.assume_centered:
+            mean = shares @ rows
+        variances = shares @ squares - mean**2
         if len(joined):
-            block = (deviations[:, joined].T * shares) @ deviations[:, joined]
+            deviations = own - mean[joined]
+            block = (deviations.T * shares) @ deviations
         if len(edges.kind) < math.comb(len(joined), 2):
             moments = Moments.of_covariance(block, fit.n)
             block = _fit_joined(fit, joined, edges, moments).maximum.matrices(False).covariance

@@ -55,8 +55,8 @@ def rows_and_precision(
         raise ValueError(
             "Only the fit, partial_fit, score, aic and bic of AncestralGraphCovariance take Dask "
             "input. Call this on each partition, as in X.map_partitions(model.score_samples) or "
-            "X.rechunk({1: -1}).map_blocks(model.score_samples, drop_axis=1, dtype=float), or on "
-            "X.compute() if that fits in memory."
+            "X.rechunk({1: -1}).map_blocks(model.score_samples, drop_axis=1, dtype=float), without "
+            "drop_axis for a method that returns rows. Or use X.compute() if that fits in memory."
         )
     elif isinstance(X, Mapping) and "covariance" in X:
         raise ValueError(

@@ -114,7 +114,7 @@ def checked_options(model: Any) -> FitOptions:
 
 
 def _refuse_pairs(given: dict[str, Any]) -> None:
-    """Refuse the parameters that cannot go together. docs/fitting.md has them as a table."""
+    """Refuse the parameters that cannot go together. docs/options.md has them as a table."""
     get = given.get
     if get("solver") == "icf" and get("n_init") not in ("auto", 1):
         raise ValueError(
