@@ -17,7 +17,8 @@ from skmag._utils._types import Array, Labels
 _KURTOSIS_CELLS, _KURTOSIS_ROWS, _KURTOSIS_COLUMNS = 10_000, 100, 50
 # A subtraction of numbers of everyday size leaves less noise than _RESIDUE. A spread below
 # _LAST_DIGITS of the mean is in the last half of a float's digits.
-_RESIDUE, _LAST_DIGITS, _ROWS_READ = 1e-11, 1e-7, 1000
+_RESIDUE, _LAST_DIGITS = 1e-11, 1e-7
+_MIN_ROWS_READ, _ROWS_READ = 20, 1000
 
 
 def looks_like_covariance(rows: np.ndarray) -> bool:
@@ -117,13 +118,15 @@ def warn_of_cancellation(rows: Any, moments: Any, labels: Labels) -> None:
     is_residue, is_level = spreads < _RESIDUE, spreads < _LAST_DIGITS * sizes
     # The first sign is a steady value with the noise that numbers near 1 leave.
     suspect = varies & is_residue & is_level
-    if isinstance(rows, np.ndarray):
+    # A few values of any kind lie only a few steps apart.
+    if isinstance(rows, np.ndarray) and len(rows) >= _MIN_ROWS_READ:
         for j in np.flatnonzero(varies & (is_residue ^ is_level)):
             values = np.unique(rows[:_ROWS_READ, j].astype(np.float64))
             values = values[~np.isnan(values)]
             if len(values) > 1 and is_level[j]:
                 # The second is a steady value that takes only a few neighbouring steps.
-                is_coarse = spreads[j] < min(4 * np.diff(values).min(), 1e-9 * sizes[j])
+                steps = spreads[j] / np.diff(values).min()
+                is_coarse = steps < 4 and spreads[j] < 1e-9 * sizes[j]
                 suspect[j] = is_coarse and (values * 1024 % 1).any()
             elif len(values) > 1:
                 # The third is such noise alone, whose values have only a few binary digits.

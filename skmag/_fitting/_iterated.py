@@ -167,8 +167,9 @@ def _saturated(em: EM, state: EMState) -> tuple[EMState | None, bool]:
         # No test follows from this deviance, so it is not worth a long climb.
         settings = settings._replace(max_iter=min(settings.max_iter, _SHORT_CLIMB))
     if not isinstance(likelihood, PatternLikelihood):
-        # The deviance errs by about n times the square of the last step, so by 100 times `tol`.
-        enough = math.sqrt(100 * settings.tol / max(likelihood.n, 100))
+        # The deviance errs by about n times the square of the last step, so this keeps it
+        # within 1e-4, or closer for a smaller `tol` than the default.
+        enough = math.sqrt(100 * min(settings.tol, 1e-6) / max(likelihood.n, 100))
         settings = settings._replace(tol=max(enough, settings.tol))
     free = EM(likelihood, None, Penalty(), settings)
     with suppress(TooLittleData):
