@@ -12,6 +12,9 @@ from skmag._solvers._kernel import kernel
 from skmag._utils._dense import chunks
 from skmag._utils._types import Array
 
+# Up to this many cells the calls to NumPy cost as much as their arithmetic, so the kernel does all.
+_MAX_SMALL = 2**16
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -111,6 +114,8 @@ def _reciprocal(scale: Array) -> Array:
 
 def moments_of(X: np.ndarray, weights: Array | None = None) -> Moments:
     """Reduce real rows of any dtype, a chunk at a time. NaN and overflow show in the result."""
+    if weights is None and X.dtype == np.float64 and 0 < X.size <= _MAX_SMALL:
+        return Moments(len(X), *kernel().small_moments(X))
     p = X.shape[1]
     total = len(X) if weights is None else float(weights.sum())
     offset, covariance = np.zeros(p), np.zeros((p, p))

@@ -8,6 +8,7 @@ import numpy as np
 from skmag._data._moments import Moments
 from skmag._data._reduce import AnyMoments
 from skmag._data._rounding import noise_of
+from skmag._solvers._kernel import kernel
 from skmag._utils._checks import warn
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
@@ -82,22 +83,14 @@ def shared_kurtosis(rows: Any, weights: Array | None, moments: Any) -> float:
         return math.nan
     p = rows.shape[1]
     some = slice(None, None, len(rows) // kurtosis_rows(p) + 1)
-    with np.errstate(all="ignore"):
-        inverses = 1 / moments.variances
-        squares = np.square(rows[some] - moments.origin)
-        squares *= inverses
-        totals, sizes = squares @ np.ones(p), np.full(len(squares), float(p))
-        if math.isnan(totals.sum()):
-            sizes = p - np.isnan(squares).sum(axis=1)
-            totals = np.nan_to_num(squares, copy=False).sum(axis=1)
-        products = totals * totals - np.einsum("ij,ij->i", squares, squares)
-        counts = np.ones(len(squares)) if weights is None else weights[some]
-        few = slice(None, None, p // _KURTOSIS_COLUMNS + 1)
-        correlations = inverses[few] @ np.square(moments.covariance[few]) @ inverses
-        mean_square = (correlations / len(inverses[few]) - 1) / np.float64(p - 1)
-        # The rows that were read have a spread of their own, which would add to the noise.
-        of_gaussian = (counts @ totals / (counts @ sizes)) ** 2 * (1 + 2 * mean_square)
-        return float(counts @ products / (counts @ (sizes * (sizes - 1.0))) / of_gaussian)
+    read = np.asarray(rows[some], np.float64)
+    counts = None if weights is None else weights[some]
+    square, product, squared_correlation = kernel().pooled_squares(
+        read, counts, moments.origin, moments.covariance, p // _KURTOSIS_COLUMNS + 1
+    )
+    # The rows that were read have a spread of their own, which would add to the noise.
+    of_gaussian = float(square) * float(square) * (1 + 2 * float(squared_correlation))
+    return float(product) / of_gaussian if of_gaussian else math.nan
 
 
 def warn_of_cancellation(rows: Any, moments: Any, labels: Labels) -> None:
@@ -110,9 +103,9 @@ def warn_of_cancellation(rows: Any, moments: Any, labels: Labels) -> None:
         return
     variances = moments.variances
     sizes = np.abs(moments.origin)
-    if not (variances < np.maximum(_RESIDUE, _LAST_DIGITS * sizes.clip(max=1e150)) ** 2).any():
-        return
     spreads = np.sqrt(variances)
+    if not np.count_nonzero(spreads < _RESIDUE + _LAST_DIGITS * sizes):
+        return
     # What varies even less is constant, and the fit refuses it.
     varies = spreads > noise_of(moments.rounding, sizes, spreads)
     is_residue, is_level = spreads < _RESIDUE, spreads < _LAST_DIGITS * sizes

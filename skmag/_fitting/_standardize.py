@@ -99,7 +99,7 @@ class StandardizedData:
         """Yield the unpenalized moments of each group, as `fit_group` takes them."""
         if self.is_sparse:
             return self._centered.by_group(groups, self.scale)
-        return (self.unshrunk[x[:, :, None], x[:, None]] for _, x in groups)
+        return (kernel().gather(self.unshrunk, variables) for _, variables in groups)
 
     def held_out(self, moments: Any) -> "StandardizedData":
         """Return the complete moments of other rows, about this location and in these units."""

@@ -118,13 +118,16 @@ class Blocks:
     def _of_residuals(self, fits: Sequence[GroupFit], given: Entries, undirected: bool) -> Array:
         """Return Omega beside the inverse of Lambda or, if not `undirected`, the reverse."""
         matrix, compiled = np.zeros((given.size, given.size)), kernel()
-        compiled.scatter_entries(matrix, given.rows, given.columns, given.values)
+        if len(given.values):
+            compiled.scatter_entries(matrix, given.rows, given.columns, given.values)
         for group, fit in zip(self.groups, fits):
             if group.shape.undirected != undirected:
                 continue
             if not fit.fits:
                 nodes = group.variables[:, 0]
                 matrix[nodes, nodes] = 1 / fit.parameters[:, -1]
-            for nodes, block in zip(group.nodes, fit.fits):
-                compiled.scatter(matrix, nodes, symmetric_inverse(group.shape, block))
+            size = len(group.shape.nodes)
+            for k, block in enumerate(fit.fits):
+                inverse = symmetric_inverse(group.shape, block)
+                compiled.scatter(matrix, group.variables[k, :size], inverse)
         return matrix

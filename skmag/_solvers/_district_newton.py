@@ -48,7 +48,7 @@ def fit_icf_and_newton(
     """
     if settings.max_iter <= _SLOW_SWEEPS or len(start) > _MAX_PARAMETERS:
         return fit_icf(block, root, start, order, settings)
-    fit = fit_icf(block, root, start, order, settings._replace(max_iter=_SLOW_SWEEPS))
+    fit = fit_icf(block, root, start, order, Settings(tol=settings.tol, max_iter=_SLOW_SWEEPS))
     if fit.stop_criterion < settings.tol:
         return fit
     n_iter, length = fit.n_iter, 1.0

@@ -55,7 +55,8 @@ def fit_group(
     if is_stack:
         # Of a stack, only the doubtful are fitted alone, to raise an error if they are singular.
         alone = data.doubtful(moments, variables)
-    fits = []
+    fits, objective, log_det = [], 0.0, 0.0
+    parameters = np.empty((len(variables), len(shape.layout.rows)))
     for k in alone:
         try:
             if is_large:
@@ -70,10 +71,12 @@ def fit_group(
             collinear = tuple(columns[i] for i in failure.collinear)
             raise NoMaximum(tuple(columns[: len(shape.nodes)]), collinear) from None
         fits.append(fit)
+        parameters[k] = fit.parameters
+        objective += fit.objective
+        log_det += fit.log_det
     if is_stack:
         return _regressions(moments)
-    objective, log_det = sum([x.objective for x in fits]), sum([x.log_det for x in fits])
-    return GroupFit(np.array([x.parameters for x in fits]), fits, objective, log_det)
+    return GroupFit(parameters, fits, objective, log_det)
 
 
 def group_objective(

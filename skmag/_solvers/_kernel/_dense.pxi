@@ -187,6 +187,76 @@ def symmetrize(double[:, ::1] matrix):
     mirror(&matrix[0, 0], matrix.shape[0])
 
 
+def gather(const double[:, :] matrix, const index[:, ::1] variables):
+    cdef index n = variables.shape[1], k, i, j
+    result = np.empty((variables.shape[0], n, n))
+    cdef double[:, :, ::1] parts = result
+    for k in range(variables.shape[0]):
+        for i in range(n):
+            for j in range(n):
+                parts[k, i, j] = matrix[variables[k, i], variables[k, j]]
+    return result
+
+
+def small_moments(const double[:, :] X):
+    cdef blas_int n = <blas_int>X.shape[0], p = <blas_int>X.shape[1]
+    cdef double share = 1.0 / n, zero = 0, mean
+    cdef index i, j
+    origin, offset, covariance = np.empty(p), np.zeros(p), np.empty((p, p))
+    cdef double[::1] origins = origin, offsets = offset
+    cdef double[:, ::1] rows = np.empty((n, p)), S = covariance
+    for j in range(p):
+        origins[j] = X[0, j]
+    for i in range(n):
+        for j in range(p):
+            rows[i, j] = X[i, j] - origins[j]
+        add_scaled(&offsets[0], share, &rows[i, 0], p)
+    for i in range(n):
+        add_scaled(&rows[i, 0], -1, &offsets[0], p)
+    dsyrk("U", "N", &p, &n, &share, &rows[0, 0], &p, &zero, &S[0, 0], &p)
+    mirror(&S[0, 0], p)
+    for j in range(p):
+        mean = origins[j] + offsets[j]
+        origins[j], offsets[j] = mean, (origins[j] - mean) + offsets[j]
+    return origin, offset, covariance
+
+
+def pooled_squares(
+    const double[:, :] rows,
+    const double[:] counts,
+    const double[:] mean,
+    const double[:, :] covariance,
+    index step,
+):
+    cdef index p = mean.shape[0], n_read = 0, i, j
+    cdef double[::1] inverses = np.empty(p)
+    cdef double squares = 0, cells = 0, products = 0, pairs = 0, correlations = 0
+    cdef double square, total, product, size, count = 1
+    for j in range(p):
+        inverses[j] = 1 / covariance[j, j]
+    for i in range(rows.shape[0]):
+        total = product = size = 0
+        if counts is not None:
+            count = counts[i]
+        for j in range(p):
+            square = (rows[i, j] - mean[j]) * (rows[i, j] - mean[j]) * inverses[j]
+            if square == square:
+                product += square * total
+                total += square
+                size += 1
+        squares += count * total
+        cells += count * size
+        products += count * 2 * product
+        pairs += count * size * (size - 1)
+    i = 0
+    while i < p:
+        for j in range(p):
+            correlations += covariance[i, j] * covariance[i, j] * inverses[i] * inverses[j]
+        n_read += 1
+        i += step
+    return squares / cells, products / pairs, (correlations / n_read - 1) / (p - 1)
+
+
 def scatter(double[:, ::1] matrix, const index[::1] nodes, const double[:, ::1] block):
     cdef index i, j
     for i in range(nodes.shape[0]):
