@@ -176,6 +176,6 @@ def _warn_of_alike_neighbours(values: Array) -> None:
         warn(
             f"Neighbouring rows are alike (a correlation of about {likeness:.2f}), as in a time "
             "series. Each held-out row then has a near copy among the training rows, and the "
-            "ensemble overfits. Set cv=5 to hold out blocks of neighbouring rows, or pass groups "
-            "to fit if the rows come in clusters."
+            "ensemble overfits. Use AncestralGraphEnsemble(cv=5) to hold out blocks of "
+            "neighbouring rows, or pass groups to its fit if the rows come in clusters."
         )
