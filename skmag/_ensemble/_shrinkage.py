@@ -17,13 +17,13 @@ import numpy as np
 from skmag._utils._types import Array
 
 N_STEPS = 7
-# The odds of the amounts run geometrically from this over n, to the next.
-_MIN_ODDS_TIMES_N = 0.15
-_MAX_ODDS = 9.0
-_MIN_ODDS = 1e-6
-# At the least amount, the target keeps every eigenvalue above this. Rounding then cannot make
-# collinear columns singular.
-_MIN_EIGENVALUE = 1e-8
+# The odds of the amounts run geometrically from the first over n, to the second.
+_MIN_ODDS_TIMES_N, _MAX_ODDS = 0.15, 9.0
+# Well past this many rows the least amount is next to none, as nearly collinear columns need.
+_MANY_ROWS = 1000
+# Each variance gains this for each column, so that rounding cannot make the matrix singular.
+_RIDGE = 1e-11
+_MIN_UNIQUE = 1e-6
 # EM's first steps bring nearly all that it gains on held-out rows.
 _EM_STEPS = 3
 # The unique variances are pulled toward their mean, as if by this many rows that had only that.
@@ -60,7 +60,8 @@ class Shrunk(NamedTuple):
 
 def shrinkage_grid(n: float) -> Array:
     """Return the amounts to try. They reach down as n grows, so that the estimate is consistent."""
-    odds = np.geomspace(max(_MIN_ODDS_TIMES_N / max(n, 1), _MIN_ODDS), _MAX_ODDS, N_STEPS)
+    odds = np.geomspace(_MIN_ODDS_TIMES_N / np.clip(n, 1, 1e6), _MAX_ODDS, N_STEPS)
+    odds[0] /= 1 + min(n / _MANY_ROWS, 1e3) ** 2
     return odds / (1 + odds)
 
 
@@ -82,7 +83,6 @@ class Shrinker:
             # What `root` leaves of the diagonal: reg_covar, or all of a constant column's.
             self.rest = np.maximum(1 - (root**2).sum(axis=0), 0)
         self.values = values[::-1]
-        self.least_unique = _MIN_EIGENVALUE / shrinkage_grid(n)[0]
         self.rank = _rank(self.values, len(correlation), n)
         self.components = components[:, ::-1][:, : self.rank].copy()
         self.target = self.factor_model(self.rank)
@@ -109,7 +109,7 @@ class Shrinker:
 
     def _pooled(self, unique: Array) -> Array:
         pooled = (self.n * unique + _POOLED_ROWS * unique.mean()) / (self.n + _POOLED_ROWS)
-        return np.maximum(pooled, self.least_unique)
+        return np.maximum(pooled, _MIN_UNIQUE)
 
     def pulled(self, amount: float) -> Array:
         """Return the correlation matrix, pulled toward the target by this amount."""
@@ -117,7 +117,7 @@ class Shrinker:
         matrix = loadings * (amount / (1 - amount)) @ loadings.T
         matrix += self.correlation
         matrix *= 1 - amount
-        matrix.flat[:: len(matrix) + 1] += amount * unique
+        matrix.flat[:: len(matrix) + 1] += amount * unique + _RIDGE * len(matrix)
         return matrix
 
     def step(self, location: Array, scale: Array, amounts: Array, step: int) -> Shrunk:
@@ -125,9 +125,8 @@ class Shrinker:
         amount, low_rank = amounts[step], None
         if self.root is not None:
             parts = [np.sqrt(1 - amount) * self.root.T, np.sqrt(amount) * self.target.loadings]
-            low_rank = LowRank(
-                np.hstack(parts), (1 - amount) * self.rest + amount * self.target.unique
-            )
+            unique = (1 - amount) * self.rest + amount * self.target.unique
+            low_rank = LowRank(np.hstack(parts), unique + _RIDGE * len(unique))
         factors = self.factor_model(int(np.ceil(_RANK_SHARES[step] * self.rank)))
         return Shrunk(location, scale, self.pulled(amount), factors, low_rank)
 
@@ -139,6 +138,6 @@ def _rank(values: Array, p: int, n: float) -> int:
     edge = (1 + np.sqrt(p / n)) ** 2
     # The noise is what the factors leave, so each count lowers the edge for the next.
     for _ in range(3):
-        noise = max(1 - values[:rank].sum() / p, _MIN_EIGENVALUE)
+        noise = max(1 - values[:rank].sum() / p, _MIN_UNIQUE)
         rank = min(int((values > noise * edge).sum()), most)
     return rank

@@ -60,6 +60,14 @@ def test_approaches_the_sample_covariance_on_many_rows(degrees):
     assert_allclose(np.linalg.eigvals(model.precision_ @ np.cov(rows.T)), 1, atol=0.05)
 
 
+def test_many_rows_are_not_shrunk_past_a_tiny_eigenvalue():
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.standard_normal((6, 6)))[0]
+    rows = rng.standard_normal((20_000, 6)) * [1, 1, 1, 1, 1, 1e-3] @ axes
+    model = AncestralGraphEnsemble(n_resamples=2).fit(rows)
+    assert model.score(rows) > AncestralGraphCovariance().fit(rows).score(rows) - 0.02
+
+
 def test_scores_are_those_of_its_gaussian():
     expected = stats.multivariate_normal(MODEL.location_, MODEL.covariance_).logpdf(WINE[20:, :6])
     assert_allclose(pickle.loads(pickle.dumps(MODEL)).score_samples(WINE[20:, :6]), expected)
