@@ -14,12 +14,12 @@ from skmag._ensemble import _weights
 from skmag._ensemble._folds import Folds, column_order
 from skmag._ensemble._members import COMPLETE, FACTORS, GivenGraphs, LearnedGraphs, select_parents
 from skmag._ensemble._shrinkage import N_STEPS, Shrunk, shrinkage_grid
-from skmag._ensemble._tails import gaussian_widening, tails_of
+from skmag._ensemble._tails import gaussian_widening, room_for_rare_values, tails_of
 from skmag._ensemble._weights import Graphs, HeldOut
 from skmag._fitting._options import FitOptions
 from skmag._solvers._kernel import kernel
 from skmag._utils._checks import warn
-from skmag._utils._dense import inverse_and_log_det
+from skmag._utils._dense import inverse_and_log_det, submatrix
 from skmag._utils._types import Array, Indices
 
 # The folds together learn from about this many resamples, and each from at least a pair.
@@ -112,19 +112,35 @@ class Averager:
         steps = _weights.weigh_steps(deviance - n * (of_means - of_members))
         alone = np.eye(n_groups)[:, :, None] * steps / scales
         means = each(self._weighted_sum, list(alone), "Groups")
-        of_pairs = np.zeros((n_groups, n_groups))
-        pairs = np.triu_indices(n_groups)
-        of_pairs[pairs] = each(partial(_log_det_of_pair, means), list(zip(*pairs)), "Mixtures")
-        own = of_pairs.diagonal()
-        diversity = np.triu(of_pairs - (own + own[:, None]) / 2)
-        diversity = self.rows.observed_diversity(diversity, means)
+        pairs, of_pairs = np.triu_indices(n_groups), np.ones((n_groups, n_groups, p))
+        of_pairs[pairs] = each(partial(self._pivots, means), list(zip(*pairs)), "Mixtures")
+        log_dets = np.log(of_pairs).sum(axis=2)
+        own = log_dets.diagonal()
+        whole = np.triu(log_dets - (own + own[:, None]) / 2)
+        diversity = self.rows.observed_diversity(whole, means)
+        # Rows with NaN show only a share of the diversity.
+        share = np.clip(diversity.sum() / whole.sum(), 0.01, 1) if whole.sum() > 0 else 1.0
         of_groups = (steps * (deviance + n * of_members)).sum(axis=1) - n * own
-        shares = _weights.weigh_mixtures(of_groups, n * diversity)
+        shares = _weights.weigh_mixtures(
+            of_groups, diversity / share, of_pairs.diagonal().T, n * share
+        )
         total = np.zeros((p, p))
         for share, mean in zip(shares, means):
             mean *= share
             total += mean
         return shares[:, None] * steps, total
+
+    def _pivots(self, matrices: list[Array], pair: tuple[int, int]) -> Array:
+        """Return the squared diagonal of the Cholesky factor of the mean of two of the matrices."""
+        first, second = pair
+        if first == second:
+            # Only these pivots are used one by one, so only they need the columns' own order.
+            mean = submatrix(matrices[first], self.columns)
+        else:
+            mean = matrices[first] + matrices[second]
+            mean /= 2
+        kernel().log_det(mean)
+        return mean.diagonal() ** 2
 
     def _log_dets(self, step: int) -> Array:
         """Return each group's mean log determinant of a precision, and that of their mean."""
@@ -162,15 +178,16 @@ class Averager:
         """
         nu = math.inf
         factor, room = gaussian_widening(self.rows, held_out)
+        rare = room_for_rare_values(self.rows)
         if self.options.nu is not None:
             tails = tails_of(held_out, self.options.nu)
             if tails.nu < math.inf:
-                nu, room = tails.nu, np.zeros(len(room))
+                nu, room, rare = tails.nu, 0.0, np.zeros(len(rare))
                 factor = min(tails.factor, _weights.MAX_SCALE)
         # Held-out rows lack what reg_covar adds, and must not take it off again.
         least = 1 if self.options.reg_covar else _weights.MIN_SCALE
         precision /= max(factor, least * unscaled)
-        return inverse_and_log_det(precision)[0], nu, room / precision.diagonal()
+        return inverse_and_log_det(precision)[0], nu, room / precision.diagonal() + rare
 
     def _restore_factors(self, covariance: Array, loadings: Array) -> None:
         """Give the strong factors the variances that they have in the rows, in place.
@@ -187,9 +204,3 @@ class Averager:
         change = axes.T @ self.shrunk(0).matrix @ axes - fitted
         covariance += slopes.T @ change @ slopes
         kernel().symmetrize(covariance)
-
-
-def _log_det_of_pair(matrices: list[Array], pair: tuple[int, int]) -> float:
-    """Return the log determinant of the mean of two of the matrices."""
-    total = matrices[pair[0]] + matrices[pair[1]]
-    return kernel().log_det(total) - len(total) * math.log(2)

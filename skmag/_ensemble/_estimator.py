@@ -28,9 +28,11 @@ from skmag._utils._memory import check_memory
 from skmag._utils._parallel import map_in_batches, one_thread
 from skmag._utils._types import Array
 
-# The peak of a fit, as tests/ensemble/test_scale.py measures it: matrices of shape (p, p), further
-# ones for each worker after the first, copies of the table, and held-out distances for each row.
-_MATRICES, _MATRICES_A_WORKER, _COPIES, _DISTANCES = 10, 4, 6, 150
+# The peak of a fit, as tests/ensemble/test_scale.py measures it. First come matrices of shape
+# (p, p) and copies of the table, and how many more of each a further worker holds.
+_MATRICES, _MATRICES_A_WORKER, _COPIES, _COPIES_A_WORKER = 10, 4, 6, 2
+# Then come the numbers for a row's distances, a column's pivots, and its parents in a resample.
+_A_ROW, _A_COLUMN, _A_COLUMN_AND_RESAMPLE = 150, 600, 36
 
 
 class AncestralGraphEnsemble(FittedGaussian):
@@ -252,8 +254,10 @@ class AncestralGraphEnsemble(FittedGaussian):
     def _check_memory(self, n: int, p: int) -> None:
         n_more = min(effective_n_jobs(self.n_jobs), self.n_resamples) - 1
         matrices = _MATRICES + _MATRICES_A_WORKER * n_more
+        copies = _COPIES + _COPIES_A_WORKER * n_more
+        lists = _A_ROW * n + (_A_COLUMN + _A_COLUMN_AND_RESAMPLE * self.n_resamples) * p
         check_memory(
-            matrices * p * p + (_COPIES + 2 * n_more) * n * p + _DISTANCES * n,
+            matrices * p * p + copies * n * p + lists,
             f"An ensemble of {p:,} columns and {n:,} rows",
             f"Use {'fewer n_jobs or ' if n_more else ''}fewer columns, or give "
             "AncestralGraphCovariance a sparse graph and store_covariance=False. If the columns "

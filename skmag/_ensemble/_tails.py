@@ -18,9 +18,10 @@ _SETTLED, _MAX_ROUNDS = 1.3, 30
 # A held-out row counts as lying at most this many times as far out as is typical: a base, more for
 # few columns, whose distances scatter more, and more for skewed ones. Many rows raise it too.
 _CAP, _CAP_TIMES_P, _CAP_IF_SKEWED, _CAP_A_ROW = 2.5, 30, 30, 0.005
-# The share of its residual variance that a skewed table adds to a column is the first over the root
-# of n, and the second times the column's excess kurtosis over n.
-_ROOM, _ROOM_FOR_KURTOSIS = 1.0, 2.0
+# Over the root of n, this is the share of its residual variance that a skewed table adds to each.
+_ROOM_IF_SKEWED = 1.5
+# A column that leaves its usual value in m rows gains this share of its variance, over m squared.
+_ROOM_IF_RARE = 0.5
 
 
 def tails_of(held_out: HeldOut, nu: Any) -> Tails:
@@ -72,25 +73,31 @@ def _left_out(rows: ScaledRows) -> HeldOut:
     return held_out._replace(log_det=log_det[best], distances=distances[best])
 
 
-def gaussian_widening(rows: ScaledRows, held_out: HeldOut) -> tuple[float, Array]:
-    """Return a factor on the covariance, and a share of its residual variance for each column.
+def gaussian_widening(rows: ScaledRows, held_out: HeldOut) -> tuple[float, float]:
+    """Return a factor on the covariance, and the share of its residual variance a column gains.
 
     The best Gaussian for the held-out rows has their mean distance. Each distance is capped, so
     that one wild cell cannot widen every column. But where many columns are skewed, as amounts and
     counts are, rows that lie far out are the rule, and new ones will lie farther still.
     """
-    (third, fourth), n, p = _higher_moments(rows), max(rows.n, 1), len(rows.ridge)
+    n, p = max(rows.n, 1), len(rows.ridge)
+    values = np.nan_to_num(rows.values)
+    skewness = np.einsum("i,ij,ij,ij->j", rows.counts / rows.n, values, values, values)
     # From 0 to 1, as the skewness that a quarter of the columns exceed goes from 1 to 2.
-    skewed = np.clip(np.quantile(np.abs(third), 0.75, method="lower") - 1, 0, 1)
+    skewed = np.clip(np.quantile(np.abs(skewness), 0.75, method="lower") - 1, 0, 1)
     cap = _CAP + _CAP_TIMES_P / p + _CAP_IF_SKEWED * skewed + _CAP_A_ROW * n
     capped = np.minimum(held_out.distances, cap * held_out.n_observed)
     factor = held_out.counts @ capped / (held_out.counts @ held_out.n_observed)
-    room = _ROOM / np.sqrt(n) + _ROOM_FOR_KURTOSIS * np.maximum(fourth - 3, 0) / n
-    return float(factor), skewed * room
+    return float(factor), float(skewed * _ROOM_IF_SKEWED / np.sqrt(n))
 
 
-def _higher_moments(rows: ScaledRows) -> tuple[Array, Array]:
-    """Return the third and fourth moment of each standardized column, with zero for NaN."""
-    values, shares = np.nan_to_num(rows.values), rows.counts / rows.n
-    squares = values**2
-    return shares @ (squares * values), shares @ squares**2
+def room_for_rare_values(rows: ScaledRows) -> Array:
+    """Return what to add to the variance of each column that has mostly one value.
+
+    Two such columns may agree in their few other rows by chance. No fold can show that to be false,
+    and a Gaussian that believes it gives next to no density to the first row where they differ.
+    """
+    usual = np.nanmedian(rows.values, axis=0)
+    others = rows.counts @ (np.abs(rows.values - usual) > 0)
+    is_rare = (others > 0) & (others < rows.counts @ (rows.values == usual))
+    return is_rare * _ROOM_IF_RARE / np.maximum(others, 1) ** 2

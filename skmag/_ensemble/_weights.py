@@ -8,8 +8,13 @@ The ensemble averages precisions. The deviance of a row x under K = sum of w_m K
 So an average beats its members by their diversity, which needs no held-out row. The folds only
 score single members, a few in each. The diversity is computed once, from the fits to all the rows.
 
-The steps of a group are weighted first. Between the groups, the diversity is taken to be the
-quadratic in their weights that is exact at the even mixture of each pair.
+The steps of a group are weighted first, and then the groups. Their mixtures are too many to
+factorize. Let d_mj be the squares on the diagonal of the Cholesky factor of K_m. Then
+
+    log det K  >=  sum over j of log(sum of w_m d_mj),
+
+and this bound holds the steep part, where one group is far more precise than another. What it
+leaves of the diversity is taken to be the quadratic that is exact at the even mixture of each pair.
 """
 
 from collections.abc import Callable
@@ -113,14 +118,20 @@ def weigh_rivals(deviance: Array) -> Array:
     return weights
 
 
-def weigh_mixtures(deviance: Array, diversity: Array) -> Array:
+def weigh_mixtures(deviance: Array, diversity: Array, pivots: Array, n: float) -> Array:
     """Return the weights of the groups, as the mean of the mixtures, each by its likelihood.
 
-    `deviance` has one for each group. `diversity` has, above its diagonal, what the even mixture of
-    each pair takes off the mean of their deviances.
+    `deviance` has one for each group, on n rows. `diversity` has, above its diagonal, that of the
+    even mixture of each pair. `pivots` are the d_mj, with shape (n_groups, p).
     """
-    mixtures = _mixtures(len(deviance))
-    mixed = mixtures @ deviance - 4 * np.einsum("ij,ij->i", mixtures @ diversity, mixtures)
+
+    def bound(mixtures: Array) -> Array:
+        return np.log(mixtures @ pivots).sum(axis=-1) - mixtures @ np.log(pivots).sum(axis=1)
+
+    mixtures, alone = _mixtures(len(deviance)), np.eye(len(deviance))
+    rest = np.triu(diversity - bound((alone + alone[:, None]) / 2))
+    quadratic = 4 * np.einsum("ij,ij->i", mixtures @ rest, mixtures)
+    mixed = mixtures @ deviance - n * (bound(mixtures) + quadratic)
     return _pruned(special.softmax(-mixed / (2 * _MIX_TEMPERATURE)) @ mixtures, _MIN_GROUP)
 
 

@@ -162,6 +162,13 @@ def test_a_wild_cell_does_not_widen_the_other_columns(wild):
     assert_allclose(ensemble().fit(X).covariance_.diagonal()[1:], clean, rtol=0.05)
 
 
+def test_rare_flags_that_agree_by_chance_are_not_tied_together():
+    rows = np.column_stack([NOISE[:200, :8], np.arange(200) == 7, np.arange(200) == 7])
+    only_one = np.eye(10)[[8]]
+    # Independent flags would put this row at a squared distance of about 200.
+    assert ensemble().fit(rows).mahalanobis(only_one)[0] < 400
+
+
 def test_skewed_columns_get_room():
     rows = np.exp(1.5 * NOISE[:, :10])
     sample = stats.multivariate_normal(rows[:40].mean(axis=0), np.diag(rows[:40].var(axis=0)))

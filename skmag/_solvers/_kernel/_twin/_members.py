@@ -34,5 +34,8 @@ def average_precisions(S: Array, parents: Indices) -> tuple[Array, float]:
 
 
 def log_det(matrix: Array) -> float:
-    """Return the log determinant of a positive definite matrix, which is overwritten."""
+    """Return the log determinant of a positive definite matrix.
+
+    The Cholesky factor takes the place of its lower triangle.
+    """
     return factor_log_det(cholesky(matrix, overwrite=True))
