@@ -90,7 +90,8 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian, _ScoresWithX):
         Seeds the restarts of a district's fit. The choice of rows involves no chance.
     missing : {"error", "em"}, default="error"
         With ``"em"``, NaN is a value that is missing at random. Each subset is fitted by EM, and a
-        row is judged by its observed entries alone.
+        row is judged by its observed entries alone. The rule of `support_fraction` then holds
+        among the rows that observe each column too, so a subset may be a little larger.
 
     Attributes
     ----------
@@ -230,7 +231,12 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian, _ScoresWithX):
         if has_nan:
             counts = counts * ~np.isnan(rows.values).all(axis=1)
         trimming = Trimming(rows._replace(weights=counts), self.graph, options, has_nan)
-        size = self._subset_size(n, p)
+        width = self._width(p)
+        size = self._subset_size(n, width)
+        if has_nan:
+            observed = (counts[~np.isnan(column)].sum() for column in rows.values.T)
+            least = [self._subset_size(count, width) for count in observed]
+            trimming = replace(trimming, min_observed=least)
         trimming = _with_tied_columns(trimming, statistics.moments, size)
         raw_counts, raw, final_counts, estimate = self._subset_fits(trimming, size)
         for warning in estimate.warnings:
@@ -262,14 +268,17 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian, _ScoresWithX):
         self.offset_ = quantile(-comparable_distances(measures, p), counts, self.contamination)
         return self
 
-    def _subset_size(self, n: float, p: int) -> float:
+    def _width(self, p: int) -> int:
+        """Return the most columns that one regression of the graph involves."""
+        if self.graph is None:
+            return p
+        edges = graph_to_fit(self.graph, None, self.require_ancestral).graph.edges
+        ends = [b for _, _, b in edges] + [a for a, kind, _ in edges if kind != "->"]
+        return 1 + max(Counter(ends).values(), default=0)
+
+    def _subset_size(self, n: float, width: float) -> float:
         if self.support_fraction is not None:
             return min(math.ceil(round(self.support_fraction * n, 9)), n)
-        width: float = p
-        if self.graph is not None:
-            edges = graph_to_fit(self.graph, None, self.require_ancestral).graph.edges
-            ends = [b for _, _, b in edges] + [a for a, kind, _ in edges if kind != "->"]
-            width = 1 + max(Counter(ends).values(), default=0)
         if self.shrinkage or self.reg_covar or width >= n:
             # A penalty lets any subset be fitted, so a quarter of the rows can be left out.
             width = min(width, n / 2)

@@ -1,6 +1,7 @@
 """The trimmed likelihood: fit a graph to some rows, keep the nearest, and repeat."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -57,6 +58,8 @@ class Trimming:
     options: FitOptions
     has_nan: bool
     min_variances: Array | float = 0.0
+    # With NaN: for each column, the least count of the rows that observe it in any subset.
+    min_observed: Sequence[float] = ()
 
     @property
     def counts(self) -> Array:
@@ -100,7 +103,8 @@ class Trimming:
         p, merit = len(maximum.scale), estimate.log_likelihood
         if self.has_nan:
             # Subsets observe different cells, so only their fits' volumes can be compared.
-            merit = -size / 2 * maximum.log_det_in_units
+            # Their sizes differ too, so a factor of `size` would bring in the units.
+            merit = -self.counts.sum() / 4 * maximum.log_det_in_units
         distances = comparable_distances(
             measures, p, consistency_factor(p, size / self.counts.sum())
         )
@@ -110,17 +114,31 @@ class Trimming:
         """Return the subset of this total count with the highest likelihood that is found."""
         fits = []
         for distances in self._starts():
-            fit = self.fit(nearest(distances, self.counts, size), shrinkage)
+            fit = self.fit(self._central(distances, size), shrinkage)
             # Likelihoods can only be compared at one amount, so the first subset chooses it.
             shrinkage = fit.shrinkage
             fits.append(self._concentrate(fit, size))
         best = max(fit.merit for fit in fits)
         return next(fit for fit in fits if fit.merit >= best - _MIN_GAIN * size)
 
+    def _central(self, distances: Array, size: float) -> Array:
+        """Return the counts of the nearest rows, and of enough of those that observe each column.
+
+        Otherwise the steps would shed the rows of a rarely observed column until its variance
+        vanished, since the many other rows fill the subset at no cost.
+        """
+        central = nearest(distances, self.counts, size)
+        counts = central
+        for column, least in zip(self.rows.values.T, self.min_observed):
+            seen = ~np.isnan(column)
+            if central[seen].sum() < least * (1 - _TIE):
+                counts = np.maximum(counts, nearest(distances, self.counts * seen, least))
+        return counts
+
     def _concentrate(self, fit: SubsetFit, size: float) -> SubsetFit:
         """Take concentration steps (Rousseeuw and Van Driessen, 1999) while they gain."""
         for _ in range(_MAX_STEPS):
-            counts = nearest(fit.distances, self.counts, size)
+            counts = self._central(fit.distances, size)
             if np.array_equal(counts, fit.counts):
                 break
             better = self.fit(counts, fit.shrinkage, fit.start)

@@ -200,3 +200,15 @@ def test_it_routes_metadata():
         scores = cross_val_score(model, X, y, cv=2, params={"sample_weight": y})
     assert_allclose(scores, cross_val_score(model, X, y, cv=2))
     assert model.fit(X).score(X=X, y=y) == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("start", [0, 400, 800])
+def test_a_rarely_observed_column_keeps_its_variance_in_any_units(start):
+    rows = CLEAN[start : start + 400].copy()
+    rows[30:, 2] = np.nan
+    model = AncestralGraphEnvelope(TRUTH, missing="em").fit(rows)
+    plain = AncestralGraphCovariance(TRUTH, missing="em").fit(rows)
+    assert model.raw_support_[:30].sum() > 15
+    assert model.precision_[2, 2] == pytest.approx(plain.precision_[2, 2], rel=0.5)
+    rescaled = AncestralGraphEnvelope(TRUTH, missing="em").fit(rows * 1e6)
+    assert_array_equal(rescaled.raw_support_, model.raw_support_)
