@@ -125,6 +125,7 @@ class EM:
         """Iterate until convergence. An extrapolation is kept only where it leads uphill."""
         anderson = _Anderson(len(state.statistics))
         n_iter, least_error, idle = state.n_iter, state.stop_criterion, 0
+        least_merit = state.expected.merit
         while (
             not self.has_converged(state) and n_iter < self.settings.max_iter and idle < _PATIENCE
         ):
@@ -137,7 +138,9 @@ class EM:
             trial = self._try_leap(expected, leap, start, rounding)
             state = trial or self.step(expected.statistics, start)
             del trial, leap
-            gained = state.expected.merit < expected.merit - rounding
+            # The merit of a penalized t can rise, and winning that back is no gain.
+            gained = state.expected.merit < least_merit - rounding
+            least_merit = min(least_merit, state.expected.merit)
             progress = is_regular and (gained or state.stop_criterion < least_error)
             idle = 0 if progress else idle + 1
             least_error = min(least_error, state.stop_criterion)

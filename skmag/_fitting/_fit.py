@@ -20,13 +20,17 @@ from skmag._fitting._bows import tie_warnings
 from skmag._fitting._cross_validation import cv_shrinkage
 from skmag._fitting._em import Penalty
 from skmag._fitting._estimate import GraphEstimate, count_parameters
-from skmag._fitting._heavy_tails import IncompleteStudentLikelihood, StudentLikelihood
+from skmag._fitting._heavy_tails import (
+    IncompleteStudentLikelihood,
+    StudentLikelihood,
+    ridge_warnings,
+)
 from skmag._fitting._iterated import fit_by_em
 from skmag._fitting._maximize import Maximum, maximize
 from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions
 from skmag._fitting._plan import Plan, cached_plan
-from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData, standardize
+from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
 from skmag._fitting._student import MIN_GAIN_OF_TAILS
 from skmag._solvers import Blocks
 from skmag._utils._memory import check_dense_fit, check_memory
@@ -179,10 +183,13 @@ def _fit_student(
 ) -> GraphEstimate:
     """Go on from the Gaussian fit to the t. With "auto", return the Gaussian unless the t wins."""
     if gaussian.maximum.log_det == math.inf:
-        raise TooLittleData(
+        message = (
             "The covariance of the rows is singular, so they have no distances for nu to weigh "
-            f"them by. Give a sparse graph, drop collinear columns, or {SHRINKAGE_REMEDY}."
+            "them by, and the fit is Gaussian. Give a sparse graph, drop collinear columns, or "
+            f"{SHRINKAGE_REMEDY}."
         )
+        gaussian.warnings.append(UserWarning(message))
+        return gaussian
     rows = StudentLikelihood(statistics, options, gaussian.maximum)
     if rows.tails is not None and rows.tails.nu == math.inf:
         return gaussian
@@ -196,6 +203,7 @@ def _fit_student(
         weighted = rows.weighted(rows.weigh(pilot.distribution()).weights, options.shrinkage)
         penalty = Penalty(_shrinkage(weighted, blocks, options), options.reg_covar)
     estimate = fit_by_em(likelihood, blocks, penalty, options)
+    estimate.warnings += ridge_warnings(estimate, gaussian, statistics.labels)
     if options.nu != "auto":
         return estimate
     gain = estimate.log_likelihood - gaussian.log_likelihood

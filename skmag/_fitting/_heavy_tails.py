@@ -20,16 +20,20 @@ from skmag._data._distribution import Distribution, radial_deviances
 from skmag._data._pattern_moments import by_pattern
 from skmag._data._statistics import Statistics, reduced
 from skmag._fitting._em import MAX_PRECISION, Expectation, Penalty
+from skmag._fitting._estimate import GraphEstimate
 from skmag._fitting._maximize import Maximum
 from skmag._fitting._missing_values import Expected, PatternLikelihood
 from skmag._fitting._options import FitOptions
 from skmag._fitting._standardize import StandardizedData, TooLittleData
-from skmag._fitting._student import Tails, best_tails, gain_over_gaussian
+from skmag._fitting._student import Tails, best_tails, gain_over_gaussian, too_few_rows
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
 
 # Once a row's log weight is below the first, the rows above the second must vary by themselves.
 _VANISHING, _KEPT = -18.0, -9.0
+# A t has shrunk onto `reg_covar` where a column's scatter, given the others, is below the first
+# multiple of that, though its Gaussian variance is above the second multiple of this scatter.
+_NEAR_RIDGE, _FAR_ABOVE = 4.0, 10.0
 
 
 class StudentLikelihood:
@@ -100,7 +104,7 @@ class StudentLikelihood:
             moments = self.weighted(np.where(statistics > _KEPT, 1.0, 0.0)).moments
             is_constant = moments.variances <= (1e-15 * moments.mean) ** 2
             if is_constant.any():
-                raise _collapse(is_constant, labels)
+                raise _collapse(is_constant, labels, self.tails, self.n_rows)
         moments = self.moments_in_units(statistics)
         return StandardizedData(moments, labels, self.assume_centered, *penalty)
 
@@ -119,7 +123,8 @@ class StudentLikelihood:
         return Expectation(expected, objective, merit, error, precisions, nu)
 
     def unbounded(self, precisions: Array, penalty: Penalty) -> TooLittleData:
-        return _collapse(~(precisions < 1e-3 * precisions.max()), self.rows.labels)
+        involved = ~(precisions < 1e-3 * precisions.max())
+        return _collapse(involved, self.rows.labels, self.tails, self.n_rows)
 
 
 def _measure(
@@ -168,12 +173,45 @@ class IncompleteStudentLikelihood(PatternLikelihood):
         return expectation._replace(merit=expectation.error) if any(penalty) else expectation
 
     def unbounded(self, precisions: Array, penalty: Penalty) -> TooLittleData:
-        return _collapse(~(precisions < 1e-3 * precisions.max()), self.labels)
+        involved = ~(precisions < 1e-3 * precisions.max())
+        return _collapse(involved, self.labels, self._tails, self.n_rows)
 
 
-def _collapse(involved: np.ndarray, labels: Labels) -> TooLittleData:
-    return TooLittleData(
-        "The likelihood of a Student's t has no maximum: so many rows are constant or collinear "
-        f"in {show_columns(np.flatnonzero(involved), labels)} that it takes all the others for "
-        "outliers, and shrinks onto these. Drop such columns, set reg_covar, or leave out nu."
+def _collapse(
+    involved: np.ndarray, labels: Labels, tails: Tails | None, n_rows: int
+) -> TooLittleData:
+    nu = math.inf if tails is None else tails.nu
+    cause = too_few_rows(nu, n_rows, len(involved)) or _repeated_values(involved, labels)
+    return TooLittleData(f"The likelihood of a Student's t has no maximum. {cause}")
+
+
+def _repeated_values(involved: np.ndarray, labels: Labels) -> str:
+    drop = "the repeated rows" if involved.all() else "such columns"
+    columns = show_columns(np.flatnonzero(involved), labels)
+    return (
+        f"So many rows are constant or collinear in {columns} that the t takes all the others for "
+        f"outliers, and shrinks onto these. Drop {drop}, or leave out nu."
     )
+
+
+def ridge_warnings(
+    student: GraphEstimate, gaussian: GraphEstimate, labels: Labels
+) -> list[Warning]:
+    """Warn of the columns in which only `reg_covar` keeps a t from shrinking to nothing."""
+    if not student.reg_covar:
+        return []
+    scatter = _variances_given_the_rest(student.maximum) * (1 - 2 / student.nu)
+    involved = scatter < _NEAR_RIDGE * student.reg_covar
+    if involved.any():
+        involved &= _variances_given_the_rest(gaussian.maximum) > _FAR_ABOVE * scatter
+    if not involved.any():
+        return []
+    cause = _repeated_values(involved, labels)
+    return [UserWarning(f"Some variances of this t are little more than reg_covar. {cause}")]
+
+
+def _variances_given_the_rest(maximum: Maximum) -> Array:
+    """Return them roughly. For a sparse fit they would be dear, so it gives the plain variances."""
+    if maximum.is_sparse:
+        return maximum.scale**2
+    return maximum.scale**2 / maximum.gaussian().precision_diagonal()

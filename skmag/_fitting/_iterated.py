@@ -16,7 +16,8 @@ from skmag._fitting._maximize import Maximum
 from skmag._fitting._missing_values import PatternLikelihood
 from skmag._fitting._options import FitOptions
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, TooLittleData
-from skmag._solvers import Blocks, Settings
+from skmag._fitting._student import too_few_rows
+from skmag._solvers import Blocks
 from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Labels
 
@@ -35,11 +36,11 @@ def fit_by_em(
     likelihood: Likelihood, blocks: Blocks | None, penalty: Penalty, options: FitOptions
 ) -> GraphEstimate:
     """Maximize a likelihood with something hidden. The matrices of a t are its covariance's."""
-    settings, n = options.settings, likelihood.n
-    em = EM(likelihood, blocks, penalty, settings)
+    n = likelihood.n
+    em = EM(likelihood, blocks, penalty, options.settings)
     state, maxima = _best_maximum(em)
     converged = em.has_converged(state)
-    warnings = [] if converged else [_unconverged(state, settings, "the model")]
+    warnings = [] if converged else [_unconverged(em, state, "the model")]
     objective, nu = state.expected.objective, state.expected.nu
     own = _centered(em, state.expected.statistics, nu) if nu < math.inf else None
     saturated = None
@@ -47,7 +48,7 @@ def fit_by_em(
         saturated, has_converged = _saturated(em, state)
         if saturated is not None and not has_converged:
             if converged and not (any(penalty) or saturated.is_nearly_singular):
-                warnings.append(_unconverged(saturated, settings, "the saturated model"))
+                warnings.append(_unconverged(em, saturated, "the saturated model"))
             saturated = None
 
     maximum = likelihood.maximum_in_units(state.maximum)
@@ -201,15 +202,21 @@ def _undetermined(pairs: list[list[int]], labels: Labels) -> Warning:
     )
 
 
-def _unconverged(state: EMState, settings: Settings, model: str) -> Warning:
+def _unconverged(em: EM, state: EMState, model: str) -> Warning:
+    settings, likelihood = em.settings, em.likelihood
     stop, remedy = f"it stalled after {state.n_iter} steps, and", "Raise tol"
     if state.n_iter >= settings.max_iter:
         stop, remedy = f"after max_iter={settings.max_iter} steps", "Raise max_iter"
-    if model == "the model":
-        remedy += f", drop rarely observed columns, or {SHRINKAGE_REMEDY}"
+    if model != "the model":
+        remedy = f"The estimates stand, but deviance_ and p_value_ are NaN. {remedy}."
+    elif isinstance(likelihood, PatternLikelihood):
+        remedy += f", drop rarely observed columns, or {SHRINKAGE_REMEDY}."
     else:
-        remedy = "The estimates stand, but deviance_ and p_value_ are NaN. " + remedy
+        remedy += ", or set a larger nu."
+    if model == "the model" and state.n_iter >= _SHORT_CLIMB:
+        p = len(state.maximum.scale)
+        remedy = too_few_rows(state.expected.nu, likelihood.n_rows, p) or remedy
     return ConvergenceWarning(
         f"EM did not converge for {model}: {stop} the gradient is {state.stop_criterion:.3g}, "
-        f"above tol={settings.tol:g}. {remedy}."
+        f"above tol={settings.tol:g}. {remedy}"
     )

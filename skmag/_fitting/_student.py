@@ -125,3 +125,18 @@ def gain_over_gaussian(distances: Array, counts: Array, n_observed: Any, tails: 
     gaussian = size * (math.log(counts @ distances / size) + 1)
     student = counts @ radial_deviances(distances / tails.factor, n_observed, tails.nu)
     return float(gaussian - student - size * math.log(tails.factor)) / 2
+
+
+def too_few_rows(nu: float, n_rows: int, p: int) -> str:
+    """Say so, with a remedy, if the likelihood has no bound as the t shrinks onto a single row.
+
+    That is so where the row's share exceeds nu / (nu + p). A fit may still find a
+    local maximum, so this only explains one that has failed.
+    """
+    if nu == math.inf or nu * (n_rows - 1) > p:
+        return ""
+    enough = math.ceil(2 * p / max(n_rows - 1, 1))
+    return (
+        f"With only {n_rows} rows in {p} columns, a t with nu={nu:.3g} can shrink onto a single "
+        f"row. Set nu={enough} or more, or leave out nu."
+    )

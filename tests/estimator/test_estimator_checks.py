@@ -8,7 +8,7 @@ OPTIONS = [
     {"shrinkage": "oas"},
     {"shrinkage": "ledoit-wolf"},
     {"shrinkage": "oas", "reg_covar": 0.1, "graph": "0 <-> 1", "extra_features": "independent"},
-    {"missing": "em"},
+    {"missing": "em", "nu": "auto"},
     {"missing": "em", "shrinkage": "ledoit-wolf", "assume_centered": True},
     {"missing": "em", "graph": "0 <-> 1", "extra_features": "independent"},
 ]

@@ -153,9 +153,42 @@ def test_rows_that_the_t_would_shrink_onto_are_refused_and_the_remedy_works(kind
     X[:, 3] = (np.arange(200) < 6) + (X[:, 0] if kind == "copy" else 0)
     X[10, 1] = np.nan if with_nan else 0
     model = AncestralGraphCovariance(GRAPH, nu=4, missing="em")
-    with pytest.raises(ValueError, match=r"Student's t has no maximum.*3 that.*reg_covar"):
+    with pytest.raises(ValueError, match=r"Student's t has no maximum.*3 that.*such columns"):
         model.fit(X)
-    assert model.set_params(reg_covar=1e-3).fit(X).converged_
+    with pytest.warns(UserWarning, match=r"little more than reg_covar.*3 that.*such columns"):
+        model.set_params(reg_covar=1e-4).fit(X)
+    assert model.set_params(graph="0 -- 1 -> 2").fit(X[:, :3]).nu_ == 4
+    assert model.set_params(graph=GRAPH, nu=None).fit(X).converged_
+
+
+def test_repeated_rows_are_named_as_the_cause():
+    X = t_rows(40)[np.r_[:40, [0] * 60]]
+    with pytest.raises(ValueError, match="Drop the repeated rows"):
+        AncestralGraphCovariance(GRAPH, nu=4).fit(X)
+    assert AncestralGraphCovariance(GRAPH, nu=4).fit(np.unique(X, axis=0)).converged_
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_t_that_shrinks_onto_one_of_few_rows_gives_up_and_the_remedy_works():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(8, 2)) @ rng.normal(size=(2, 60)) + rng.normal(size=(8, 60))
+    model = AncestralGraphCovariance(nu=3, shrinkage=0.2)
+    # Rounding decides whether the steps stall on the way or arrive.
+    advice = "(stalled|no maximum).*8 rows in 60 columns.*Set nu=18 or"
+    with pytest.raises((ConvergenceWarning, ValueError), match=advice):
+        model.fit(X)
+    assert model.set_params(nu=18).fit(X).converged_
+
+
+@pytest.mark.parametrize("nu", [4, "auto"])
+def test_a_singular_sample_with_no_graph_stays_gaussian_and_says_so(nu):
+    X, model = t_rows(3), AncestralGraphCovariance(nu=nu)
+    with pytest.warns(UserWarning, match="is singular") as caught:
+        model.fit(X)
+    assert "the fit is Gaussian" in str(caught[-1].message)
+    assert model.nu_ == np.inf
+    assert_allclose(model.covariance_, np.cov(X.T, ddof=0))
+    assert model.set_params(nu=4, shrinkage="oas").fit(X).nu_ == 4
 
 
 def test_draws_follow_the_t():
@@ -177,8 +210,8 @@ def test_refusals_leave_the_model_as_it_was():
     for nu in 2, -1, np.nan, True, "4", [4]:
         with pytest.raises(ValueError, match="nu must be"):
             model.set_params(nu=nu).fit(X)
-    with pytest.raises(ValueError, match=r"singular.*nu"):
-        model.set_params(nu=4, graph=None).fit(X[:3])
+    with pytest.raises(ValueError, match="t has no maximum"):
+        model.set_params(nu=4).fit(X[np.r_[:50, [0] * 80]])
     assert (model.nu_, model.score(X)) == (4, before)
 
 
