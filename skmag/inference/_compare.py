@@ -95,7 +95,7 @@ def compare_graphs(
             Whether every fit of the graph did.
         equivalence_class
             Shared by Markov-equivalent graphs, which no data can tell apart. It is -1 for a graph
-            that is not maximal and ancestral, or does not match the columns.
+            that is not maximal and ancestral or does not match the columns, and for an estimator.
         error
             Empty, or why the graph could not be fitted.
 

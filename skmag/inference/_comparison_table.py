@@ -41,6 +41,14 @@ class Entry:
     def is_estimator(self) -> bool:
         return hasattr(self.graph, "fit")
 
+    @property
+    def reason(self) -> str:
+        """Say why it was not fitted. An estimator is there for its folds, so they count too."""
+        errors = [self.error, self.whole.error]
+        if self.is_estimator:
+            errors += [fold.error for fold in self.folds]
+        return next(filter(None, errors), "")
+
 
 def _figures(entries: list[Entry], whole: StandardizedData | None) -> dict[str, Array]:
     """Return the figures of the fits to all the data. `whole` is given if they went by blocks."""
@@ -88,7 +96,7 @@ def _held_out(entries: list[Entry], n_folds: int) -> dict[str, Array]:
 def ranked_table(
     entries: list[Entry], whole: StandardizedData | None, p: int, n_folds: int, estimator: Any
 ) -> Table:
-    errors = [entry.error or entry.whole.error for entry in entries]
+    errors = [entry.reason for entry in entries]
     figures = _figures(entries, whole)
     df, bic = figures["df"], figures["bic"]
     if whole is None:
@@ -113,11 +121,27 @@ def ranked_table(
         "equivalence_class": classes,
         "error": errors,
     }
-    lacks_deviance = bool((np.isnan(figures["deviance"]) & ~np.isnan(bic)).any())
+    is_graph = np.array([not entry.is_estimator for entry in entries])
+    lacks_deviance = bool((np.isnan(figures["deviance"]) & ~np.isnan(bic) & is_graph).any())
     notes = _notes(entries, estimator, lacks_deviance, n_folds, classes)
     if estimator.standard_errors == "robust":
         notes.append("p_value is that of the scaled (robust) test, and the deviance is unscaled.")
-    return Table(columns, notes=notes)[order]
+    return Table(columns, notes=notes + _notes_on_estimators(entries))[order]
+
+
+def _notes_on_estimators(entries: list[Entry]) -> list[str]:
+    """Name the estimators whose own options change what their figures mean."""
+    models = [(e.name, e.graph) for e in entries if e.is_estimator and e.whole.figures]
+    robust = [name for name, x in models if getattr(x, "standard_errors", None) == "robust"]
+    penalized = [name for name, x in models if x.shrinkage or x.reg_covar]
+    notes = []
+    if robust:
+        notes.append(f"p_value is that of the scaled (robust) test for: {show_labels(robust)}.")
+    if penalized:
+        notes.append(
+            f"A penalty leaves no test, and AIC and BIC are rough, for: {show_labels(penalized)}."
+        )
+    return notes
 
 
 def _equivalence_classes(entries: list[Entry], p: int) -> list[int]:

@@ -224,6 +224,7 @@ def test_estimators_are_fitted_in_each_fold_beside_the_graphs():
     assert rows["shrunk"]["delta_cv"] == pytest.approx(gaps.mean())
     assert rows["shrunk"]["delta_cv_se"] == pytest.approx(stats.sem(gaps))
     assert not hasattr(entries["shrunk"], "covariance_")
+    assert "transform X beforehand" in rows["scaled"]["error"]
     with pytest.raises(ValueError, match=r"'same chain' is an estimator.*cv=5"):
         compare_graphs(entries, X)
 
@@ -244,3 +245,14 @@ def test_the_criteria_of_a_t_count_its_degrees_of_freedom():
     X = np.random.default_rng(0).standard_t(3, (200, 3))
     model = AncestralGraphCovariance("0 -> 1; 2", nu="auto")
     assert compare_graphs([model.graph], X, estimator=model)["bic"][0] == model.fit(X).bic()
+
+
+def test_the_notes_follow_each_estimators_own_options():
+    entries = {
+        "robust": AncestralGraphCovariance("0 -> 1; 2", standard_errors="robust"),
+        "shrunk": AncestralGraphCovariance("0 -> 1; 2", shrinkage=0.1),
+        "sparse": AncestralGraphCovariance("0 -> 1; 2", store_covariance=False),
+    }
+    _, robust, shrunk = compare_graphs(entries, helpers.rows()[:90, :3], cv=2).notes
+    assert robust.endswith("(robust) test for: 'robust'.")
+    assert shrunk.endswith("are rough, for: 'shrunk'.")
