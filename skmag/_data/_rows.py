@@ -75,6 +75,8 @@ def as_groups(groups: Any, n_rows: int, X: Any = None, name: str = "groups") -> 
         )
     labels = labels.ravel()
     is_absent = [*map(_is_absent, labels)] if labels.dtype == object else labels != labels
+    if np.ma.isMaskedArray(groups):
+        is_absent = np.ma.getmaskarray(groups).ravel() | is_absent
     if np.any(is_absent):
         raise ValueError(
             f"{name} has no label at row {np.argmax(is_absent)}. Drop such rows, or give each a "

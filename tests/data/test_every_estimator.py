@@ -78,6 +78,7 @@ def test_the_envelope_sees_the_precision_that_the_rows_came_in(as_frame):
         (np.zeros(100), "one group"),
         (["a"] * 99 + [np.nan], "no label at row 99"),
         (pd.array([None, *range(99)]), "no label at row 0"),
+        (np.ma.masked_equal(np.arange(100), 7), "no label at row 7"),
         (["a", 1] * 50, "cannot be sorted"),
     ],
 )
