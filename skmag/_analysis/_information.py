@@ -75,10 +75,12 @@ def joint_covariance(fit: StandardizedModel) -> tuple[Array | None, list[str]]:
     check_memory((size + fit.p) ** 2, what, "Use parameter_table, or bootstrap.")
     joint = np.zeros((size + fit.p, size + fit.p))
     if whole is not None:
-        if not fit.record.assume_centered:
-            joint[:] = np.nan  # The robust models of 0.2.0 kept nothing on the means.
+        notes = _notes(fit, [(np.arange(size), whole)])
+        if len(whole) < len(joint) and not fit.record.assume_centered:
+            joint[:] = np.nan
+            notes.append("A robust model from skmag 0.2 has no errors for intercepts. Refit it.")
         joint[: len(whole), : len(whole)] = whole
-        return joint, _notes(fit, [(np.arange(size), whole)])
+        return joint, notes
     covariance, notes = covariance_and_notes(fit)
     if covariance is None:
         return None, notes

@@ -133,7 +133,7 @@ def _notes_on_estimators(entries: list[Entry]) -> list[str]:
     """Name the estimators whose own options change what their figures mean."""
     models = [(e.name, e.graph) for e in entries if e.is_estimator and e.whole.figures]
     robust = [name for name, x in models if getattr(x, "standard_errors", None) == "robust"]
-    penalized = [name for name, x in models if x.shrinkage or x.reg_covar]
+    penalized = [name for name, x in models if x.shrinkage or getattr(x, "reg_covar", 0)]
     notes = []
     if robust:
         notes.append(f"p_value is that of the scaled (robust) test for: {show_labels(robust)}.")

@@ -21,7 +21,7 @@ from skmag import (
     AncestralGraphEnvelope,
     AncestralGraphSearch,
 )
-from skmag.inference import parameter_table
+from skmag.inference import parameter_table, regression_table
 
 FOLDER = Path(__file__).parent / "pickles"
 X = load_iris().data[:50]
@@ -101,6 +101,14 @@ def test_a_stored_model_takes_more_rows(name):
 def test_too_few_stored_rows_are_still_too_few(name):
     with pytest.raises(NotFittedError):
         stored(name).score(X)
+
+
+def test_a_stored_robust_model_says_why_its_intercepts_have_no_errors():
+    old = stored("robust")[0]
+    assert "no errors for intercepts. Refit it." in regression_table(old).notes[-1]
+    refitted = regression_table(old.fit(X))
+    assert np.isfinite(refitted["std_error"]).all()
+    assert "Refit" not in str(refitted)
 
 
 def test_a_stored_unfitted_model_can_be_fitted():
