@@ -13,6 +13,7 @@ import numpy as np
 from skmag._ensemble import _weights
 from skmag._ensemble._folds import Folds, column_order
 from skmag._ensemble._members import COMPLETE, FACTORS, GivenGraphs, LearnedGraphs, select_parents
+from skmag._ensemble._rows import ScaledRows
 from skmag._ensemble._shrinkage import N_STEPS, Shrunk, shrinkage_grid
 from skmag._ensemble._tails import gaussian_widening, room_for_rare_values, tails_of
 from skmag._ensemble._weights import Graphs, HeldOut
@@ -56,8 +57,7 @@ class Averager:
         self.columns = column_order(self.rows)
 
     def run(self, each: Map) -> Average:
-        numbers = range(len(self.folds))
-        held_out = _weights.pooled(each(self._score_fold, numbers, "Folds"), self.rows.n)
+        held_out = self._held_out(each)
         scales, deviance = _weights.deviances(held_out)
         self.rows = self.rows.completed(self.amounts)
         self.shrunk = self.rows.shrunk(self.amounts)
@@ -91,7 +91,15 @@ class Averager:
     def _select(self, number: int) -> Indices:
         return select_parents(number, self.rows, self.columns, (self.options.settings.seed, 0))
 
+    def _held_out(self, each: Map) -> HeldOut:
+        return _weights.pooled(each(self._score_fold, range(len(self.folds)), "Folds"), self.rows.n)
+
     def _score_fold(self, fold: int) -> HeldOut:
+        graphs, shrunk, held_out = self._fit_fold(fold)
+        return _weights.score_fold(graphs, shrunk, N_STEPS, held_out)
+
+    def _fit_fold(self, fold: int) -> tuple[Graphs, Callable[[int], Shrunk], ScaledRows]:
+        """Return a fold's graphs, the matrices to fit them to, and its held-out rows."""
         training, held_out = self.folds[fold]
         training = training.completed(self.amounts)
         graphs: Graphs | None = self.given
@@ -99,7 +107,7 @@ class Averager:
             n_pairs = max(_RESAMPLES_IN_FOLDS // (2 * len(self.folds)), 1)
             shared = training, self.columns, (self.options.settings.seed, fold + 1)
             graphs = LearnedGraphs([select_parents(k, *shared) for k in range(2 * n_pairs)])
-        return _weights.score_fold(graphs, training.shrunk(self.amounts), N_STEPS, held_out)
+        return graphs, training.shrunk(self.amounts), held_out
 
     def _mix(self, each: Map, scales: Array, deviance: Array, n: float) -> tuple[Array, Array]:
         """Return the weights of the learned groups and their steps, and the mean precision.

@@ -14,6 +14,7 @@ from skmag._data._rows import Rows, count_groups, take_rows
 from skmag._data._statistics import reduced
 from skmag._data._suspicions import warn_of_impossible_count
 from skmag._ensemble._average import Average, Averager
+from skmag._ensemble._focus import FocusedAverager, rare_columns
 from skmag._ensemble._folds import Folds
 from skmag._ensemble._members import GivenGraphs, as_graph_list, learned_graph
 from skmag._ensemble._shrinkage import shrinkage_grid
@@ -137,6 +138,9 @@ class AncestralGraphEnsemble(FittedGaussian):
     """
 
     cv: Any = None
+
+    # The default regressor sets this: so many of the last columns are what it has to predict.
+    _n_targets = 0
 
     def __init__(
         self,
@@ -275,7 +279,11 @@ class AncestralGraphEnsemble(FittedGaussian):
             plain = options._replace(assume_centered=False, reg_covar=0.0, missing="error", nu=None)
             graphs = as_graph_list(self.graphs)
             given = GivenGraphs(graphs, table.labels, len(scale), folds.rows.n, plain)
-        return Averager(folds, given, self.n_resamples, options).run(self._each)
+        arguments, focus = (folds, given, self.n_resamples, options), rare_columns(folds.rows)
+        focus[len(focus) - self._n_targets :] = True
+        if given is None and 0 < focus.sum() < len(focus):
+            return FocusedAverager(focus, *arguments).run(self._each)
+        return Averager(*arguments).run(self._each)
 
     def _each(self, job: Callable[[Any], Any], items: Sequence[Any], description: str) -> list[Any]:
         return map_in_batches(

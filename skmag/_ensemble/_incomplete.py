@@ -92,7 +92,7 @@ class IncompleteRows(ScaledRows):
                 factors = [LowRank(x * scale[:, None], unique * scale**2) for x, unique in models]
         steps = tuple(Shrunk(center, ones, matrices[k], factors[k]) for k in range(len(amounts)))
         matrix, spread = matrices[middle], Spread(len(ones))
-        deviations = self._filled(center, matrix, *inverse_and_log_det(matrix), spread)[0]
+        deviations = self._filled(self.values - center, matrix, *inverse_and_log_det(matrix), spread)[0]
         return replace(self, values=center + deviations, spread=spread.total(matrix), steps=steps)
 
     def shrunk(self, amounts: Array) -> Callable[[int], Shrunk]:
@@ -104,7 +104,9 @@ class IncompleteRows(ScaledRows):
 
     def measure(self, shrunk: Shrunk, precision: Array, log_det: float) -> tuple[float, Array]:
         covariance, of_precision = inverse_and_log_det(precision)
-        deviations, log_dets = self._filled(shrunk.location, covariance, precision, -of_precision)
+        gaussian = covariance, precision, -of_precision
+        deviations, log_dets = self._filled((self.values - shrunk.location) / shrunk.scale, *gaussian)
+        log_dets += self.observed @ (2 * np.log(shrunk.scale))
         # `log_det` is the mean over a group's graphs, which exceeds that of their mean precision.
         total = float(self.counts @ log_dets) + self.n * (log_det + of_precision)
         # The conditional means leave a row's distance at that of its observed cells.
@@ -123,14 +125,14 @@ class IncompleteRows(ScaledRows):
 
     def _filled(
         self,
-        location: Array,
+        deviations: Array,
         covariance: Array,
         precision: Array,
         log_det: float,
         spread: Spread | None = None,
     ) -> tuple[Array, Array]:
         """Return the deviations as a Gaussian completes them, and each row's log determinant."""
-        deviations = np.where(self.observed, self.values - location, 0)
+        deviations = np.where(self.observed, deviations, 0)
         gaussian = covariance, precision, log_det
         return deviations, self._patterns.fill(deviations, *gaussian, spread, self.counts / self.n)
 

@@ -117,6 +117,8 @@ class AncestralGraphRegressor(MultiOutputMixin, RegressorMixin, JointPredictor):
         margins = margins_of(table._replace(labels=names), rows.weights)
         _refuse_unseen(targets, rows.weights)
         kept = columns_to_model(estimator, margins)
+        if self.estimator is None:
+            estimator._n_targets = int(kept[p:].sum())
         self.estimator_ = fit_columns(estimator, table, names, kept, rows.weights, rows.groups)
 
         self._store_columns(features)
