@@ -26,9 +26,11 @@ from skmag._ensemble._weights import HeldOut
 from skmag._solvers._kernel import kernel
 from skmag._utils._dense import inverse_and_log_det
 from skmag._utils._types import Array, Mask
-import os
+
 # A column is rare if it has less than this share of the values of a typical cell's column.
-_RARE = float(os.environ.get("RARE",0.5))
+_RARE = 0.5
+# Columns that are not rare keep this share of the weights of whole rows, which are less noisy.
+_KEPT = 0.4
 # A held-out cell counts as at most five standard deviations out, so that one cannot set the scale.
 _MAX_DISTANCE = 25
 
@@ -68,15 +70,16 @@ class FocusedAverager(Averager):
         if self.of_focus is None:
             return average
         scales, deviance = _weights.deviances(self.of_focus)
-        factors = _weights.weigh_steps(deviance.reshape(1, -1)).reshape(deviance.shape) / scales
+        weights = _weights.weigh_steps(deviance.reshape(1, -1)).reshape(deviance.shape)
+        if not rare_columns(self.rows).any():
+            weights = (1 - _KEPT) * weights + _KEPT * average.weights
+        factors = weights / scales
         precision = kernel().rescaled(self._weighted_sum(factors), 1 / self.shrunk(0).scale)
         cells = self.of_focus._replace(distances=np.tensordot(factors, self.of_focus.distances))
         factor = _widening(cells, average.nu)
         if self.options.reg_covar:
             # Held-out cells lack what reg_covar adds, and must not take it off again.
             factor = max(factor, factors.sum())
-        if (h:=float(os.environ.get("HALF",0))) and not isinstance(self.rows, IncompleteRows):
-            K=np.linalg.inv(average.covariance); precision=(1-h)*precision+h*K*precision[-1,-1]/K[-1,-1]
         _replace_regression(average.covariance, precision / factor, self.focus)
         return average
 
@@ -89,7 +92,10 @@ class _GivenTheRest:
             rows = IncompleteRows.of(rows)
         self.whole = rows.with_counts(rows.counts * rows.observed[:, focus].any(axis=1))
         self.rest = replace(self.whole, observed=self.whole.observed & ~focus)
-        self.counts, self.n_observed = self.whole.counts, self.whole.n_observed - self.rest.n_observed
+        self.counts, self.n_observed = (
+            self.whole.counts,
+            self.whole.n_observed - self.rest.n_observed,
+        )
 
     def measure(self, shrunk: Shrunk, precision: Array, log_det: float) -> tuple[float, Array]:
         of_whole, distances = self.whole.measure(shrunk, precision, log_det)

@@ -24,6 +24,7 @@ from skmag._data._conditional import MissingPatterns, Spread
 from skmag._data._distribution import DenseGaussian
 from skmag._data._moments import Moments
 from skmag._data._pattern_moments import distinct_patterns, pattern_moments_of
+from skmag._ensemble._first_guess import first_guess
 from skmag._ensemble._rows import ScaledRows
 from skmag._ensemble._shrinkage import LowRank, Shrinker, Shrunk
 from skmag._fitting._em import EM, Expectation, Penalty
@@ -92,7 +93,9 @@ class IncompleteRows(ScaledRows):
                 factors = [LowRank(x * scale[:, None], unique * scale**2) for x, unique in models]
         steps = tuple(Shrunk(center, ones, matrices[k], factors[k]) for k in range(len(amounts)))
         matrix, spread = matrices[middle], Spread(len(ones))
-        deviations = self._filled(self.values - center, matrix, *inverse_and_log_det(matrix), spread)[0]
+        deviations = self._filled(
+            self.values - center, matrix, *inverse_and_log_det(matrix), spread
+        )[0]
         return replace(self, values=center + deviations, spread=spread.total(matrix), steps=steps)
 
     def shrunk(self, amounts: Array) -> Callable[[int], Shrunk]:
@@ -105,7 +108,9 @@ class IncompleteRows(ScaledRows):
     def measure(self, shrunk: Shrunk, precision: Array, log_det: float) -> tuple[float, Array]:
         covariance, of_precision = inverse_and_log_det(precision)
         gaussian = covariance, precision, -of_precision
-        deviations, log_dets = self._filled((self.values - shrunk.location) / shrunk.scale, *gaussian)
+        deviations, log_dets = self._filled(
+            (self.values - shrunk.location) / shrunk.scale, *gaussian
+        )
         log_dets += self.observed @ (2 * np.log(shrunk.scale))
         # `log_det` is the mean over a group's graphs, which exceeds that of their mean precision.
         total = float(self.counts @ log_dets) + self.n * (log_det + of_precision)
@@ -146,14 +151,23 @@ class _PulledLikelihood(PatternLikelihood):
 
     def __init__(self, rows: IncompleteRows) -> None:
         p, values = len(rows.ridge), np.where(rows.observed, rows.values, np.nan)
-        moments = pattern_moments_of(values, rows.counts * rows.trust)
+        counts = rows.counts * rows.trust
+        moments = pattern_moments_of(values, counts)
         super().__init__(moments, None, rows.assume_centered, rows.ridge, variances=np.ones(p))
-        self._target = np.eye(p)
         # A column that is constant in these rows keeps the spread that it has in all of them.
-        expected = self.moments(self.first()).variances - (1 - self._shares)
-        ridge = rows.ridge / self.units**2
-        is_constant = (expected + ridge < MIN_EIGENVALUE) & rows.observed.any(axis=0)
-        self._added = np.diag(np.where(is_constant, self._shares, ridge))
+        high, low = np.fmax.reduce(values), np.fmin.reduce(values)
+        reach = np.maximum(high, -low) if rows.assume_centered else high - low
+        is_constant = reach**2 + rows.ridge < MIN_EIGENVALUE
+        self._added = np.diag(np.where(is_constant, self._shares, rows.ridge / self.units**2))
+        self._mean, covariance = first_guess(
+            rows.values, rows.observed, counts, rows.assume_centered
+        )
+        self._target = covariance / np.outer(self.units, self.units) + self._added
+
+    def first(self) -> Array:
+        """Return the statistics of the first guess."""
+        mean = (self._mean - self.center) / self.units
+        return packed(Moments.of_covariance(self._target - self._added, self.n, mean))
 
     def move_target(self, statistics: Array) -> tuple[Array, Array, Shrinker]:
         """Pull toward the factor model of these statistics from now on.

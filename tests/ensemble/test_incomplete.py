@@ -66,6 +66,17 @@ def test_it_predicts_real_rows_better_than_one_shrinkage():
     assert fit(train).score(X[1::10]) > rival.score(X[1::10]) + 1
 
 
+@pytest.mark.parametrize("nu", [None, 6])
+def test_a_column_with_fewer_values_than_there_are_columns_is_recovered(nu):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 1)) + 0.05 * rng.standard_normal((60, 16))
+    holed = X.copy()
+    holed[10:, 0] = np.nan
+    model = fit(holed, nu=nu)
+    assert np.std(model.impute(holed)[10:, 0] - X[10:, 0]) < 0.1
+    assert 0.025 < model.precision_[0, 0] ** -0.5 < 0.15
+
+
 def test_the_tails_of_a_t_are_found():
     X = stats.multivariate_t(shape=SHAPE, df=5, seed=0).rvs(1500)
     model = fit(with_holes(X), nu="auto")
