@@ -5,6 +5,9 @@ a column, and 500 if that is over twice as many. A fifth of its cells are hidden
 columns standardized by the observed cells, and the error is the root of the mean square over the
 hidden cells and the splits, in units of the sample's standard deviations. KNNImputer and
 soft-impute are tuned in hindsight, on each case's hidden cells.
+
+With --likelihood it compares instead two covariances that are fitted to the same incomplete rows,
+the ensemble's and one shrunk by OAS, by the median over the splits of their score on other rows.
 """
 
 import argparse
@@ -100,6 +103,27 @@ def error_and_time(completion, method: str, splits: list) -> tuple[float, float]
     return float(np.sqrt(np.min(squares) / len(splits))), seconds
 
 
+def compare_likelihoods(tables: dict[str, np.ndarray], n_splits: int) -> None:
+    ensemble = skmag.AncestralGraphEnsemble(missing="em", verbose=False)
+    rival = skmag.AncestralGraphCovariance(missing="em", shrinkage="oas")
+    print("| Table | Columns | Rows | The ensemble's lead, in nats a row |\n|---|--:|--:|--:|")
+    leads = []
+    for name, X, n in cases(tables):
+        if n == MANY_ROWS or n + 5 > len(X):
+            continue
+        scores = []
+        for seed in range(n_splits):
+            rng = np.random.default_rng(seed)
+            train, test = np.split(rng.permutation(X), [n])
+            train[rng.random(train.shape) < HIDDEN_SHARE] = np.nan
+            varies = np.nanmax(train, axis=0) > np.nanmin(train, axis=0)
+            scores.append([m.fit(train[:, varies]).score(test[:, varies]) for m in (ensemble, rival)])
+        leads.append(np.subtract(*np.median(scores, axis=0)))
+        print(f"| {name} | {X.shape[1]} | {n} | {leads[-1]:+.2f} |", flush=True)
+    won = f"{np.sum(np.greater(leads, 0))} of {len(leads)}"
+    print(f"\nIt leads in {won} cases, by a median of {np.median(leads):.2f} and at least {min(leads):.2f}.")
+
+
 def time_many_rows(n: int = 100_000, p: int = 50) -> None:
     rng = np.random.default_rng(0)
     whole = rng.standard_normal((n, 8)) @ rng.standard_normal((8, p)) + rng.standard_normal((n, p))
@@ -139,9 +163,12 @@ def main() -> None:
     parser.add_argument("--by-column", action="store_true", help="let one column set what is lost")
     parser.add_argument("--forests", action="store_true", help="add an imputer of random forests")
     parser.add_argument("--many-rows", action="store_true", help="only time 100,000 rows by 50")
+    parser.add_argument("--likelihood", action="store_true")
     options = parser.parse_args()
     if options.many_rows:
         return time_many_rows()
+    if options.likelihood:
+        return compare_likelihoods(tables_of(options), options.splits)
     cached = Memory(options.cache, verbose=0).cache(complete)
     rivals = ["IterativeImputer", "KNNImputer", "Soft-impute"] + ["Forests"] * options.forests
     print("The imputer's error, and its ratio to each rival's.\n")

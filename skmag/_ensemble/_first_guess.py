@@ -42,7 +42,7 @@ def first_guess(
                 scores[:, rank] = moments[:, rank] = moments[:, :, rank] = 0
             grams += np.tensordot(seen.T * counts[slab], moments, axes=1)
             sums += values[slab].T * counts[slab] @ scores
-        slopes = np.linalg.solve(grams, sums[:, :, None])[:, :, 0]
+        slopes: np.ndarray = np.linalg.solve(grams, sums[:, :, None])[:, :, 0]
         loadings, mean = slopes[:, :rank], slopes[:, rank]
         # One more row with the typical variance keeps a rare column from being fitted exactly.
         residuals = squares - (slopes * sums).sum(axis=1) + unique.mean()

@@ -76,10 +76,9 @@ class FocusedAverager(Averager):
         factors = weights / scales
         precision = kernel().rescaled(self._weighted_sum(factors), 1 / self.shrunk(0).scale)
         cells = self.of_focus._replace(distances=np.tensordot(factors, self.of_focus.distances))
-        factor = _widening(cells, average.nu)
-        if self.options.reg_covar:
-            # Held-out cells lack what reg_covar adds, and must not take it off again.
-            factor = max(factor, factors.sum())
+        # Held-out cells lack what reg_covar adds, and must not take it off again.
+        least = 1 if self.options.reg_covar else _weights.MIN_SCALE
+        factor = max(_widening(cells, average.nu), least * factors.sum())
         _replace_regression(average.covariance, precision / factor, self.focus)
         return average
 
