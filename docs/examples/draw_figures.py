@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 DOCS = Path(__file__).resolve().parents[1]
 # For each page, the picture of each example that sets `ax`. None is one that is not shown.
 PICTURES = {
+    "explaining-outliers.md": ["cell-scores"],
+    "predicting.md": ["intervals"],
     "path-analysis.md": ["training", "careers"],
     "plots.md": ["moth", "instrument", None, None, "pag", "frequencies", "residuals", "comparison"],
 }
