@@ -1,4 +1,4 @@
-"""A start for EM: a model of a few factors, fitted to the observed cells alone.
+"""A start for EM when some column is rare: a few factors, fitted to the observed cells alone.
 
 EM on missing cells moves a column by the share of the rows that observe it, and by still less along
 what those rows leave open. From a poor start it stalls with the column's first guesses in place.

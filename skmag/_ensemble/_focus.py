@@ -27,8 +27,6 @@ from skmag._solvers._kernel import kernel
 from skmag._utils._dense import inverse_and_log_det
 from skmag._utils._types import Array, Mask
 
-# A column is rare if it has less than this share of the values of a typical cell's column.
-_RARE = 0.5
 # Columns that are not rare keep this share of the weights of whole rows, which are less noisy.
 _KEPT = 0.4
 # A held-out cell counts as at most five standard deviations out, so that one cannot set the scale.
@@ -37,10 +35,9 @@ _MAX_DISTANCE = 25
 
 def rare_columns(rows: ScaledRows) -> Mask:
     """Mark the columns that are observed much less often than the others."""
-    if not isinstance(rows, IncompleteRows):
-        return np.zeros(len(rows.ridge), dtype=bool)
-    counts = rows.counts @ rows.observed
-    return counts < _RARE * np.average(counts, weights=counts)
+    if isinstance(rows, IncompleteRows):
+        return rows.rare.copy()
+    return np.zeros(len(rows.ridge), dtype=bool)
 
 
 class FocusedAverager(Averager):

@@ -42,6 +42,8 @@ _TOLERANCE = 0.3
 _MAX_STEPS = 20
 # Each fold costs a run of EM, so no more are run once they hold this many values of every column.
 _ENOUGH_HELD_OUT = 3000
+# A column is rare if it has less than this share of the values of a typical cell's column.
+_RARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class IncompleteRows(ScaledRows):
     """
 
     observed: Mask
+    rare: Mask  # the columns that are seldom observed, in the whole table
     spread: Array | None = None  # the mean covariance of the missing cells about their guesses
     steps: tuple[Shrunk, ...] = ()
 
@@ -59,7 +62,10 @@ class IncompleteRows(ScaledRows):
     def of(cls, rows: ScaledRows) -> Self:
         """Take rows that have NaN, and guess the mean for each."""
         values, observed = np.nan_to_num(rows.values), ~np.isnan(rows.values)
-        return cls(values, rows.counts, rows.assume_centered, rows.ridge, rows.trust, observed)
+        n_values = rows.counts @ observed
+        rare = n_values < _RARE * np.average(n_values, weights=n_values)
+        others = rows.counts, rows.assume_centered, rows.ridge, rows.trust
+        return cls(values, *others, observed, rare)
 
     @property
     def n_observed(self) -> Array:
@@ -75,7 +81,7 @@ class IncompleteRows(ScaledRows):
     def completed(self, amounts: Array) -> Self:
         """Run EM at each amount, on the observed cells alone."""
         likelihood, ones = _PulledLikelihood(self), np.ones(len(self.ridge))
-        statistics, matrices, middle = likelihood.first(), {}, len(amounts) // 2
+        statistics, matrices, middle = likelihood.start(self), {}, len(amounts) // 2
         for step in reversed(range(len(amounts))):
             tol = _TOLERANCE * max(amounts[step], self.n**-0.5)
             settings = Settings(tol=tol, max_iter=_MAX_STEPS)
@@ -151,23 +157,25 @@ class _PulledLikelihood(PatternLikelihood):
 
     def __init__(self, rows: IncompleteRows) -> None:
         p, values = len(rows.ridge), np.where(rows.observed, rows.values, np.nan)
-        counts = rows.counts * rows.trust
-        moments = pattern_moments_of(values, counts)
+        moments = pattern_moments_of(values, rows.counts * rows.trust)
         super().__init__(moments, None, rows.assume_centered, rows.ridge, variances=np.ones(p))
         # A column that is constant in these rows keeps the spread that it has in all of them.
         high, low = np.fmax.reduce(values), np.fmin.reduce(values)
         reach = np.maximum(high, -low) if rows.assume_centered else high - low
         is_constant = reach**2 + rows.ridge < MIN_EIGENVALUE
         self._added = np.diag(np.where(is_constant, self._shares, rows.ridge / self.units**2))
-        self._mean, covariance = first_guess(
-            rows.values, rows.observed, counts, rows.assume_centered
-        )
-        self._target = covariance / np.outer(self.units, self.units) + self._added
+        self._target = np.eye(p)
 
-    def first(self) -> Array:
-        """Return the statistics of the first guess."""
-        mean = (self._mean - self.center) / self.units
-        return packed(Moments.of_covariance(self._target - self._added, self.n, mean))
+    def start(self, rows: IncompleteRows) -> Array:
+        """Return the statistics for EM to start from."""
+        if not rows.rare.any():
+            # From here the first steps stay near independence, which guards against wild rows.
+            return self.first()
+        counts = rows.counts * rows.trust
+        mean, covariance = first_guess(rows.values, rows.observed, counts, rows.assume_centered)
+        covariance /= np.outer(self.units, self.units)
+        self._target = covariance + self._added
+        return packed(Moments.of_covariance(covariance, self.n, (mean - self.center) / self.units))
 
     def move_target(self, statistics: Array) -> tuple[Array, Array, Shrinker]:
         """Pull toward the factor model of these statistics from now on.
