@@ -123,9 +123,7 @@ def compare_likelihoods(tables: dict[str, np.ndarray], n_splits: int) -> None:
         leads.append(np.subtract(*np.median(scores, axis=0)))
         print(f"| {name} | {X.shape[1]} | {n} | {leads[-1]:+.2f} |", flush=True)
     won = f"{np.sum(np.greater(leads, 0))} of {len(leads)}"
-    print(
-        f"\nIt leads in {won} cases, by a median of {np.median(leads):.2f} and at least {min(leads):.2f}."
-    )
+    print(f"\nCases won: {won}. Median lead: {np.median(leads):.2f}. Least: {min(leads):.2f}.")
 
 
 def time_many_rows(n: int = 100_000, p: int = 50) -> None:
