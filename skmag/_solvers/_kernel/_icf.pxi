@@ -50,6 +50,8 @@ cdef struct District:
     index* first  # node i regresses on the entries first[i] to first[i + 1] of the next two
     index* other  # the parent or spouse
     index* parameter  # the position of its coefficient or covariance
+    index sweeps  # that the fit has made
+    double gradient  # after the last of them
     # The rest is workspace.
     double* residuals  # E
     double* design  # one node's regressors, as rows
@@ -217,6 +219,79 @@ cdef inline bint adopt_if_better(District* m, Iterate* x, Iterate* trial) noexce
     return False
 
 
+cdef index icf_space(index d, index w, index n, index most) noexcept nogil:
+    """Return the numbers that `run_icf` needs, if no node has more than `most` regressors."""
+    return d * (2 * d + 3 * w + 4) + most * (w + most + 2) + 2 * w + (3 * MEMORY + 2) * n
+
+
+cdef index most_regressors(const District* m) noexcept nogil:
+    cdef index i, most = 0
+    for i in range(m.size):
+        most = max(most, m.first[i + 1] - m.first[i])
+    return most
+
+
+cdef int run_icf(
+    District* m, Iterate* x, const double* start, const index* order, double tol, index max_iter,
+    double* space,
+) except -1 nogil:
+    """Sweep from `start`, and leave the result in x, whose arrays then lie in `space`.
+
+    Return 0 if the start's Omega is not positive definite.
+    """
+    cdef index d = m.size, w = m.width, n = m.n_parameters, most = most_regressors(m), i, latest
+    cdef Iterate trial
+    x.parameters, x.K, x.G = carve(&space, n), carve(&space, d * d), carve(&space, d * w)
+    trial.parameters, trial.K, trial.G = carve(&space, n), carve(&space, d * d), carve(&space, d * w)
+    m.residuals, m.design = carve(&space, d * w), carve(&space, most * w)
+    m.normal, m.moments, m.change = carve(&space, most * most), carve(&space, most), carve(&space, most)
+    m.left, m.right, m.weighted = carve(&space, 2 * d), carve(&space, 2 * w), carve(&space, 2 * d)
+    cdef double* ends = carve(&space, MEMORY * n)
+    cdef double* steps = carve(&space, MEMORY * n)
+    cdef double* differences = carve(&space, MEMORY * n)
+    cdef double* step
+    cdef double largest, stride = 1
+
+    m.sweeps, m.gradient = 0, INFINITY
+    copy(x.parameters, start, n)
+    if not evaluate(m, x):
+        return 0
+    while m.sweeps < max_iter:
+        latest = m.sweeps % MEMORY
+        step = steps + latest * n
+        m.sweeps += 1
+        copy(step, x.parameters, n)
+        largest = 0
+        for i in range(d):
+            largest = fmax(largest, update_node(m, x, order[i]))
+            allow_interrupt(&m.work, 4 * d * w + most * most * w + 500)
+        # Evaluating afresh also clears the rounding that the updates have left in K and G.
+        if not (largest < INFINITY and evaluate(m, x)):
+            copy(x.parameters, step, n)
+            evaluate(m, x)
+            m.gradient = INFINITY
+            break
+        m.gradient = 0 if d == 1 else fmax(x.gradient, sqrt(largest))
+        if m.gradient < tol or m.sweeps == max_iter:
+            break
+        copy(ends + latest * n, x.parameters, n)
+        for i in range(n):
+            step[i] = x.parameters[i] - step[i]
+        if m.sweeps < 3:  # The first step says little, and extrapolation needs two more.
+            continue
+        if anderson(
+            trial.parameters, ends, steps, latest, min(m.sweeps - 1, MEMORY), n, differences
+        ) and adopt_if_better(m, x, &trial):
+            continue
+        # Near a saddle, or along a curved valley, Anderson's point lies backward.
+        for i in range(n):
+            trial.parameters[i] = x.parameters[i] + stride * (
+                x.parameters[i] - ends[(latest + MEMORY - 1) % MEMORY * n + i]
+            )
+        stride = 2 * stride if adopt_if_better(m, x, &trial) else fmax(1, stride / 4)
+    return 1
+
+
 def icf(
     const double[:, ::1] root,
     const index[::1] rows,
@@ -228,72 +303,22 @@ def icf(
     index max_iter,
 ):
     cdef index d = order.shape[0], w = root.shape[1], n = parameters.shape[0]
-    cdef index most = 0, sweeps = 0, i, latest
     cdef index[::1] lists = np.empty(d + 2 + 4 * n, np.intp)
     cdef District m
     m.size, m.width, m.n_coefficients, m.n_parameters, m.work = d, w, n_coefficients, n, 0
     m.root, m.rows, m.columns = &root[0, 0], &rows[0], &columns[0]
     m.first, m.other, m.parameter = &lists[0], &lists[d + 2], &lists[d + 2 + 2 * n]
     list_regressors(&m)
-    for i in range(d):
-        most = max(most, m.first[i + 1] - m.first[i])
 
     inverse = np.empty((d, d))
     cdef double[:, ::1] result = inverse
-    cdef double[::1] workspace = np.empty(
-        d * (d + 3 * w + 4) + most * (w + most + 2) + 2 * w + (3 * MEMORY + 2) * n
-    )
-    cdef double* space = &workspace[0]
-    cdef Iterate x, trial
-    x.parameters, x.K, x.G = carve(&space, n), &result[0, 0], carve(&space, d * w)
-    trial.parameters, trial.K, trial.G = carve(&space, n), carve(&space, d * d), carve(&space, d * w)
-    m.residuals, m.design = carve(&space, d * w), carve(&space, most * w)
-    m.normal, m.moments, m.change = carve(&space, most * most), carve(&space, most), carve(&space, most)
-    m.left, m.right, m.weighted = carve(&space, 2 * d), carve(&space, 2 * w), carve(&space, 2 * d)
-    cdef double* ends = carve(&space, MEMORY * n)
-    cdef double* steps = carve(&space, MEMORY * n)
-    cdef double* differences = carve(&space, MEMORY * n)
-    cdef double* step
-    cdef double gradient = INFINITY, largest, stride = 1
-
-    copy(x.parameters, &parameters[0], n)
-    if not evaluate(&m, &x):
-        return INFINITY, INFINITY, inverse, 0, INFINITY
+    cdef double[::1] space = np.empty(icf_space(d, w, n, most_regressors(&m)))
+    cdef Iterate x
+    cdef bint started
     with nogil:
-        while sweeps < max_iter:
-            latest = sweeps % MEMORY
-            step = steps + latest * n
-            sweeps += 1
-            copy(step, x.parameters, n)
-            largest = 0
-            for i in range(d):
-                largest = fmax(largest, update_node(&m, &x, order[i]))
-                allow_interrupt(&m.work, 4 * d * w + most * most * w + 500)
-            # Evaluating afresh also clears the rounding that the updates have left in K and G.
-            if not (largest < INFINITY and evaluate(&m, &x)):
-                copy(x.parameters, step, n)
-                evaluate(&m, &x)
-                gradient = INFINITY
-                break
-            gradient = 0 if d == 1 else fmax(x.gradient, sqrt(largest))
-            if gradient < tol or sweeps == max_iter:
-                break
-            copy(ends + latest * n, x.parameters, n)
-            for i in range(n):
-                step[i] = x.parameters[i] - step[i]
-            if sweeps < 3:  # The first step says little, and extrapolation needs two more.
-                continue
-            if anderson(
-                trial.parameters, ends, steps, latest, min(sweeps - 1, MEMORY), n, differences
-            ) and adopt_if_better(&m, &x, &trial):
-                continue
-            # Near a saddle, or along a curved valley, Anderson's point lies backward.
-            for i in range(n):
-                trial.parameters[i] = x.parameters[i] + stride * (
-                    x.parameters[i] - ends[(latest + MEMORY - 1) % MEMORY * n + i]
-                )
-            stride = 2 * stride if adopt_if_better(&m, &x, &trial) else fmax(1, stride / 4)
+        started = run_icf(&m, &x, &parameters[0], &order[0], tol, max_iter, &space[0])
+    if not started:
+        return INFINITY, INFINITY, inverse, 0, INFINITY
     copy(&parameters[0], x.parameters, n)
-    if x.K != &result[0, 0]:
-        copy(&result[0, 0], x.K, d * d)
-    return x.objective, x.log_det, inverse, sweeps, gradient
+    copy(&result[0, 0], x.K, d * d)
+    return x.objective, x.log_det, inverse, m.sweeps, m.gradient
