@@ -23,7 +23,7 @@ from skmag.graph._bit_sets import MEMBERS
 _LOG_NODES = 1.5
 _TAIL, _BIDIRECTED, _COLLIDER = 2.5, 3.0, 1.2
 # An arrowhead counts at most this many colliders, so that no edge is ever free.
-_MAX_PARTNERS = 6
+MAX_PARTNERS = 6
 
 
 class Penalty(NamedTuple):
@@ -66,7 +66,7 @@ class Penalty(NamedTuple):
                 # Each collider is met from both its edges, as is each bidirected edge.
                 if partners := (heads & ~adjacent[u]).bit_count() - 1:
                     forced |= 1 << u
-                    cost -= self.collider / 2 * min(partners, _MAX_PARTNERS)
+                    cost -= self.collider / 2 * min(partners, MAX_PARTNERS)
                 if parents[v] >> u & 1:
                     if marks[u][0] & ~adjacent[v]:
                         forced |= 1 << u

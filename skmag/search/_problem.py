@@ -23,6 +23,7 @@ from skmag.search._bit_graph import BitGraph
 from skmag.search._knowledge import Knowledge
 from skmag.search._missing import IncompleteRows, structural_em
 from skmag.search._penalty import Penalty
+from skmag.search._rounds import rounds
 from skmag.search._schedule import Schedule
 from skmag.search._scores import BlockScorer, UndirectedBlockScorer
 from skmag.search._walk import NoFit, Step, Walk
@@ -94,7 +95,7 @@ class SearchProblem:
         """Search, and keep the path."""
         if self.singular and self.n_rows <= len(self.nodes):
             # Here a longer search only finds more ways to fit the noise.
-            schedule = schedule._replace(effort=schedule.effort / 20)
+            schedule = schedule._replace(share=1 / 20)
         with one_thread():
             try:
                 walk = Walk(self.scorer, self.knowledge.start, schedule.deadline)
@@ -105,7 +106,8 @@ class SearchProblem:
             else:
                 walk.begin(schedule)
             walk.descend(schedule)
-            walk.improve(schedule, n_jobs, verbose)
+            for _ in rounds(walk, schedule):
+                pass
             self.path = walk.path
             if self.incomplete is not None:
                 self.path = structural_em(self.incomplete, walk, self._plan, self._scorer, schedule)

@@ -2,14 +2,17 @@
 
 A unit of work is about a microsecond. The formulas that count it were fitted to timings of the
 problems in `benchmarks/search_tetrad.py`, and need only be right within a factor of two or so.
+
+A search is a start, and then a sequence of rounds. The effort says only where that sequence ends,
+so a higher effort continues the run of a lower one.
 """
 
 import math
 from time import time
 from typing import NamedTuple
 
-# At the default effort a search makes at most this many rounds of walks, and at least one.
-_MAX_ROUNDS = 8
+# At the default effort a search makes at most this many rounds.
+_MAX_ROUNDS = 16
 
 
 class Schedule(NamedTuple):
@@ -18,18 +21,19 @@ class Schedule(NamedTuple):
     effort: float = 1.0
     seed: int = 0
     deadline: float = math.inf
+    share: float = 1.0  # of the usual work of each stage
 
     @classmethod
     def starting_now(cls, effort: float, seed: int, max_time: float | None) -> "Schedule":
         return cls(effort, seed, math.inf if max_time is None else time() + float(max_time))
 
-    def round_work(self, n_nodes: int) -> float:
-        """Return the work of a round: 5 ms a node, and more where that is under 0.15 s."""
-        return min(self.effort, 1) * max(5000 * n_nodes, min(3000 * n_nodes**2, 150_000))
+    def stage_work(self, n_nodes: int) -> float:
+        """Return the most work for the first DAG, and again for the first descent."""
+        return self.share * max(15_000 * n_nodes, 450_000)
 
     @property
     def max_rounds(self) -> int:
-        return math.ceil(max(self.effort, 1) * _MAX_ROUNDS)
+        return round(self.effort * self.share * _MAX_ROUNDS)
 
 
 class Budget:

@@ -20,8 +20,6 @@ from skmag.search._scores import MIN_VARIANCE, BlockScorer
 _PASSES, _TEMPERATURE = 40, 0.3
 # The share of the passes after which the temperature is zero.
 _COOLING = 0.9
-# A dense graph gets fewer passes, which take the work of this many rounds of walks.
-_MAX_ROUNDS_OF_WORK = 3
 # The kernel returns after about this much work, so that the deadline is seen.
 _WORK_OF_A_CALL = 50_000
 
@@ -47,7 +45,8 @@ def regression_edges(scorer: BlockScorer, schedule: Schedule, budget: Budget) ->
     places = np.argsort(order)
     kernel().select_parents(S, parents, allowed & (places[:, None] > places), *limits)
     best, least, n_moves, done = parents.copy(), math.inf, 0, 0.0
-    budget.allow(_MAX_ROUNDS_OF_WORK * schedule.round_work(p) * max(schedule.effort, 1))
+    # A dense graph runs out of work, and so gets fewer passes.
+    budget.allow(schedule.stage_work(p))
     while done < 1 and not budget.is_late():
         work = p * float(np.mean((parents.sum(axis=1) + 2.0) ** 3)) / 500
         nodes = rng.permutation(p)[: max(int(_WORK_OF_A_CALL / work), 8)]
@@ -58,7 +57,7 @@ def regression_edges(scorer: BlockScorer, schedule: Schedule, budget: Budget) ->
             best, least = parents.copy(), cost
         n_moves += len(nodes)
         budget.work += work * len(nodes)
-        done = max(n_moves / (max(_PASSES * schedule.effort, 3) * p), budget.share_spent())
+        done = max(n_moves / (max(_PASSES * schedule.share, 3) * p), budget.share_spent())
     return _edges(best)
 
 

@@ -136,7 +136,7 @@ cdef void make_maximal(Graph* g, index p) noexcept nogil:
 cdef bint edit(Graph* g, index p, index kind, index* u, index* v, double pick) noexcept nogil:
     """Make a move at v, and set u and v to the ends of its edge. False if there is none."""
     cdef word others = g.adjacent[v[0]], near = others
-    cdef index a, b = v[0]
+    cdef index a = 0, b = v[0]
     if kind >= ADD_ARROW:
         others = ~<word>0 >> (MAX_NODES - p)
         if pick >= 1:
@@ -192,13 +192,15 @@ cdef class Annealer:
     cdef dict districts
     cdef double[::1] space
     cdef readonly double work
+    cdef public double tolerance, fits, sweeps
+    cdef public index max_sweeps
 
     def __init__(self, S, n, penalty, required, forbidden, later, max_degree, max_district_size):
         self.S, self.n, self.p = S, n, len(S)
         self.edge, self.tail, self.bidirected, self.collider, self.max_partners = penalty
         self.required, self.forbidden, self.later = required, forbidden, later
         self.max_degree, self.max_district_size = max_degree, max_district_size
-        self.districts, self.work = {}, 0
+        self.districts, self.work, self.tolerance, self.max_sweeps = {}, 0, 0.01, 40
         cdef index p = self.p, m = MAX_PARAMETERS
         self.space = np.empty(icf_space(p, p, m, p) + 7 * p * p + m * m)
 
@@ -270,10 +272,12 @@ cdef class Annealer:
         list_regressors(&m)
         cdef Iterate x
         cdef double* for_icf = carve(&space, icf_space(d, w, n, most_regressors(&m)))
-        if not run_icf(&m, &x, start, order, sqrt(TOLERANCE / self.n), MAX_SWEEPS, for_icf):
+        if not run_icf(&m, &x, start, order, sqrt(self.tolerance / self.n), self.max_sweeps, for_icf):
             return scored
         scored.cost, scored.n_weak = self.n * x.objective + self.edge * (n - d), -1
-        self.work += 2 + n * w / 4.0
+        self.work += 2 + m.sweeps * n * w / 40.0
+        self.fits += 1
+        self.sweeps += m.sweeps
         if with_weak:
             copy(root + w * w, x.G, d * w)
             self.find_weak(scored, &m, x.parameters, variables, space)
@@ -284,7 +288,7 @@ cdef class Annealer:
         self, ScoredDistrict scored, const District* m, double* estimates, const index* variables,
         double* space,
     ) noexcept:
-        cdef index n = m.n_parameters, k = m.size + m.width, e, f, weakest, u, v
+        cdef index n = m.n_parameters, k = m.size + m.width, e, f, u, v, weakest = 0
         cdef index first[MAX_PARAMETERS]
         cdef index second[MAX_PARAMETERS]
         cdef bint kept[MAX_PARAMETERS]
