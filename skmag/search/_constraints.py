@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from skmag.graph._bit_sets import component
-from skmag.search._bit_graph import BitEdge, BitGraph, skeleton
+from skmag.graph._bit_graph import BitEdge, BitGraph, skeleton
 
 
 @dataclass(frozen=True)

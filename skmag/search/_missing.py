@@ -19,7 +19,7 @@ from skmag._fitting._standardize import StandardizedData, TooLittleData
 from skmag._solvers import Settings
 from skmag._utils._dense import correlations
 from skmag._utils._types import Array, Indices
-from skmag.search._bit_graph import BitEdge, BitGraph
+from skmag.graph._bit_graph import BitEdge, BitGraph
 from skmag.search._schedule import Schedule
 from skmag.search._scores import BlockScorer
 from skmag.search._walk import NoFit, Step, Walk

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmag.graph._bit_sets import MEMBERS, ancestry, bits, component, inducing_pairs
-from skmag.search._bit_graph import (
+from skmag.graph._bit_graph import (
     BitEdge,
     BitGraph,
     add_edge,

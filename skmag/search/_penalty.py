@@ -33,6 +33,8 @@ class Penalty(NamedTuple):
     tail: float = 0.0
     bidirected: float = 0.0
     collider: float = 0.0
+    triangle: float = 0.0
+    hub: float = 0.0
 
     @classmethod
     def of(cls, penalty: float | str, n_samples: float, n_nodes: int, undirected: bool) -> Penalty:
@@ -61,8 +63,10 @@ class Penalty(NamedTuple):
             heads = parents[v] | spouses[v]
             if not (heads & changed or changed >> v & 1):
                 continue
-            forced, cost = 0, 0.0
+            forced, cost = 0, -self.hub * max(adjacent[v].bit_count() - 3, 0)
             for u in MEMBERS[heads]:
+                if adjacent[u] & adjacent[v]:
+                    cost -= self.triangle if parents[v] >> u & 1 else self.triangle / 2
                 # Each collider is met from both its edges, as is each bidirected edge.
                 if partners := (heads & ~adjacent[u]).bit_count() - 1:
                     forced |= 1 << u

@@ -19,7 +19,7 @@ from skmag._utils._parallel import one_thread
 from skmag._utils._types import Array, Node
 from skmag.graph import MixedGraph, mag_to_pag
 from skmag.graph._text import format_statements
-from skmag.search._bit_graph import BitGraph
+from skmag.graph._bit_graph import BitGraph
 from skmag.search._knowledge import Knowledge
 from skmag.search._missing import IncompleteRows, structural_em
 from skmag.search._penalty import Penalty

@@ -6,11 +6,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from skmag.graph._bit_sets import MEMBERS
-from skmag.search._bit_graph import BitGraph
+from skmag.graph._bit_graph import BitGraph, skeleton
 from skmag.search._moves import ADD, Neighborhood, ScoredGraph
 from skmag.search._schedule import Budget, Schedule
 from skmag.search._scores import BlockScorer
 from skmag.search._start import regression_edges
+
+# A rival is kept if it costs at most this much more than the best. That is odds of 1 to 150.
+_MAX_DELTA = 10.0
+# Several of these may be of one class.
+N_RIVALS_KEPT = 40
 
 
 class Step(NamedTuple):
@@ -22,7 +27,7 @@ class Step(NamedTuple):
 
 
 class Walk:
-    """Each stage goes on from `best`, and adds its gains to `path`."""
+    """Each stage goes on from `best`, adds its gains to `path`, and near misses to `rivals`."""
 
     def __init__(self, scorer: BlockScorer, start: BitGraph, deadline: float) -> None:
         self.scorer, self.budget = scorer, Budget(deadline)
@@ -33,14 +38,36 @@ class Walk:
         self.start = self.best = best
         self.path = [Step("start", best.graph, best.cost)]
         self.rivals: dict[BitGraph, float] = {}
+        self._surveyed: ScoredGraph | None = None
+
+    @property
+    def ceiling(self) -> float:
+        """The cost that a graph must beat to be kept as a rival."""
+        if len(self.rivals) < N_RIVALS_KEPT:
+            return self.best.cost + _MAX_DELTA
+        return min(max(self.rivals.values()), self.best.cost + _MAX_DELTA)
 
     def offer(self, move: str, found: ScoredGraph | None) -> bool:
         """Keep a graph if it is the best so far, and tell whether it was."""
-        if found is None or not found.cost < self.best.cost - self.scorer.resolution:
+        if found is None:
             return False
-        self.best = found
-        self.path.append(Step(move, found.graph, found.cost))
-        return True
+        gains = found.cost < self.best.cost - self.scorer.resolution
+        if gains:
+            found, self.best = self.best, found
+            self.path.append(Step(move, self.best.graph, self.best.cost))
+        if found.cost < self.ceiling and not any(
+            self._alike(found, graph, cost)
+            for graph, cost in [(self.best.graph, self.best.cost), *self.rivals.items()]
+        ):
+            self.rivals[found.graph] = found.cost
+            if len(self.rivals) > N_RIVALS_KEPT:
+                del self.rivals[max(self.rivals, key=self.rivals.__getitem__)]
+        return gains
+
+    def _alike(self, found: ScoredGraph, graph: BitGraph, cost: float) -> bool:
+        """Tell, cheaply, whether two graphs seem to be of one class."""
+        same_cost = abs(found.cost - cost) < self.scorer.resolution
+        return same_cost and found.adjacent == skeleton(*graph)
 
     def begin(self, schedule: Schedule) -> None:
         """Add the edges that regressions suggest: all at once or, failing that, one by one."""
@@ -63,6 +90,19 @@ class Walk:
         self.budget.allow(schedule.stage_work(p))
         self.descend_from(self.best, sorted(range(p), key=lambda v: -misfit[v]))
 
+    def survey(self, schedule: Schedule) -> None:
+        """Try each move from the best graph, for its rivals and for any gain that is left."""
+        neighborhood = self.neighborhood
+        if self._surveyed is self.best:
+            return
+        self.budget.allow(schedule.stage_work(neighborhood.n_nodes) / 4)
+        for v in range(neighborhood.n_nodes):
+            start = self.best
+            for move in neighborhood.moves(start, v):
+                if self.budget.share_spent() < 1:
+                    self.offer(move.kind, neighborhood.follow(start, move, self.ceiling))
+        self._surveyed = self.best
+
     def misfit(self) -> list[float]:
         """Weigh each node by the signs of a hidden cause near it, which a DAG cannot fit.
 
@@ -75,20 +115,19 @@ class Walk:
             weights.append(0.2 + triangles + min(asked, 3))
         return weights
 
-    def descend_from(self, current: ScoredGraph, nodes: Iterable[int]) -> ScoredGraph:
+    def descend_from(self, current: ScoredGraph, nodes: Iterable[int]) -> None:
         """Make every move that gains, at these nodes and at those that a move changes."""
         pending = dict.fromkeys(nodes)
         while pending:
             del pending[v := next(iter(pending))]
             for move in self.neighborhood.moves(current, v):
                 if self.budget.share_spent() >= 1:
-                    return current
+                    return
                 limit = current.cost - self.scorer.resolution
                 if (moved := self.neighborhood.follow(current, move, limit)) is not None:
                     pending |= dict.fromkeys(changed_nodes(current, moved))
                     self.offer(move.kind, current := moved)
                     break
-        return current
 
 
 class NoFit(Exception):

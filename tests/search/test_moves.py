@@ -12,7 +12,7 @@ from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import is_ancestral, is_maximal, latent_projection, to_maximal
 from skmag.graph._bit_sets import ancestry
 from skmag.search import _moves, _scores
-from skmag.search._bit_graph import BitEdge, BitGraph, make_ancestral
+from skmag.graph._bit_graph import BitEdge, BitGraph, make_ancestral
 from skmag.search._problem import SearchProblem
 from skmag.search._schedule import Budget
 

@@ -7,7 +7,7 @@ from skmag import AncestralGraphSearch, MixedGraph
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import mag_to_pag, pag_to_mag
 from skmag.graph._bit_sets import ancestry
-from skmag.search._bit_graph import BitGraph, skeleton
+from skmag.graph._bit_graph import BitGraph, skeleton
 from skmag.search._penalty import Penalty
 from tests.search.exhaustive import criterion, four_columns, mag_classes
 

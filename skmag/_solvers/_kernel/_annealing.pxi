@@ -188,19 +188,17 @@ cdef class Annealer:
     cdef const word[:, ::1] required, forbidden
     cdef const word[::1] later
     cdef index p, max_degree, max_district_size, max_partners
-    cdef double n, edge, tail, bidirected, collider
+    cdef double n, edge, tail, bidirected, collider, triangle, hub
     cdef dict districts
     cdef double[::1] space
     cdef readonly double work
-    cdef public double tolerance, fits, sweeps
-    cdef public index max_sweeps
 
     def __init__(self, S, n, penalty, required, forbidden, later, max_degree, max_district_size):
         self.S, self.n, self.p = S, n, len(S)
-        self.edge, self.tail, self.bidirected, self.collider, self.max_partners = penalty
+        self.edge, self.tail, self.bidirected, self.collider, self.triangle, self.hub, self.max_partners = penalty
         self.required, self.forbidden, self.later = required, forbidden, later
         self.max_degree, self.max_district_size = max_degree, max_district_size
-        self.districts, self.work, self.tolerance, self.max_sweeps = {}, 0, 0.01, 40
+        self.districts, self.work = {}, 0
         cdef index p = self.p, m = MAX_PARAMETERS
         self.space = np.empty(icf_space(p, p, m, p) + 7 * p * p + m * m)
 
@@ -272,12 +270,10 @@ cdef class Annealer:
         list_regressors(&m)
         cdef Iterate x
         cdef double* for_icf = carve(&space, icf_space(d, w, n, most_regressors(&m)))
-        if not run_icf(&m, &x, start, order, sqrt(self.tolerance / self.n), self.max_sweeps, for_icf):
+        if not run_icf(&m, &x, start, order, sqrt(TOLERANCE / self.n), MAX_SWEEPS, for_icf):
             return scored
         scored.cost, scored.n_weak = self.n * x.objective + self.edge * (n - d), -1
         self.work += 2 + m.sweeps * n * w / 40.0
-        self.fits += 1
-        self.sweeps += m.sweeps
         if with_weak:
             copy(root + w * w, x.G, d * w)
             self.find_weak(scored, &m, x.parameters, variables, space)
@@ -372,6 +368,8 @@ cdef class Annealer:
             while left:
                 u = take(&left)
                 partners = size_of(heads & ~g.adjacent[u]) - 1
+                if g.adjacent[u] & g.adjacent[v]:
+                    cost -= self.triangle if g.parents[v] & bit(u) else self.triangle / 2
                 if partners:
                     g.colliding[v] |= bit(u)
                     cost -= self.collider / 2 * min(partners, self.max_partners)
@@ -382,6 +380,9 @@ cdef class Annealer:
                 elif partners and (g.parents[u] | g.spouses[u]) & ~g.adjacent[v] != bit(v):
                     cost += self.bidirected / 2
             forced[v] |= g.colliding[v]
+            partners = size_of(g.adjacent[v])
+            if partners > 3:
+                cost -= self.hub * (partners - 3)
         return cost
 
     cdef bint obeys(self, const Graph* g) noexcept:

@@ -1,5 +1,6 @@
 """The kernel in NumPy. Each file states what the `.pxi` file of its name does, and can stand in."""
 
+from skmag._solvers._kernel._twin._annealing import *
 from skmag._solvers._kernel._twin._dense import *
 from skmag._solvers._kernel._twin._icf import *
 from skmag._solvers._kernel._twin._members import *
