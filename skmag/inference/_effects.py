@@ -3,20 +3,32 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 
 from skmag._analysis._caveats import graph_notes, why_no_estimates
 from skmag._analysis._estimates import check_table_options, wald_columns
 from skmag._analysis._information import Covariance, covariance_and_notes, log_scale_gradient
-from skmag._analysis._parameters import ARROW, StandardizedModel, groups
+from skmag._analysis._parameters import ARROW, StandardizedModel
+from skmag._analysis._parameters import groups as positions_by_value
 from skmag._record import fitted_model
 from skmag._table import Table
-from skmag._utils._types import Array, Pair
+from skmag._utils._types import Array, Node, Pair
 from skmag.graph._adjustment import adjustable
 from skmag.graph._circles import several_classes
 
 
 def total_effects(
-    model: Any, *, standardized: bool = False, confidence_level: float = 0.95
+    model: Any,
+    X: ArrayLike | None = None,
+    n_resamples: int = 100,
+    *,
+    standardized: bool = False,
+    confidence_level: float = 0.95,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    random_state: Any = 0,
 ) -> Table:
     """Sum the products of the coefficients along all directed paths from one node to another.
 
@@ -29,13 +41,19 @@ def total_effects(
     Parameters
     ----------
     model : fitted AncestralGraphCovariance, or a search that holds one
+    X : array-like or data frame of shape (n_samples, n_features), default=None
+        The rows that an AncestralGraphSearch was fitted to. The whole search is then repeated on
+        resamples of them, with its own `n_jobs`.
+    n_resamples : int, default=100
     standardized : bool, default=False
         Measure both nodes in their fitted standard deviations.
     confidence_level : float, default=0.95
+    sample_weight, groups, random_state
+        For the resamples, as in `AncestralGraphSearch.edge_frequencies`.
 
     Returns
     -------
-    Table of shape (n_pairs, 8) or (n_pairs, 9)
+    Table of shape (n_pairs, 8) to (n_pairs, 10)
         ``source, target, estimate, std_error, z, p_value, ci_low, ci_high``, for each pair that a
         directed path joins. Standard errors are by the delta method, and missing where those of
         `parameter_table` are.
@@ -44,6 +62,10 @@ def total_effects(
         nodes gives this effect in every DAG that the PAG stands for, whatever its hidden nodes.
         Where it is False, the estimate belongs to one graph of the class only. A pair with no row
         may have an effect in another graph of the class.
+
+        With `X`, ``stability`` is the share of the resamples whose own graph has this effect,
+        identified and with the same sign. It allows for the doubt about the graph, which
+        ``identified`` and ``p_value`` do not.
 
     See Also
     --------
@@ -76,8 +98,9 @@ def total_effects(
     """
     check_table_options(standardized, confidence_level)
     fit = StandardizedModel(fitted_model(model))
-    joined = fit.descends & ~np.eye(fit.p, dtype=bool)
-    pairs = np.argwhere(joined[np.ix_(fit.listed, fit.listed)].T)
+    if X is None and not (sample_weight is None and groups is None):
+        raise ValueError("sample_weight and groups describe the rows X. Pass X too, or neither.")
+    pairs = _joined_pairs(fit)
     source, target = fit.listed[pairs.T]
     estimates = errors = np.full(len(source), np.nan)
     if len(source):
@@ -101,7 +124,52 @@ def total_effects(
             "Read an effect as causal only where identified is True. The others, and the pairs "
             "with no row, may differ among the graphs of the class, or be confounded."
         )
+    if X is not None:
+        options = n_resamples, sample_weight, groups, random_state
+        found, drawn = _search_in(model)._resampled_fits(_identified_signs, X, *options)
+        effects = zip(columns["source"], columns["target"], np.sign(estimates))
+        counts = [sum(effect in signs for signs in found) for effect in effects]
+        columns["stability"] = np.where(np.isnan(estimates), np.nan, counts) / len(found)
+        notes += [*drawn, "stability is how often the effect is identified, with the same sign."]
+    elif fit.record.searched and len(source):
+        notes.append(
+            "identified rests on the one graph that the search chose, and other rows may give "
+            "another. To check, pass the rows: total_effects(search, X) adds the column stability."
+        )
     return Table(columns, notes=["Standardized.", *notes] if standardized else notes)
+
+
+def _joined_pairs(fit: StandardizedModel) -> np.ndarray:
+    """List the pairs that a directed path joins, by their positions in the graph."""
+    joined = fit.descends & ~np.eye(fit.p, dtype=bool)
+    return np.argwhere(joined[np.ix_(fit.listed, fit.listed)].T)
+
+
+def _search_in(holder: Any) -> Any:
+    """Return the AncestralGraphSearch that `holder` is or holds."""
+    if hasattr(type(holder), "_resampled_fits"):
+        return holder
+    if isinstance(holder, Pipeline):
+        return _search_in(holder[-1])
+    if isinstance(holder, FrozenEstimator):
+        return _search_in(holder.estimator)
+    if hasattr(holder, "best_estimator_"):
+        return _search_in(holder.best_estimator_)
+    raise ValueError(
+        "X is for repeating a search on resamples, but this model has a given graph. Pass the "
+        "AncestralGraphSearch itself and not its best_estimator_, or leave out X."
+    )
+
+
+def _identified_signs(model: Any) -> set[tuple[Node, Node, float]]:
+    """Return the source, target and sign of each effect that a searched graph identifies."""
+    if reason := why_no_estimates(model):
+        raise ValueError(reason)
+    fit = StandardizedModel(model)
+    pairs = _joined_pairs(fit)
+    identified = identified_effects(fit, [(x, y) for x, y in pairs.tolist()])
+    source, target = fit.listed[pairs[identified].T]
+    return set(zip(fit.names[source], fit.names[target], np.sign(fit.effects[target, source])))
 
 
 def identified_effects(fit: StandardizedModel, pairs: list[Pair]) -> np.ndarray | None:
@@ -125,7 +193,7 @@ def _variances(fit: StandardizedModel, covariance: Covariance) -> Array:
         parents, _, children = fit.parameters.take(positions[arrows])
         sources = np.flatnonzero(fit.descends[parents].any(axis=0))
         to_parents = effects[np.ix_(parents, sources)]
-        for into in groups(children):
+        for into in positions_by_value(children):
             child = children[into[0]]
             targets = np.flatnonzero(fit.descends[:, child])
             # Only the arrows on a path to these targets matter.

@@ -1,30 +1,31 @@
 """The estimator that learns its graph."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
+from skmag._analysis._caveats import search_notes
 from skmag._base import FittedGraph
-from skmag._covariance import AncestralGraphCovariance
-from skmag._data._inputs import as_weights
-from skmag._data._resample import check_training_rows
-from skmag._data._statistics import Statistics, statistics_of, statistics_of_matrix
-from skmag._fitting._options import checked_options
+from skmag._data._rows import take_rows
+from skmag._data._statistics import Statistics, reduced, statistics_of_matrix
 from skmag._fitting._standardize import SHRINKAGE_REMEDY
 from skmag._record import record_of
-from skmag._table import Table
-from skmag._utils._checks import as_seed, check_count, check_n_jobs, warn
-from skmag._utils._parallel import map_in_batches, one_thread
+from skmag._table import Table, one_line
+from skmag._utils._checks import warn
+from skmag._utils._memory import check_dense_fit
+from skmag._utils._types import Indices
 from skmag.graph import PAG, mag_to_pag
-from skmag.search._frequencies import frequency_table, search_resample
-from skmag.search._orientation import unsettled_edges
+from skmag.search._alternatives import Rivals, alternatives_table, rival_notes
+from skmag.search._frequencies import frequency_table
 from skmag.search._problem import SearchProblem, checked_schedule
+from skmag.search._resamples import fingerprint, search_resamples
 from skmag.search._schedule import Schedule
 
-_TO_BEST_ESTIMATOR = "feature_names", "assume_centered", "shrinkage", "missing"
 _FROM_BEST_ESTIMATOR = (
     "nu_",
     "_fitted",
@@ -44,7 +45,8 @@ class AncestralGraphSearch(FittedGraph):
 
     The graphs have directed and bidirected edges, and so allow for hidden common causes. Data
     single out a class of equivalent graphs at most: read `pag_` for what they say of directions.
-    The search is a heuristic, and may miss the best graph.
+    The search is a heuristic. It usually finds the best class of up to 15 columns, and
+    `alternatives` lists the classes that come close.
 
     Parameters
     ----------
@@ -73,10 +75,11 @@ class AncestralGraphSearch(FittedGraph):
     max_district_size : int, default=None
         The most nodes that bidirected edges may connect. 1 searches DAGs.
     effort : float, default=1.0
-        Multiplies the length of the search, which is counted in moves and not in seconds.
+        Multiplies the length of the search after its first descent, which is counted in work and
+        not in seconds. A higher effort continues the run of a lower one, and so is never worse.
     max_time : float, default=None
         Seconds after which to stop, warn, and fit the best graph so far. A search that it stops
-        depends on the machine and on `n_jobs`.
+        depends on the machine.
     shrinkage : float in [0, 1], "ledoit-wolf", "oas" or None, default=None
         How far to pull the correlation matrix toward the identity. That is the same as adding
         uncorrelated rows, so the criterion counts their misfit too, as each graph's fit does.
@@ -86,13 +89,20 @@ class AncestralGraphSearch(FittedGraph):
     assume_centered : bool, default=False
         Take the mean to be zero instead of estimating it.
     n_jobs : int, default=None
-        The number of joblib workers. A search can use four. The result does not depend on it.
+        The number of joblib workers for resamples. No result depends on it.
     random_state : int, RandomState, Generator or None, default=0
     verbose : bool, default=True
         Show progress on stderr, if the work takes more than a couple of seconds.
     missing : {"error", "em"}, default="error"
         "em" takes NaN for values that are missing at random. The criterion then has the likelihood
         of the observed entries, and n is still the number of rows.
+    nu : float above 2, "auto" or None, default=None
+        The degrees of freedom of a Student's t, whose likelihood the criterion then has. Rows with
+        heavy tails give a Gaussian search many false edges. "auto" estimates it, and leaves rows
+        that look Gaussian to the Gaussian search.
+    reg_covar : float, default=0.0
+        Added to each variance, in the units of the data, so that a column may be constant. It acts
+        like errors of measurement, and can add false edges as `shrinkage` does.
 
     Attributes
     ----------
@@ -111,8 +121,8 @@ class AncestralGraphSearch(FittedGraph):
         Whether `max_time` stopped the search.
     location_ : ndarray of shape (n_features,)
     covariance_, precision_ : ndarray of shape (n_features, n_features)
-    log_likelihood_, shrinkage_ : float
-        These five are those of `best_estimator_`.
+    log_likelihood_, shrinkage_, nu_ : float
+        These six are those of `best_estimator_`.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Only after a fit to a frame whose column names are all strings.
@@ -145,6 +155,11 @@ class AncestralGraphSearch(FittedGraph):
     0 o-> 1; 3 o-> 2; 1 <-> 2
     """
 
+    # The pickles of earlier releases lack these.
+    reg_covar = 0.0
+    _rivals: Rivals | None = None
+    _groups: tuple[Indices, str] | None = None  # with the fingerprint of their rows
+
     def __init__(
         self,
         *,
@@ -165,6 +180,8 @@ class AncestralGraphSearch(FittedGraph):
         random_state: Any = 0,
         verbose: bool = True,
         missing: str = "error",
+        nu: float | str | None = None,
+        reg_covar: float = 0.0,
     ) -> None:
         self.penalty = penalty
         self.undirected = undirected
@@ -183,8 +200,16 @@ class AncestralGraphSearch(FittedGraph):
         self.random_state = random_state
         self.verbose = verbose
         self.missing = missing
+        self.nu = nu
+        self.reg_covar = reg_covar
 
-    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Search for a graph of rows of data, and fit it.
 
         Parameters
@@ -193,6 +218,10 @@ class AncestralGraphSearch(FittedGraph):
         y : ignored
         sample_weight : array-like of shape (n_samples,), default=None
             Counts: a weight of 2 is the row twice.
+        groups : array-like of shape (n_samples,), default=None
+            The group of each row, such as its school. `edge_frequencies` and `total_effects` then
+            resample whole groups. The criterion takes the rows for independent all the same, and
+            a warning says so.
 
         Returns
         -------
@@ -205,10 +234,15 @@ class AncestralGraphSearch(FittedGraph):
         1 -> 0
         """
         schedule = checked_schedule(self)
-        statistics = statistics_of(
-            X, sample_weight, self.feature_names, self.shrinkage, self.missing
-        )
-        return self._search(statistics, schedule)
+        rows = take_rows(X, sample_weight, groups, self.feature_names, allow_dask=True)
+        check_dense_fit(rows.values.shape[1])
+        if groups is not None:
+            warn(
+                "groups has no effect on the graph that is found. The criterion takes the rows for "
+                "independent, and so may admit too many edges. Only the resamples of "
+                "edge_frequencies and total_effects use groups: pass it there, and not to fit."
+            )
+        return self._search(reduced(rows, self.shrinkage, self.missing), schedule)
 
     def fit_covariance(
         self, covariance: ArrayLike, n_samples: float, *, location: ArrayLike | None = None
@@ -235,6 +269,11 @@ class AncestralGraphSearch(FittedGraph):
         0 o-> 2; 1 o-> 2
         """
         schedule = checked_schedule(self)
+        if self.nu not in (None, math.inf):
+            raise ValueError(
+                f"nu={self.nu!r} weighs each row by its distance, so it needs all the rows, but a "
+                "covariance matrix does not hold them. Pass the rows to fit, or leave out nu."
+            )
         statistics = statistics_of_matrix(
             covariance, n_samples, location, self.feature_names, self.assume_centered
         )
@@ -250,14 +289,9 @@ class AncestralGraphSearch(FittedGraph):
                 "and BIC favours those that nearly do, so the result is not to be trusted. "
                 f"{problem.singular_remedy()}, or {SHRINKAGE_REMEDY}.",
             )
-        problem.run(schedule, self.n_jobs, bool(self.verbose))
-        shared = {name: getattr(self, name) for name in _TO_BEST_ESTIMATOR}
-        best = AncestralGraphCovariance(problem.graph, random_state=schedule.seed, **shared)
-        best._fit_statistics(statistics, checked_options(best))
-        pag, path = mag_to_pag(best.graph_), problem.path_table()
-        # So that the summary and the tables give the caveats of a search.
-        circled = () if self.undirected else unsettled_edges(best.graph_, problem.knowledge.allows)
-        best._fitted = replace(best._fitted, open_edges=circled, searched=True)
+        problem.run(schedule, bool(self.verbose))
+        best = problem.best_estimator()
+        pag, path, rivals = mag_to_pag(best.graph_), problem.path_table(), problem.rivals()
         if problem.timed_out:
             warn(
                 f"The search stopped at max_time={self.max_time:g} seconds, and returns the best "
@@ -269,13 +303,59 @@ class AncestralGraphSearch(FittedGraph):
         automatic = problem.penalty.edge / math.log(problem.data.n_samples)
         self.penalty_ = automatic if isinstance(self.penalty, str) else float(self.penalty)
         self._parameters = self.get_params() | {"random_state": schedule.seed}
-        self._singular = problem.singular
+        self._singular, self._rivals, self._groups = problem.singular, rivals, None
+        if statistics.rows is not None and statistics.rows.groups is not None:
+            self._groups = statistics.rows.groups, fingerprint(statistics.rows.values)
         for name in _FROM_BEST_ESTIMATOR:
             if hasattr(best, name):
                 setattr(self, name, getattr(best, name))
             elif hasattr(self, name):
                 delattr(self, name)
         return self
+
+    def alternatives(self) -> Table:
+        """List the best classes of equivalent graphs that the search met, the best first.
+
+        A mark on which they differ is not settled by the data. Their graphs can go to
+        `skmag.inference.compare_graphs`, or to the ensemble.
+
+        Returns
+        -------
+        Table of shape (n_classes, 3)
+            At most ten classes, which lie within 10 of the best. `pag` is the class, `graph` is a
+            graph of it that obeys the constraints, and `delta` is how much higher its criterion is.
+            The odds of a class against the best are about ``exp(-delta / 2)``. Beyond 15 columns
+            the search meets few classes but those one move from the best.
+
+        Examples
+        --------
+        >>> covariance = [[1, 0.5, 0.12], [0.5, 1, 0.45], [0.12, 0.45, 1]]
+        >>> search = AncestralGraphSearch().fit_covariance(covariance, 100)
+        >>> search.alternatives()[["pag", "delta"]]
+        XXX
+        """
+        record_of(self)
+        return alternatives_table(self.graph_, self._rivals)
+
+    def summary(self) -> Any:
+        """Return one screen on the fit of `graph_`, with a note if a rival class is close.
+
+        Returns
+        -------
+        object
+            Prints as text, and shows as HTML in a notebook.
+
+        Examples
+        --------
+        >>> covariance = [[1, 0.5, 0.12], [0.5, 1, 0.45], [0.12, 0.45, 1]]
+        >>> AncestralGraphSearch().fit_covariance(covariance, 100).summary()
+        AncestralGraphCovariance: 3 variables, 100 samples
+        ...
+        A rival class is close: ...
+        """
+        summary = super().summary()
+        notes = rival_notes(self.graph_, self._rivals or (), self._parameters["undirected"])
+        return replace(summary, _notes=[*summary._notes, *map(one_line, notes)])
 
     def edge_frequencies(
         self,
@@ -284,6 +364,7 @@ class AncestralGraphSearch(FittedGraph):
         n_resamples: int = 100,
         sample_weight: ArrayLike | None = None,
         random_state: Any = 0,
+        groups: ArrayLike | None = None,
     ) -> Table:
         """Repeat the search on rows drawn with replacement, and count how often each edge is found.
 
@@ -299,6 +380,9 @@ class AncestralGraphSearch(FittedGraph):
             The counts that the search was fitted with.
         random_state : int, RandomState, Generator or None, default=0
             Seeds the resamples.
+        groups : array-like of shape (n_samples,), default=None
+            The group of each row. Whole groups are then drawn in place of rows. By default these
+            are the groups of the fit, if it had any and the rows are in the same order.
 
         Returns
         -------
@@ -320,21 +404,25 @@ class AncestralGraphSearch(FittedGraph):
         2       o->   1           1.000
         Shares of 5 bootstrap resamples.
         """
-        check_n_jobs(self.n_jobs)
-        check_count("n_resamples", n_resamples)
-        rows = self._matching_rows(X)
-        weights = as_weights(sample_weight, len(rows), X=X)
-        search = type(self)(**self._parameters | {"feature_names": self._fitted.labels})
-        record = record_of(self)
-        check_training_rows(rows, weights, record.statistics, record.assume_centered, "search")
-        with one_thread():
-            results = map_in_batches(
-                search_resample,
-                range(n_resamples),
-                (as_seed(random_state), search, rows, weights, self._singular),
-                n_jobs=self.n_jobs,
-                description="Resamples",
-                verbose=bool(self.verbose),
-            )
-        found = PAG(self.graph_.nodes, self.graph_.edges) if search.undirected else self.pag_
-        return frequency_table(found, results, search.undirected, bool(self.shrinkage_))
+        options = n_resamples, sample_weight, groups, random_state
+        pags, notes = search_resamples(self, _pag_of, X, *options)
+        undirected = self._parameters["undirected"]
+        found = PAG(self.graph_.nodes, self.graph_.edges) if undirected else self.pag_
+        if self.shrinkage_ or self._fitted.reg_covar:
+            notes += search_notes(self.best_estimator_)
+        return frequency_table(found, pags, undirected, notes)
+
+    def _resampled_fits(
+        self, read: Callable[[Any], Any], X: ArrayLike, *options: Any
+    ) -> tuple[list[Any], list[str]]:
+        """Do as `search_resamples` does, and read each best estimator. `total_effects` needs it."""
+        return search_resamples(self, partial(_read_fit, read), X, *options)
+
+
+def _pag_of(problem: SearchProblem) -> PAG:
+    graph = problem.graph
+    return PAG(graph.nodes, graph.edges) if problem.undirected else mag_to_pag(graph)
+
+
+def _read_fit(read: Callable[[Any], Any], problem: SearchProblem) -> Any:
+    return read(problem.best_estimator())

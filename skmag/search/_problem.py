@@ -1,14 +1,16 @@
 """One search on one sample: from the user's names to the search's numbers, and back."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from skmag._covariance import AncestralGraphCovariance
 from skmag._data._pattern_moments import PatternMoments
 from skmag._data._shrinkage import is_cv
 from skmag._data._statistics import Statistics
 from skmag._fitting._maximize import maximize
-from skmag._fitting._options import FitOptions, checked_options
+from skmag._fitting._options import checked_options
 from skmag._fitting._plan import Plan
 from skmag._fitting._standardize import SHRINKAGE_REMEDY, standardize
 from skmag._solvers import Correlation, NoMaximum, Settings
@@ -16,17 +18,24 @@ from skmag._table import Table
 from skmag._utils._dense import submatrix
 from skmag._utils._labels import label_order, show_columns
 from skmag._utils._parallel import one_thread
+from skmag._utils._progress import progress
 from skmag._utils._types import Array, Node
 from skmag.graph import MixedGraph, mag_to_pag
+from skmag.graph._equivalence import equivalence_key
 from skmag.graph._text import format_statements
 from skmag.graph._bit_graph import BitGraph
 from skmag.search._knowledge import Knowledge
-from skmag.search._missing import IncompleteRows, structural_em
+from skmag.search._orientation import unsettled_edges
 from skmag.search._penalty import Penalty
 from skmag.search._rounds import rounds
 from skmag.search._schedule import Schedule
 from skmag.search._scores import BlockScorer, UndirectedBlockScorer
-from skmag.search._walk import NoFit, Step, Walk
+from skmag.search._structural_em import HiddenRows, StructuralEM, heavy_tails
+from skmag.search._walk import MAX_DELTA, NoFit, Step, Walk
+
+# As many as a reader can compare.
+_MAX_RIVALS = 9
+_TO_BEST_ESTIMATOR = "feature_names", "assume_centered", "shrinkage", "missing", "nu", "reg_covar"
 
 
 def checked_schedule(search: Any) -> Schedule:
@@ -44,14 +53,19 @@ class SearchProblem:
     """A search's parameters with the statistics of its data. Its node v is ``nodes[v]``."""
 
     def __init__(self, search: Any, statistics: Statistics) -> None:
-        options = FitOptions(assume_centered=search.assume_centered, shrinkage=search.shrinkage)
-        self.data = data = standardize(statistics, options)
-        n, p = data.n_samples, len(data.scale)
+        options, n = checked_options(search), statistics.moments.n
         if n <= 1:
             raise ValueError(
                 f"BIC needs more than 1 sample, and these data count as {n:g}. "
                 "Weights are counts of rows: scale them to sum to the number of rows."
             )
+        self._statistics = statistics
+        self._shared = {name: getattr(search, name) for name in _TO_BEST_ESTIMATOR}
+        weighted, student = statistics, heavy_tails(statistics, options)
+        if student is not None:
+            weighted = student.weighted(np.exp(student.first()), options.shrinkage)
+        self.data = data = standardize(weighted, options)
+        p = len(data.scale)
         self.names = data.labels or tuple(range(p))
         columns = np.array(_canonical_order(data.sample, self.names))
         self.nodes = [self.names[column] for column in columns]
@@ -60,18 +74,20 @@ class SearchProblem:
         self.penalty = Penalty.of(search.penalty, n, p, self.undirected)
         # The shrunk matrix is that of the data together with uncorrelated rows, this many in all.
         self.n_rows = n / max(1 - data.shrinkage, 1e-6)
-        self.singular, self.incomplete = data.sample.factor is None, None
-        if isinstance(statistics.moments, PatternMoments):
-            self.incomplete = rows = IncompleteRows(statistics.moments, data, columns)
+        self.singular, self.hidden = data.sample.factor is None, None
+        if student is not None or isinstance(statistics.moments, PatternMoments):
+            self.hidden = rows = HiddenRows(statistics, options, student, data, columns)
             # A correlation is about as sure as if it came from the rows that observe its pair.
-            self.scorer = self._scorer(rows.first_correlation, rows.coverage.mean())
+            self.scorer = self._scorer(rows.correlation(), rows.coverage.mean())
             constant = n * rows.likelihood.constant
         else:
             self.scorer = self._scorer(submatrix(data.sample.correlation, columns))
             constant = -2 * n * data.log_density(0)
         n_shared = p if data.assume_centered else 2 * p
+        n_shared += student is not None and options.nu == "auto"
         self._offset = self.penalty.edge * n_shared + constant - (self.n_rows - n) * p
         self.path: list[Step] = []
+        self._rivals: dict[BitGraph, float] = {}
         self.timed_out = False
 
     def _scorer(self, correlation: Array, share: float = 1.0) -> BlockScorer:
@@ -91,8 +107,9 @@ class SearchProblem:
                 return f"Drop one of the collinear {show_columns(failure.collinear, data.labels)}"
         return "Add rows, drop columns"
 
-    def run(self, schedule: Schedule, n_jobs: int | None = None, verbose: bool = False) -> None:
-        """Search, and keep the path."""
+    def run(self, schedule: Schedule, verbose: bool = False) -> None:
+        """Search, and keep the path and the rivals."""
+        self._seed = schedule.seed
         if self.singular and self.n_rows <= len(self.nodes):
             # Here a longer search only finds more ways to fit the noise.
             schedule = schedule._replace(share=1 / 20)
@@ -106,15 +123,18 @@ class SearchProblem:
             else:
                 walk.begin(schedule)
             walk.descend(schedule)
-            for _ in rounds(walk, schedule):
-                pass
-            self.path = walk.path
-            if self.incomplete is not None:
-                self.path = structural_em(self.incomplete, walk, self._plan, self._scorer, schedule)
-            elif self.given and len(self.path) > 1:
+            em = self.hidden and StructuralEM(self.hidden, walk, self._plan, self._scorer)
+            steps = rounds(walk, schedule)
+            for _ in progress(steps, total=None, description="Rounds", enabled=verbose):
+                if em:
+                    em.update(schedule)
+            self.path, self._rivals = (em or walk).path, (em or walk).rivals
+            if self.given and len(self.path) > 1 and not em:
                 self._keep_a_better_start(walk, schedule.seed)
-            if len(self.path) > 1 and not self.undirected:
-                self._simplify(walk)
+            last = self.path[-1]
+            if len(self.path) > 1 and (graph := self._simplest(last.graph)) != last.graph:
+                if walk.neighborhood.scored(graph) is not None:
+                    self.path.append(Step("equivalent", graph, last.cost))
         self.timed_out = walk.budget.timed_out
 
     def _plan(self, graph: BitGraph) -> Plan:
@@ -146,14 +166,27 @@ class SearchProblem:
             f"Remove edges, or {SHRINKAGE_REMEDY}."
         )
 
-    def _simplify(self, walk: Walk) -> None:
-        """End on an equivalent graph within the constraints that has no needless ``<->``."""
-        last = self.path[-1]
-        found = MixedGraph._from_edges(self.nodes, last.graph.named_edges(self.nodes, False))
+    def _simplest(self, graph: BitGraph) -> BitGraph:
+        """Return an equivalent graph within the constraints that has no needless ``<->``."""
+        if self.undirected:
+            return graph
+        found = MixedGraph._from_edges(self.nodes, graph.named_edges(self.nodes, False))
         member = self.knowledge.member(mag_to_pag(found))
-        graph = last.graph if member is None else BitGraph.from_graph(member, self.nodes)
-        if graph != last.graph and walk.neighborhood.scored(graph) is not None:
-            self.path.append(Step("equivalent", graph, last.cost))
+        return graph if member is None else BitGraph.from_graph(member, self.nodes)
+
+    def rivals(self) -> tuple[tuple[MixedGraph, float], ...]:
+        """Return a graph of each of the next best classes, with the rise of its criterion."""
+        seen, rivals = {equivalence_key(self.graph)}, list[tuple[MixedGraph, float]]()
+        for graph, cost in sorted(self._rivals.items(), key=lambda item: item[1]):
+            # A graph that gained less than the fits can resolve counts as a tie.
+            delta = max(cost - self.path[-1].cost, 0.0)
+            if len(rivals) == _MAX_RIVALS or delta > MAX_DELTA:
+                break
+            if (key := equivalence_key(self.labelled(graph))) not in seen:
+                seen.add(key)
+                simplest = self._simplest(graph) if any(graph.spouses) else graph
+                rivals.append((self.labelled(simplest), float(delta)))
+        return tuple(rivals)
 
     def labelled(self, graph: BitGraph) -> MixedGraph:
         """Return a graph under the user's names, with its edges in the order of the columns."""
@@ -169,6 +202,14 @@ class SearchProblem:
     def graph(self) -> MixedGraph:
         """The best graph that was found."""
         return self.labelled(self.path[-1].graph)
+
+    def best_estimator(self) -> AncestralGraphCovariance:
+        """Fit the best graph, and mark the fit so that its tables give the caveats of a search."""
+        best = AncestralGraphCovariance(self.graph, random_state=self._seed, **self._shared)
+        best._fit_statistics(self._statistics, checked_options(best))
+        circled = () if self.undirected else unsettled_edges(best.graph_, self.knowledge.allows)
+        best._fitted = replace(best._fitted, open_edges=circled, searched=True)
+        return best
 
     def path_table(self) -> Table:
         """List each graph that was the best so far, by how it differs from the one before."""

@@ -13,7 +13,7 @@ from skmag.search._scores import BlockScorer
 from skmag.search._start import regression_edges
 
 # A rival is kept if it costs at most this much more than the best. That is odds of 1 to 150.
-_MAX_DELTA = 10.0
+MAX_DELTA = 10.0
 # Several of these may be of one class.
 N_RIVALS_KEPT = 40
 
@@ -44,8 +44,8 @@ class Walk:
     def ceiling(self) -> float:
         """The cost that a graph must beat to be kept as a rival."""
         if len(self.rivals) < N_RIVALS_KEPT:
-            return self.best.cost + _MAX_DELTA
-        return min(max(self.rivals.values()), self.best.cost + _MAX_DELTA)
+            return self.best.cost + MAX_DELTA
+        return min(max(self.rivals.values()), self.best.cost + MAX_DELTA)
 
     def offer(self, move: str, found: ScoredGraph | None) -> bool:
         """Keep a graph if it is the best so far, and tell whether it was."""
