@@ -39,7 +39,7 @@ _MAX_ADDITIONS, _MIN_SCORE = 3, 0.4
 # with this share of its estimated losses.
 _MIN_SHARE_OF_LOSS = 0.8
 _REWIRED_NODES = 4
-# A move seldom saves more on its marks than the penalty of this many tails.
+# A move seldom saves more on its marks than this many rebates for a triangle.
 _MAX_SAVING_ON_MARKS = 8
 
 
@@ -218,8 +218,8 @@ class Neighborhood:
                     drop_edge(parents, spouses, *edge)
                     draft.adjacent[u] ^= 1 << v
                     draft.adjacent[v] ^= 1 << u
-        if estimate - _MAX_SAVING_ON_MARKS * self.penalty.tail > limit:
-            return estimate - _MAX_SAVING_ON_MARKS * self.penalty.tail, None
+        if estimate - _MAX_SAVING_ON_MARKS * self.penalty.triangle > limit:
+            return estimate - _MAX_SAVING_ON_MARKS * self.penalty.triangle, None
         estimate = self._marked(draft._replace(cost=estimate), current, parents, spouses).cost
         if not estimate < limit:
             return estimate, None
@@ -284,7 +284,7 @@ class Neighborhood:
         self, draft: ScoredGraph, near: ScoredGraph, parents: list[int], spouses: list[int]
     ) -> ScoredGraph:
         """Bring the penalty of the marks up to date."""
-        if not self.penalty.tail:
+        if not self.penalty.triangle:
             return draft
         changed = _differing(parents, near.graph.parents) | _differing(spouses, near.graph.spouses)
         changed |= _differing(draft.adjacent, near.adjacent)

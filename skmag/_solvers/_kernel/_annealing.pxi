@@ -188,14 +188,15 @@ cdef class Annealer:
     cdef const word[:, ::1] required, forbidden
     cdef const word[::1] later
     cdef index p, max_degree, max_district_size, max_partners
-    cdef double n, edge, tail, bidirected, collider, triangle, hub
+    cdef double n, edge, tail, collider, triangle
     cdef dict districts
     cdef double[::1] space
     cdef readonly double work
 
     def __init__(self, S, n, penalty, required, forbidden, later, max_degree, max_district_size):
         self.S, self.n, self.p = S, n, len(S)
-        self.edge, self.tail, self.bidirected, self.collider, self.triangle, self.hub, self.max_partners = penalty
+        self.edge, self.tail, self.collider, self.triangle = penalty
+        self.max_partners = penalty.max_partners
         self.required, self.forbidden, self.later = required, forbidden, later
         self.max_degree, self.max_district_size = max_degree, max_district_size
         self.districts, self.work = {}, 0
@@ -373,16 +374,10 @@ cdef class Annealer:
                 if partners:
                     g.colliding[v] |= bit(u)
                     cost -= self.collider / 2 * min(partners, self.max_partners)
-                if g.parents[v] & bit(u):
-                    if forced[u] & ~g.adjacent[v]:
-                        forced[v] |= bit(u)
-                        cost += self.tail
-                elif partners and (g.parents[u] | g.spouses[u]) & ~g.adjacent[v] != bit(v):
-                    cost += self.bidirected / 2
+                if g.parents[v] & bit(u) and forced[u] & ~g.adjacent[v]:
+                    forced[v] |= bit(u)
+                    cost += self.tail
             forced[v] |= g.colliding[v]
-            partners = size_of(g.adjacent[v])
-            if partners > 3:
-                cost -= self.hub * (partners - 3)
         return cost
 
     cdef bint obeys(self, const Graph* g) noexcept:
@@ -433,14 +428,14 @@ cdef class Annealer:
         cdef Graph current, trial
         cdef index p = self.p, i, u, v
         cdef word kept
-        cdef double limit, least = INFINITY
+        cdef double limit, least
         if len(self.districts) > MAX_REMEMBERED:
             self.districts.clear()
         for v in range(p):
             current.parents[v], current.spouses[v], current.order[v] = graph[0, v], graph[1, v], v
             # No node is its own parent, so every district counts as changed.
             trial.parents[v], trial.costs[v] = bit(v), 0
-        current.cost = self.settle(&current, &trial, 0, 0, INFINITY)
+        least = current.cost = self.settle(&current, &trial, 0, 0, INFINITY)
         for i in range(nodes.shape[0]):
             trial, v = current, nodes[i]
             if not edit(&trial, p, kinds[i], &u, &v, picks[i]):
@@ -462,14 +457,14 @@ cdef class Annealer:
 cdef double TOLERANCE = 0.01
 cdef double MAX_PRUNING = 1.5
 cdef double MIN_SHARE_OF_LOSS = 0.8
-cdef index MAX_REMEMBERED = 200_000
+cdef index MAX_REMEMBERED = 100_000
 
 
 cdef int note(dict met, const Graph* g, index p) except -1:
     key = (
         PyBytes_FromStringAndSize(<char*>g.adjacent, p * sizeof(word)),
         PyBytes_FromStringAndSize(<char*>g.colliding, p * sizeof(word)),
-        floor(g.cost),
+        floor(20 * g.cost),
     )
     if key not in met:
         met[key] = g.cost, [g.parents[v] for v in range(p)], [g.spouses[v] for v in range(p)]
