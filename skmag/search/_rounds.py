@@ -17,20 +17,23 @@ import numpy as np
 from skmag.graph._bit_graph import BitGraph
 from skmag.graph._bit_sets import MEMBERS
 from skmag.search._schedule import Schedule
+from skmag.search._start import regression_edges
 from skmag.search._walk import N_RIVALS_KEPT, Walk, changed_nodes
 from skmag.search._window import SLACK, Window
 
 # Up to this many nodes the optimum is within reach, and the search spends up to seconds on it.
 _SMALL = 15
 # The work of one round on a small table of ten nodes or more.
-_SMALL_ROUND = 230_000
+_SMALL_ROUND = 200_000
 # A chain takes a hop that rises by this many penalties on average. It ends after this many hops a
 # node with no gain, and this many chains must end on the best graph.
-_CHAIN_WARMTH, _CHAIN_PATIENCE, _CONFIRMATIONS = 0.15, 4, 8
+_CHAIN_WARMTH, _CHAIN_PATIENCE, _CONFIRMATIONS = 0.15, 3, 10
+# One chain in this many begins at the best graph so far, and the others at a new DAG.
+_CHAINS_A_RETURN = 3
 # On a larger table a window has this many nodes, and this many hops move the first few.
-_WINDOW, _WINDOW_HOPS, _MOVED = 40, 3, 8
+_WINDOW, _WINDOW_HOPS, _MOVED = 40, 6, 8
 # There a round takes this work for each node, and this many rounds with little gain end the search.
-_ROUND_A_NODE, _IDLE_ROUNDS = 2000, 2
+_ROUND_A_NODE, _IDLE_ROUNDS = 2500, 2
 
 
 def rounds(walk: Walk, schedule: Schedule) -> Iterator[None]:
@@ -57,14 +60,21 @@ def rounds(walk: Walk, schedule: Schedule) -> Iterator[None]:
 
 
 def _chain_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
-    """Run chains of hops over all the nodes. Each but the first starts from scratch."""
+    """Run chains of hops over all the nodes, and offer the best graphs that they meet."""
     p = walk.neighborhood.n_nodes
     window, ends = Window(walk, range(p)), list[float]()
-    graph, cost, least, idle = window.graph, math.inf, math.inf, 0
     met, offered, ceiling = dict[tuple, tuple](), set[tuple](), walk.ceiling
+    graph, cost, least, idle, n_chains = window.graph, math.inf, math.inf, 0, 0
     while True:
-        end = window.annealer.work + _SMALL_ROUND * min(p / 10, 1) ** 4
-        while window.annealer.work < end and not walk.budget.is_late():
+        end = window.work + walk.budget.work + _SMALL_ROUND * min(p / 10, 1) ** 3
+        while window.work + walk.budget.work < end and not walk.budget.is_late():
+            if idle >= _CHAIN_PATIENCE * p:
+                # A chain that began at the best graph does not confirm it.
+                if n_chains % _CHAINS_A_RETURN:
+                    ends.append(least)
+                n_chains += 1
+                start = _fresh_start(walk, rng) if n_chains % _CHAINS_A_RETURN else walk.best.graph
+                graph, cost, least, idle = window.words(start), math.inf, math.inf, 0
             trial = graph.copy()
             reached, lowest = window.hop(trial, rng, p, met, ceiling)
             if reached < cost + _CHAIN_WARMTH * window.edge * rng.exponential():
@@ -72,9 +82,6 @@ def _chain_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
             idle += 1
             if lowest < least - SLACK:
                 least, idle = lowest, 0
-            if idle >= _CHAIN_PATIENCE * p:
-                ends.append(least)
-                graph, cost, least, idle = window.required, math.inf, math.inf, 0
             met = dict(sorted(met.items(), key=lambda item: item[1][0])[:N_RIVALS_KEPT])
             if len(met) == N_RIVALS_KEPT:
                 ceiling = max(entry[0] for entry in met.values())
@@ -84,6 +91,16 @@ def _chain_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
                 found = BitGraph(tuple(parents), tuple(spouses))
                 walk.offer("anneal", walk.neighborhood.scored(found))
         yield sum(least < walk.best.cost + SLACK for least in ends) / _CONFIRMATIONS
+
+
+def _fresh_start(walk: Walk, rng: np.random.Generator) -> BitGraph:
+    """Return a good DAG from a new search over the orders, repaired to obey the constraints."""
+    neighborhood, required = walk.neighborhood, walk.scorer.constraints.required
+    schedule = Schedule(seed=int(rng.integers(2**31)))
+    edges = regression_edges(walk.scorer, schedule, walk.budget, temperature=1.0)
+    walk.budget.work += 3000
+    found = neighborhood.edit(neighborhood.empty, (), [*required.edges(), *edges])
+    return required if found is None else found.graph
 
 
 def _window_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
@@ -99,7 +116,7 @@ def _window_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
                 trial = graph.copy()
                 if (reached := window.hop(trial, rng, _MOVED)[0]) < cost + SLACK:
                     graph, cost = trial, reached
-            work += window.annealer.work + 1000
+            work += window.work + 1000
             old, new = window.edges(window.graph), window.edges(graph)
             found = walk.neighborhood.edit(walk.best, old - new, new - old, pruning=0)
             walk.offer("anneal", found)

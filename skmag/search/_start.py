@@ -24,7 +24,9 @@ _COOLING = 0.9
 _WORK_OF_A_CALL = 50_000
 
 
-def regression_edges(scorer: BlockScorer, schedule: Schedule, budget: Budget) -> list[BitEdge]:
+def regression_edges(
+    scorer: BlockScorer, schedule: Schedule, budget: Budget, temperature: float = _TEMPERATURE
+) -> list[BitEdge]:
     """Return the edges of a good DAG or, if undirected, those that both their ends select."""
     constraints, S, p = scorer.constraints, scorer.S, len(scorer.S)
     undirected, penalty = constraints.undirected, scorer.penalty.edge / scorer.n
@@ -50,7 +52,7 @@ def regression_edges(scorer: BlockScorer, schedule: Schedule, budget: Budget) ->
     while done < 1 and not budget.is_late():
         work = p * float(np.mean((parents.sum(axis=1) + 2.0) ** 3)) / 500
         nodes = rng.permutation(p)[: max(int(_WORK_OF_A_CALL / work), 8)]
-        heat = _TEMPERATURE * scorer.penalty.edge * max(1 - done / _COOLING, 0)
+        heat = temperature * scorer.penalty.edge * max(1 - done / _COOLING, 0)
         draws = nodes, rng.random(len(nodes)), (heat + scorer.resolution) / scorer.n
         cost = kernel().reinsert_nodes(S, parents, allowed, *limits, follows, order, *draws)
         if cost < least - scorer.resolution / scorer.n:

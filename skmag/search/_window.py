@@ -11,9 +11,9 @@ from skmag.graph._bit_sets import MEMBERS, component
 from skmag.search._walk import Walk
 
 # A hop among r nodes makes this many times r hot moves, and then this many times r^2 that cool.
-_HOT_MOVES, _COOLING_MOVES = 2, 4
+_HOT_MOVES, _COOLING_MOVES = 1, 2
 # The mean rise in cost that the hot moves and the first cooling ones accept, in penalties.
-_HOT, _WARM = 2.0, 0.15
+_HOT, _WARM = 2.0, 0.1
 # Moves that drop an edge, turn it either way, and add either kind come in these proportions.
 _KINDS = np.repeat(np.arange(5), (1, 3, 3, 2, 2))
 # Wald's statistic can be wrong about an edge that barely pays, so each move draws its threshold.
@@ -32,10 +32,11 @@ class Window:
     def __init__(self, walk: Walk, nodes: Sequence[int]) -> None:
         scorer, constraints, best = walk.scorer, walk.scorer.constraints, walk.best.graph
         self.nodes, self.edge, size = nodes, scorer.penalty.edge, len(nodes)
+        self._n_hops = 0
         self._number = {v: i for i, v in enumerate(nodes)}
         self._inside = sum(1 << v for v in nodes)
-        self.graph, self.required = self._words(best), self._words(constraints.required)
-        forbidden = self._words(constraints.forbidden)
+        self.graph, self.required = self.words(best), self.words(constraints.required)
+        forbidden = self.words(constraints.forbidden)
         # A district that reaches out of the window cannot be fitted in it, so it stays as it is.
         cut = sum(1 << v for v in nodes if (best.parents[v] | best.spouses[v]) & ~self._inside)
         fixed = component(best.spouses, cut) & self._inside
@@ -49,14 +50,20 @@ class Window:
             scorer.penalty,
             self.required,
             forbidden,
-            self._words([constraints.later])[0],
+            self.words([constraints.later])[0],
             *(size if limit is None else min(limit, size) for limit in limits),
         )
+
+    @property
+    def work(self) -> float:
+        """The work of the hops so far, with that of preparing each."""
+        return self.annealer.work + 200 * self._n_hops
 
     def _word(self, mask: int) -> int:
         return sum([1 << self._number[v] for v in MEMBERS[mask & self._inside]])
 
-    def _words(self, sides: Sequence[Sequence[int]]) -> np.ndarray:
+    def words(self, sides: Sequence[Sequence[int]]) -> np.ndarray:
+        """Return the part of a walk's graph that lies in the window."""
         return np.array([[self._word(side[v]) for v in self.nodes] for side in sides], np.uint64)
 
     def edges(self, graph: np.ndarray) -> set[BitEdge]:
@@ -78,7 +85,7 @@ class Window:
         """
         hot = np.full(_HOT_MOVES * n_moved, _HOT)
         heat = np.r_[hot, np.linspace(_WARM, 0, _COOLING_MOVES * n_moved**2)]
-        n = len(heat)
+        n, self._n_hops = len(heat), self._n_hops + 1
         picks = rng.random(n)
         if n_moved < len(self.nodes):
             # Among many nodes a new edge seldom gains, unless its ends share a neighbour.
