@@ -17,10 +17,6 @@ _MAX_EDGES = 4  # as many as keep a note to a line or two
 _MIN_GROUPS = 30
 # Two fits that reach the same covariance differ by less than this in deviance a row.
 DEVIANCE_ROUNDING = 1e-8
-SHRUNK_STRUCTURE = (
-    "The graph was learned with shrinkage, which can add edges and turn marks. Do not read it as "
-    "the structure behind the data."
-)
 
 
 def is_incomplete(record: FitRecord) -> bool:
@@ -90,8 +86,11 @@ def search_notes(model: GraphModel) -> list[str]:
     """Say what follows if a search chose the graph."""
     if not record_of(model).searched:
         return []
-    if model.shrinkage_:
-        return [SHRUNK_STRUCTURE]
+    if model.shrinkage_ or record_of(model).reg_covar:
+        return [
+            f"The graph was learned with {'shrinkage' if model.shrinkage_ else 'reg_covar'}, which "
+            "can add edges and turn marks. Do not read it as the structure behind the data."
+        ]
     return [
         "A search chose this graph on the same data, which flatters its tests and intervals. "
         "Test it on other rows."

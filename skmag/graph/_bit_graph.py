@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from skmag._utils._types import Node
-from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._bit_sets import MEMBERS, component
+from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._text import Edge
 
 

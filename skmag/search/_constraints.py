@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from skmag.graph._bit_sets import component
 from skmag.graph._bit_graph import BitEdge, BitGraph, skeleton
+from skmag.graph._bit_sets import component
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ _MIRRORED = {"->": "<-", "o->": "<-o", "--o": "o--"}
 _KINDS = "->", "<-", "<->", "o->", "<-o", "o-o"
 
 
-def frequency_table(found: PAG, searched: list[PAG], undirected: bool, notes: Sequence[str]) -> Table:
+def frequency_table(
+    found: PAG, searched: list[PAG], undirected: bool, notes: Sequence[str]
+) -> Table:
     """Count the resamples' edges, for each pair that any of them or the search itself joined."""
     column = {node: i for i, node in enumerate(found.nodes)}
     own = {(a, b): kind for a, kind, b in found.edges}

@@ -13,10 +13,10 @@ from skmag._utils._labels import plain_label, show_labels
 from skmag._utils._types import Labels, Node
 from skmag.graph import PAG, MixedGraph, to_maximal
 from skmag.graph._ancestral import ancestral_fault
+from skmag.graph._bit_graph import BitEdge, BitGraph, skeleton
 from skmag.graph._bit_sets import MEMBERS, ancestry
 from skmag.graph._convert import as_graph, as_mixed_graph, open_edges
 from skmag.graph._text import SPELLINGS, Edge, format_path, parse_text, show_edges
-from skmag.graph._bit_graph import BitEdge, BitGraph, skeleton
 from skmag.search._constraints import Constraints
 from skmag.search._orientation import Violation, obedient_member
 

@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmag.graph._bit_sets import MEMBERS, ancestry, bits, component, inducing_pairs
 from skmag.graph._bit_graph import (
     BitEdge,
     BitGraph,
@@ -27,6 +26,7 @@ from skmag.graph._bit_graph import (
     make_ancestral,
     skeleton,
 )
+from skmag.graph._bit_sets import MEMBERS, ancestry, bits, component, inducing_pairs
 from skmag.search._schedule import Budget
 from skmag.search._scores import BlockScorer, Key, ScoredBlock
 

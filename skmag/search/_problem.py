@@ -21,9 +21,9 @@ from skmag._utils._parallel import one_thread
 from skmag._utils._progress import progress
 from skmag._utils._types import Array, Node
 from skmag.graph import MixedGraph, mag_to_pag
+from skmag.graph._bit_graph import BitGraph
 from skmag.graph._equivalence import equivalence_key
 from skmag.graph._text import format_statements
-from skmag.graph._bit_graph import BitGraph
 from skmag.search._knowledge import Knowledge
 from skmag.search._orientation import unsettled_edges
 from skmag.search._penalty import Penalty
@@ -206,7 +206,7 @@ class SearchProblem:
     def best_estimator(self) -> AncestralGraphCovariance:
         """Fit the best graph, and mark the fit so that its tables give the caveats of a search."""
         best = AncestralGraphCovariance(self.graph, random_state=self._seed, **self._shared)
-        best._fit_statistics(self._statistics, checked_options(best))
+        best._fit_rows(self._statistics, checked_options(best))
         circled = () if self.undirected else unsettled_edges(best.graph_, self.knowledge.allows)
         best._fitted = replace(best._fitted, open_edges=circled, searched=True)
         return best

@@ -16,8 +16,8 @@ from scipy.linalg import lapack
 from skmag._solvers import Block, Correlation, NoMaximum, Settings, fit_block
 from skmag._solvers._kernel import kernel
 from skmag._utils._types import Array, Indices
-from skmag.graph._bit_sets import MEMBERS
 from skmag.graph._bit_graph import BitEdge
+from skmag.graph._bit_sets import MEMBERS
 from skmag.search._constraints import Constraints
 from skmag.search._penalty import Penalty
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skmag._solvers._kernel import kernel
-from skmag.graph._bit_sets import MEMBERS, ancestry
 from skmag.graph._bit_graph import BitEdge, BitGraph, skeleton
+from skmag.graph._bit_sets import MEMBERS, ancestry
 from skmag.search._schedule import Budget, Schedule
 from skmag.search._scores import MIN_VARIANCE, BlockScorer
 

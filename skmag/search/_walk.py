@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from skmag.graph._bit_sets import MEMBERS
 from skmag.graph._bit_graph import BitGraph, skeleton
+from skmag.graph._bit_sets import MEMBERS
 from skmag.search._moves import ADD, Neighborhood, ScoredGraph
 from skmag.search._schedule import Budget, Schedule
 from skmag.search._scores import BlockScorer

@@ -10,9 +10,9 @@ from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag._data._statistics import statistics_of_matrix
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import is_ancestral, is_maximal, latent_projection, to_maximal
+from skmag.graph._bit_graph import BitEdge, BitGraph, make_ancestral
 from skmag.graph._bit_sets import ancestry
 from skmag.search import _moves, _scores
-from skmag.graph._bit_graph import BitEdge, BitGraph, make_ancestral
 from skmag.search._problem import SearchProblem
 from skmag.search._schedule import Budget
 

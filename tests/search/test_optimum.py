@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_diabetes, load_wine
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
@@ -65,21 +66,21 @@ def test_four_variables_reach_the_undirected_optimum(seed):
 
 
 @pytest.mark.parametrize(
-    ("text", "effort"),
+    "text",
     [
-        ("0 -> 1 <-> 2 <- 3", 1),
-        ("0 <-> 1 <-> 2 <-> 3 <-> 4 <-> 0", 1),
-        ("0 -- 1 -- 2 -- 3 -- 4 -- 0", 1),
+        "0 -> 1 <-> 2 <- 3",
+        "0 <-> 1 <-> 2 <-> 3 <-> 4 <-> 0",
+        "0 -- 1 -- 2 -- 3 -- 4 -- 0",
         # Only a discriminating path tells that 2 is a collider.
-        ("0 -> 1 <-> 2 <-> 3; 1 -> 3", 1),
-        # A dense graph with an inducing path, which the default effort often misses.
-        ("0 <-> 1 <-> 2 <-> 3 <-> 0; 1 -> 3; 2 -> 0; 4 -> 1", 4),
+        "0 -> 1 <-> 2 <-> 3; 1 -> 3",
+        # A dense graph with an inducing path.
+        "0 <-> 1 <-> 2 <-> 3 <-> 0; 1 -> 3; 2 -> 0; 4 -> 1",
     ],
 )
-def test_an_exact_covariance_gives_back_its_class(text, effort):
+def test_an_exact_covariance_gives_back_its_class(text):
     graph = MixedGraph.from_string(text)
     _, covariance = make_ancestral_data(graph, 1, return_covariance=True, random_state=0)
-    search = AncestralGraphSearch(undirected="--" in text, effort=effort)
+    search = AncestralGraphSearch(undirected="--" in text)
     search.fit_covariance(covariance, 10**6)
     assert is_markov_equivalent(search.graph_, graph)
     assert search.pag_ == mag_to_pag(graph)
@@ -93,6 +94,42 @@ def test_ten_variables_do_as_well_as_the_true_graph(seed):
     X = make_ancestral_data(graph, 5000, random_state=seed)
     search = AncestralGraphSearch(penalty=1).fit(X)
     assert search.bic() < AncestralGraphCovariance(graph).fit(X).bic() + 2e-3
+
+
+def test_every_seed_finds_one_class_of_a_real_table():
+    X = load_diabetes().data[:, 2:9]
+    assert len({AncestralGraphSearch(random_state=seed).fit(X).pag_ for seed in range(4)}) == 1
+
+
+WIDE = make_ancestral_data(make_ancestral_graph(24, random_state=3), 400, random_state=0)
+GAPPY = np.where(np.random.default_rng(0).random((178, 6)) < 0.1, np.nan, load_wine().data[:, :6])
+
+
+@pytest.mark.parametrize(
+    ("X", "options"),
+    [
+        (load_diabetes().data, {}),
+        (load_diabetes().data, {"undirected": True}),
+        (WIDE, {}),
+        (GAPPY, {"missing": "em"}),
+    ],
+)
+def test_a_higher_effort_continues_the_run_of_a_lower_one(X, options):
+    before = []
+    for effort in 0.01, 0.06, 0.15:
+        path = AncestralGraphSearch(effort=effort, **options).fit(X).path_
+        steps = [step for step in path if step["move"] != "equivalent"]
+        assert steps[: len(before)] == before
+        before = steps
+
+
+def test_windows_keep_the_constraints_and_gain_on_the_descent():
+    graph = make_ancestral_graph(60, bidirected_fraction=0.4, random_state=1)
+    X = make_ancestral_data(graph, 3000, random_state=0)
+    constraints = {"required_edges": list(graph.edges[::10]), "max_degree": 8}
+    short, long = (AncestralGraphSearch(effort=e, **constraints).fit(X) for e in (0.01, 0.2))
+    assert obeys(long.graph_, **constraints) and is_maximal(long.graph_)
+    assert long.path_["criterion"][-1] < short.path_["criterion"][-1] - 10
 
 
 def test_a_hidden_cause_is_found_among_forty_variables():

@@ -12,6 +12,11 @@ cdef enum:
     MAX_PARAMETERS = 128
     MAX_WEAK = 24
     MAX_SWEEPS = 40
+    MAX_REMEMBERED = 100_000
+
+cdef double TOLERANCE = 0.01
+cdef double MAX_PRUNING = 1.5
+cdef double MIN_SHARE_OF_LOSS = 0.8
 
 cdef enum:
     DROP, TURN, TURN_BACK, ADD_ARROW, ADD_BIDIRECTED
@@ -47,6 +52,7 @@ cdef inline index take(word* nodes) noexcept nogil:
 
 
 cdef word reach(const word* spouses, word start, word within) noexcept nogil:
+    """Return `start` and all that bidirected edges join to it through the nodes `within`."""
     cdef word reached = start, new
     while start:
         new = spouses[take(&start)] & within & ~reached
@@ -68,6 +74,7 @@ cdef inline void separate(Graph* g, index u, index v) noexcept nogil:
 
 
 cdef void inherit(Graph* g, index giver, index heir) noexcept nogil:
+    """Copy to `heir` the arrowheads at `giver`."""
     cdef word others = g.spouses[giver] & ~bit(heir)
     g.parents[heir] |= g.parents[giver]
     while others:
@@ -104,6 +111,7 @@ cdef bint sort_nodes(Graph* g, index p) noexcept nogil:
 
 
 cdef void make_ancestral(Graph* g, index p) noexcept nogil:
+    """Turn each spouse that is an ancestor into a parent, and lose no covariance of the model."""
     cdef index i, u, v
     cdef word above
     for i in range(p):
@@ -120,6 +128,7 @@ cdef void make_ancestral(Graph* g, index p) noexcept nogil:
 
 
 cdef void make_maximal(Graph* g, index p) noexcept nogil:
+    """Join the pairs that a bidirected path through their own ancestors connects."""
     cdef index a, b
     cdef word others, above
     for b in range(p):
@@ -160,6 +169,7 @@ cdef bint edit(Graph* g, index p, index kind, index* u, index* v, double pick) n
     elif kind == ADD_BIDIRECTED:
         join(g, a, b)
     elif kind != DROP:
+        # An arrow beside a longer directed path cannot turn.
         others = g.parents[b]
         while others:
             if g.ancestors[take(&others)] & bit(a):
@@ -204,6 +214,7 @@ cdef class Annealer:
         self.space = np.empty(icf_space(p, p, m, p) + 7 * p * p + m * m)
 
     cdef ScoredDistrict district(self, const Graph* g, word nodes, bint with_weak):
+        """Return the fit of a district, which is made only if it is not remembered."""
         cdef word key[2 * MAX_NODES + 1]
         cdef index size = 1, v
         cdef word left = nodes
@@ -249,8 +260,12 @@ cdef class Annealer:
                 m.n_coefficients = n
             for i in range(d):
                 j = variables[i]
-                left = (g.parents[j] if part == 0 else bit(j) if part == 1
-                        else g.spouses[j] & (bit(j) - 1))
+                if part == 0:
+                    left = g.parents[j]
+                elif part == 1:
+                    left = bit(j)
+                else:
+                    left = g.spouses[j] & (bit(j) - 1)
                 while left:
                     rows[n], columns[n] = i, position[take(&left)]
                     start[n] = 1 if part == 1 else 0.01 / w
@@ -285,6 +300,7 @@ cdef class Annealer:
         self, ScoredDistrict scored, const District* m, double* estimates, const index* variables,
         double* space,
     ) noexcept:
+        """List the weak edges. The rows of G must follow those of `m.root`."""
         cdef index n = m.n_parameters, k = m.size + m.width, e, f, u, v, weakest = 0
         cdef index first[MAX_PARAMETERS]
         cdef index second[MAX_PARAMETERS]
@@ -358,6 +374,7 @@ cdef class Annealer:
         return total
 
     cdef double marks(self, Graph* g) noexcept:
+        """Return what `Penalty.of_marks` charges in all, and renew `colliding`."""
         cdef word forced[MAX_NODES]
         cdef word heads, left
         cdef index i, u, v, partners
@@ -454,13 +471,8 @@ cdef class Annealer:
         return current.cost, least
 
 
-cdef double TOLERANCE = 0.01
-cdef double MAX_PRUNING = 1.5
-cdef double MIN_SHARE_OF_LOSS = 0.8
-cdef index MAX_REMEMBERED = 100_000
-
-
 cdef int note(dict met, const Graph* g, index p) except -1:
+    """Keep a graph, unless one that seems to be of its class is there."""
     key = (
         PyBytes_FromStringAndSize(<char*>g.adjacent, p * sizeof(word)),
         PyBytes_FromStringAndSize(<char*>g.colliding, p * sizeof(word)),
