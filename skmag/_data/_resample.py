@@ -99,6 +99,8 @@ def matching_columns(
     a, b = (x if isinstance(x, Moments) else x.mean_filled() for x in (a, b))
     covariance, other = (x.about(np.zeros(p)) if assume_centered else x.covariance for x in (a, b))
     scale = np.sqrt(covariance.diagonal())
+    # With reg_covar a column may be constant.
+    scale = np.where(scale > 1e-14 * np.abs(a.mean), scale, 1e-7 * np.abs(a.mean) + 1e-100)
     differences = in_units_of(covariance - submatrix(other, columns), scale)
     what, unlike = "covariances", np.abs(differences).max(axis=0) > _SAME_MOMENTS
     if not unlike.any() and a.has_mean and b.has_mean:

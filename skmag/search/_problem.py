@@ -1,5 +1,6 @@
 """One search on one sample: from the user's names to the search's numbers, and back."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -124,18 +125,23 @@ class SearchProblem:
                 walk.begin(schedule)
             walk.descend(schedule)
             em = self.hidden and StructuralEM(self.hidden, walk, self._plan, self._scorer)
+            if em:
+                em.update(walk, schedule)
+                # The first matrix has all the noise of the pairs that few rows observe.
+                with suppress(NoFit):
+                    walk = em.new_walk()
             steps = rounds(walk, schedule)
             for _ in progress(steps, total=None, description="Rounds", enabled=verbose):
                 if em:
-                    em.update(schedule)
+                    em.update(walk, schedule)
             self.path, self._rivals = (em or walk).path, (em or walk).rivals
             if self.given and len(self.path) > 1 and not em:
                 self._keep_a_better_start(walk, schedule.seed)
             last = self.path[-1]
-            if len(self.path) > 1 and (graph := self._simplest(last.graph)) != last.graph:
-                if walk.neighborhood.scored(graph) is not None:
-                    self.path.append(Step("equivalent", graph, last.cost))
-        self.timed_out = walk.budget.timed_out
+            graph = self._simplest(last.graph) if len(self.path) > 1 else last.graph
+            if graph != last.graph and walk.neighborhood.scored(graph) is not None:
+                self.path.append(Step("equivalent", graph, last.cost))
+        self.timed_out = walk.budget.timed_out or bool(em and em.first.budget.timed_out)
 
     def _plan(self, graph: BitGraph) -> Plan:
         return Plan(self.labelled(graph), self.data.labels, len(self.names), "error", True)

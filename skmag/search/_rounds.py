@@ -40,11 +40,15 @@ def rounds(walk: Walk, schedule: Schedule) -> Iterator[None]:
     """Improve a walk, and yield before the first round and after each."""
     scorer, p = walk.scorer, walk.neighborhood.n_nodes
     rng = np.random.default_rng([schedule.seed, 1])
+    sequence: Iterator[float]
     if scorer.constraints.undirected or scorer.sample.factor is None:
         # The kernel has neither undirected graphs nor the guards that a singular sample needs.
         sequence = _rewiring_rounds(walk, Random(schedule.seed))
     elif p <= _SMALL:
         sequence = _chain_rounds(walk, rng)
+        if scorer.constraints.names_edges or scorer.constraints.max_degree is not None:
+            # Constraints can bar every path of single moves to a better graph.
+            sequence = map(min, sequence, _rewiring_rounds(walk, Random(schedule.seed)))
     else:
         sequence = _window_rounds(walk, rng)
     walk.survey(schedule)

@@ -98,14 +98,14 @@ class HiddenRows:
             return state.expected.merit
         # EM lowers no such sum for a t, so the Gaussian's terms are applied to its scatter.
         maximum, (shrinkage, reg_covar) = state.maximum, self.penalty
-        precisions = maximum.gaussian().precision_diagonal() * maximum.scale**2
+        precisions = maximum.matrices(True).precision.diagonal() * maximum.scale**2
         ridge = reg_covar / self.likelihood.maximum_in_units(maximum).scale ** 2
         of_rows = state.expected.objective + ridge @ precisions
         return (1 - shrinkage) * of_rows + shrinkage * (maximum.log_det + precisions.sum())
 
 
 class StructuralEM:
-    """Follows a walk on the first matrix. Its `path` and `rivals` have the rows' own costs."""
+    """Goes on from a walk on the first matrix. Its `path` and `rivals` have the rows' own costs."""
 
     def __init__(
         self,
@@ -121,9 +121,14 @@ class StructuralEM:
         self._settled: Step | None = None
         self._offer("start", first.start.graph)
 
-    def update(self, schedule: Schedule) -> None:
-        """Take in what the first walk has found, and go on downhill from the best graph."""
-        self._offer_all(self.first)
+    def new_walk(self) -> Walk:
+        """Return a walk from the best graph, on the matrix that its fit expects."""
+        scorer = self._scorer_of(self.rows.correlation(self._state))
+        return Walk(scorer, self.path[-1].graph, self.first.budget.deadline)
+
+    def update(self, walk: Walk, schedule: Schedule) -> None:
+        """Take in what a walk has found, and go on downhill from the best graph."""
+        self._offer_all(walk)
         for _ in range(_MAX_ROUNDS):
             if self.path[-1] is self._settled or self.first.budget.is_late():
                 return
@@ -132,8 +137,7 @@ class StructuralEM:
                 self._settle(schedule)
 
     def _settle(self, schedule: Schedule) -> None:
-        scorer = self._scorer_of(self.rows.correlation(self._state))
-        walk = Walk(scorer, self.path[-1].graph, schedule.deadline)
+        walk = self.new_walk()
         for move, drop, add in list(_doubts(walk, self.rows.coverage)):
             current = walk.neighborhood.scored(self.path[-1].graph)
             edited = current and walk.neighborhood.edit(current, drop, add, pruning=0)

@@ -24,9 +24,9 @@ def fitted(X=FRAME, sample_weight=None, **options):
 
 def test_counts_follow_the_direction_of_each_row():
     texts = ["b o-> a; c", "a -> b; c o-> b", "a <-> b; b -> c", "b o-> a; c"]
-    results = [(PAG.from_string(text), False) for text in texts]
+    results = [PAG.from_string(text) for text in texts]
     table = frequency_table(
-        PAG(["a", "b", "c"], [("b", "o->", "a"), ("c", "->", "a")]), results, 0, shrunk=False
+        PAG(["a", "b", "c"], [("b", "o->", "a"), ("c", "->", "a")]), results, False, ()
     )
     assert [list(row.values()) for row in table] == [
         ["b", "o->", "a", 1, 0, 0.25, 0.25, 0.5, 0, 0],

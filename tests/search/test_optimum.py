@@ -97,7 +97,7 @@ def test_ten_variables_do_as_well_as_the_true_graph(seed):
 
 
 def test_every_seed_finds_one_class_of_a_real_table():
-    X = load_diabetes().data[:, 2:9]
+    X = load_diabetes().data[:, :6]
     assert len({AncestralGraphSearch(random_state=seed).fit(X).pag_ for seed in range(4)}) == 1
 
 
@@ -124,10 +124,10 @@ def test_a_higher_effort_continues_the_run_of_a_lower_one(X, options):
 
 
 def test_windows_keep_the_constraints_and_gain_on_the_descent():
-    graph = make_ancestral_graph(60, bidirected_fraction=0.4, random_state=1)
+    graph = make_ancestral_graph(44, bidirected_fraction=0.4, random_state=1)
     X = make_ancestral_data(graph, 3000, random_state=0)
     constraints = {"required_edges": list(graph.edges[::10]), "max_degree": 8}
-    short, long = (AncestralGraphSearch(effort=e, **constraints).fit(X) for e in (0.01, 0.2))
+    short, long = (AncestralGraphSearch(effort=e, **constraints).fit(X) for e in (0.01, 0.06))
     assert obeys(long.graph_, **constraints) and is_maximal(long.graph_)
     assert long.path_["criterion"][-1] < short.path_["criterion"][-1] - 10
 

@@ -1,4 +1,4 @@
-"""The search on rows with NaN, heavy tails or constant columns, against the estimator's own fits."""
+"""The search on rows with NaN, heavy tails or constant columns, against fits of its graphs."""
 
 import numpy as np
 import pytest
@@ -85,10 +85,13 @@ def test_the_rivals_under_a_t_are_judged_by_its_likelihood():
         search.fit_covariance(np.eye(6), 100)
 
 
-@pytest.mark.parametrize("options", [{"shrinkage": 0.2}, {"reg_covar": 0.3}])
-@pytest.mark.parametrize("X", [ROWS[:200], HOLED[:200]])
+# With NaN the two shrink toward other variances: the completed ones, and the observed ones.
+@pytest.mark.parametrize(
+    ("X", "options"),
+    [(ROWS, {"shrinkage": 0.2}), (ROWS, {"reg_covar": 0.3}), (HOLED, {"reg_covar": 0.3})],
+)
 def test_a_t_with_light_tails_has_the_penalized_criterion_of_the_gaussian(X, options):
-    student, gaussian = (searched(X, nu=nu, effort=0.01, **options) for nu in (1e6, None))
+    student, gaussian = (searched(X[:200], nu=nu, effort=0.01, **options) for nu in (1e6, None))
     assert student.pag_ == gaussian.pag_
     assert student.path_["criterion"][-1] == pytest.approx(gaussian.path_["criterion"][-1], abs=1)
 

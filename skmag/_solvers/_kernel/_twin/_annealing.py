@@ -49,8 +49,8 @@ class _Graph(NamedTuple):
 class Annealer:
     """Walks over the graphs of a correlation matrix `S` of `n` rows, and counts its `work`.
 
-    `penalty` is a search's `Penalty`. `required` and `forbidden` are graphs, and ``later[v]`` is the
-    set of the nodes that may not be ancestors of v.
+    `penalty` is a search's `Penalty`. `required` and `forbidden` are graphs, and ``later[v]`` is
+    the set of the nodes that may not be ancestors of v.
     """
 
     def __init__(
@@ -88,8 +88,8 @@ class Annealer:
         or more. The move drops the edges that earn under ``prunings[i]`` penalties, and is accepted
         if it costs less than ``rises[i]``.
 
-        `met` gains (cost, parents, spouses) for the graphs that cost less than `ceiling`. Those with
-        the same adjacencies, unshielded colliders and rounded cost share one entry.
+        `met` gains (cost, parents, spouses) for the graphs that cost less than `ceiling`. Those
+        with the same adjacencies, unshielded colliders and rounded cost share one entry.
         """
         if len(self.districts) > _MAX_REMEMBERED:
             self.districts.clear()
@@ -222,7 +222,8 @@ class Annealer:
             e, loss = free.pop(int(wald.argmin())), self.n * math.log1p(wald.min())
             if not loss < _MAX_PRUNING * self.penalty.edge:
                 break
-            weak.append((*edges[e], e < n_arrows, loss))
+            u, v = edges[e]
+            weak.append((u, v, e < n_arrows, loss))
             slopes = covariance[e] / covariance[e, e]
             estimates = estimates - slopes * estimates[e]
             covariance = covariance - np.outer(slopes, covariance[e])
