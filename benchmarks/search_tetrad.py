@@ -48,7 +48,7 @@ def compare(truth: PAG, X: np.ndarray, cache: Path | None, failures: Counter) ->
 def table(names: list[str], n_rows: int, seeds: range, cache: Path | None) -> None:
     print(f"\n{n_rows:,} rows, seeds {seeds[0]} to {seeds[-1]}\n")
     print(f"| Network | {' | '.join(METHODS)} | Ratio |\n|---|{'--:|' * (len(METHODS) + 1)}")
-    ratios, totals, failures = [], np.zeros(len(METHODS)), Counter()
+    ratios, times, failures = [], [], Counter()
     for name in names:
         problems = [draw(name, n_rows, seed) for seed in seeds]
         if problems[0] is None:
@@ -57,10 +57,11 @@ def table(names: list[str], n_rows: int, seeds: range, cache: Path | None) -> No
         runs = np.ma.masked_invalid([compare(*problem, cache, failures) for problem in problems])
         marks, seconds = runs.mean(axis=0).filled(np.nan).T
         ratios.append(marks[0] / marks[1:3].min())
-        totals += seconds
-        _row(name, [*(f"{m:.0f} ({s:.1f})" for m, s in zip(marks, seconds)), f"{ratios[-1]:.2f}"])
+        times.append(seconds)
+        _row(name, [*(f"{m:.0f} ({s:.2f})" for m, s in zip(marks, seconds)), f"{ratios[-1]:.2f}"])
     mean = np.exp(np.mean(np.log(ratios)))
-    _row("Total time, geometric mean", [*(f"({s:.1f})" for s in totals), f"{mean:.2f}"])
+    seconds = np.exp(np.log(times).mean(axis=0))
+    _row("Geometric mean", [*(f"({s:.2f})" for s in seconds), f"{mean:.2f}"])
     for (method, reason), count in failures.items():
         print(f"\n{method} failed in {count} of {len(seeds) * len(ratios)} runs: {reason}.")
 

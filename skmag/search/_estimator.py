@@ -332,7 +332,11 @@ class AncestralGraphSearch(FittedGraph):
         >>> covariance = [[1, 0.5, 0.12], [0.5, 1, 0.45], [0.12, 0.45, 1]]
         >>> search = AncestralGraphSearch().fit_covariance(covariance, 100)
         >>> search.alternatives()[["pag", "delta"]]
-        XXX
+        pag                        delta
+        0 o-> 1; 2 o-> 1           0.000
+        0 o-o 1; 1 o-o 2           0.410
+        0 o-o 1; 2 o-o 0; 2 o-o 1  3.155
+        The data hardly favour the first class over one whose delta is under 2.
         """
         record_of(self)
         return alternatives_table(self.graph_, self._rivals)

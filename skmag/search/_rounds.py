@@ -151,5 +151,7 @@ def _rewiring_rounds(walk: Walk, rng: Random) -> Iterator[float]:
             if (shaken := neighborhood.follow(walk.best, move, math.inf)) is not None:
                 walk.offer(move.kind, shaken)
                 walk.descend_from(shaken, changed_nodes(walk.best, shaken))
-        idle = 0 if walk.best.cost < before - walk.scorer.penalty.edge / 2 else idle + 1
-        yield idle / _IDLE_ROUNDS
+        # On a small table any gain counts, and it is worth a longer wait.
+        gain, wait = (0, 2) if p <= _SMALL else (walk.scorer.penalty.edge / 2, 1)
+        idle = 0 if walk.best.cost < before - gain else idle + 1
+        yield idle / (wait * _IDLE_ROUNDS)
