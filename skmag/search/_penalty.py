@@ -6,9 +6,9 @@ p, those odds are p / d - 1. On a few columns they are no worse than even, and l
 Three smaller terms grow with the same odds. They depend only on the adjacencies and the unshielded
 colliders, so Markov equivalent graphs pay the same.
 
-- A *forced tail* is the tail of u -> v where the class has an arrowhead at u from a node that is
-  not adjacent to v. One doubtful collider can force a long chain of them, each a causal claim. A
-  class with many also holds few graphs, so a prior that treats graphs alike gives it little weight.
+- Each causal *claim* pays. One kind is the tail of u -> v, where the class has an arrowhead at u
+  from a node that is not adjacent to v. One doubtful collider can force a long chain of them. The
+  other is a bidirected edge that is part of an unshielded collider at both its ends.
 - An *unshielded collider* earns a rebate, since a variable with several causes tends to have more.
 - An edge in a *triangle* earns one too, since a hidden cause joins all its neighbours.
 """
@@ -24,14 +24,14 @@ from skmag.graph._bit_sets import MEMBERS
 # These four were tuned for the fewest wrong marks on the benchmarks' seeds below 1,000. The last
 # three are shares of what an edge pays for its odds.
 _DEGREE = 3
-_TAIL, _COLLIDER, _TRIANGLE = 0.18, 0.11, 0.22
+_CLAIM, _COLLIDER, _TRIANGLE = 0.2, 0.11, 0.22
 
 
 class Penalty(NamedTuple):
-    """The penalty of each edge and forced tail, and the rebates."""
+    """The penalty of each edge and causal claim, and the rebates."""
 
     edge: float
-    tail: float = 0.0
+    claim: float = 0.0
     collider: float = 0.0
     triangle: float = 0.0
 
@@ -49,7 +49,7 @@ class Penalty(NamedTuple):
         edge = math.log(n_samples) + of_odds
         if undirected:
             return cls(edge)
-        return cls(edge, _TAIL * of_odds, _COLLIDER * of_odds, _TRIANGLE * of_odds)
+        return cls(edge, _CLAIM * of_odds, _COLLIDER * of_odds, _TRIANGLE * of_odds)
 
     def of_marks(
         self,
@@ -78,9 +78,12 @@ class Penalty(NamedTuple):
                 if partners := (heads & ~adjacent[u]).bit_count() - 1:
                     forced |= 1 << u
                     cost -= self.collider / 2 * min(partners, max_partners)
-                if is_arrow and marks[u][0] & ~adjacent[v]:
-                    forced |= 1 << u
-                    cost += self.tail
+                if is_arrow:
+                    if marks[u][0] & ~adjacent[v]:
+                        forced |= 1 << u
+                        cost += self.claim
+                elif partners and (parents[u] | spouses[u]) & ~adjacent[v] != 1 << v:
+                    cost += self.claim / 2
             if forced != marks[v][0]:
                 changed |= 1 << v
             marks[v] = forced, cost

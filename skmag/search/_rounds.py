@@ -32,8 +32,10 @@ _CHAIN_WARMTH, _CHAIN_PATIENCE, _CONFIRMATIONS = 0.15, 3, 10
 _CHAINS_A_RETURN = 3
 # On a larger table a window has this many nodes, and this many hops move the first few.
 _WINDOW, _WINDOW_HOPS, _MOVED = 40, 6, 8
-# There a round takes this work for each node, and this many rounds with little gain end the search.
-_ROUND_A_NODE, _IDLE_ROUNDS = 2500, 2
+# There a round takes this work for each node, and at most this many may pass with no large gain.
+_ROUND_A_NODE, _IDLE_ROUNDS = 2000, 3
+# In penalties of an edge.
+_LARGE_GAIN = 1.0
 
 
 def rounds(walk: Walk, schedule: Schedule) -> Iterator[None]:
@@ -109,7 +111,7 @@ def _fresh_start(walk: Walk, rng: np.random.Generator) -> BitGraph:
 
 def _window_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
     """Hop around one node after another, most often where the graph misfits."""
-    p, idle = walk.neighborhood.n_nodes, 0
+    p, idle, n_gains = walk.neighborhood.n_nodes, 0, 0
     while True:
         before, misfit, work = walk.best.cost, np.array(walk.misfit()), 0.0
         while work < _ROUND_A_NODE * p and not walk.budget.is_late():
@@ -124,8 +126,11 @@ def _window_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
             old, new = window.edges(window.graph), window.edges(graph)
             found = walk.neighborhood.edit(walk.best, old - new, new - old, pruning=0)
             walk.offer("anneal", found)
-        idle = 0 if walk.best.cost < before - walk.scorer.penalty.edge / 2 else idle + 1
-        yield idle / _IDLE_ROUNDS
+        # Small gains mend no marks. Large ones show hidden causes, and earn more patience.
+        idle += 1
+        if walk.best.cost < before - _LARGE_GAIN * walk.scorer.penalty.edge:
+            idle, n_gains = 0, n_gains + 1
+        yield idle / min(n_gains + 1, _IDLE_ROUNDS)
 
 
 def _nearest(adjacent: Sequence[int], center: int, rng: np.random.Generator) -> list[int]:
@@ -152,6 +157,6 @@ def _rewiring_rounds(walk: Walk, rng: Random) -> Iterator[float]:
                 walk.offer(move.kind, shaken)
                 walk.descend_from(shaken, changed_nodes(walk.best, shaken))
         # On a small table any gain counts, and it is worth a longer wait.
-        gain, wait = (0, 2) if p <= _SMALL else (walk.scorer.penalty.edge / 2, 1)
+        gain, wait = (0, _IDLE_ROUNDS) if p <= _SMALL else (walk.scorer.penalty.edge / 2, 2)
         idle = 0 if walk.best.cost < before - gain else idle + 1
-        yield idle / (wait * _IDLE_ROUNDS)
+        yield idle / wait

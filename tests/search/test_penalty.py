@@ -26,12 +26,12 @@ def cost_of_marks(graph, penalty=Penalty.of("auto", 100, 40, False)):  # noqa: B
         ("a -> b -> c", [0, 0, 0]),
         ("a <-> b -> c", [0, 0, 0]),
         ("a -> c <- b; c -> d -> e", [2, 1, 0]),
-        ("a -> b <-> c <- d", [0, 2, 0]),
+        ("a -> b <-> c <- d", [1, 2, 0]),
         ("a -> d <- b; c -> d; a -> b", [0, 2, 3]),
         ("a <-> b <-> c <-> a", [0, 0, 3]),
     ],
 )
-def test_the_forced_tails_colliders_and_edges_in_triangles_are_counted(text, counts):
+def test_the_claims_colliders_and_edges_in_triangles_are_counted(text, counts):
     graph = MixedGraph.from_string(text)
     assert [cost_of_marks(graph, Penalty(0, *unit)) for unit in np.diag([1, -1, -1])] == counts
 

@@ -198,14 +198,14 @@ cdef class Annealer:
     cdef const word[:, ::1] required, forbidden
     cdef const word[::1] later
     cdef index p, max_degree, max_district_size, max_partners
-    cdef double n, edge, tail, collider, triangle
+    cdef double n, edge, claim, collider, triangle
     cdef dict districts
     cdef double[::1] space
     cdef readonly double work
 
     def __init__(self, S, n, penalty, required, forbidden, later, max_degree, max_district_size):
         self.S, self.n, self.p = S, n, len(S)
-        self.edge, self.tail, self.collider, self.triangle = penalty
+        self.edge, self.claim, self.collider, self.triangle = penalty
         self.max_partners = penalty.max_partners
         self.required, self.forbidden, self.later = required, forbidden, later
         self.max_degree, self.max_district_size = max_degree, max_district_size
@@ -391,9 +391,12 @@ cdef class Annealer:
                 if partners:
                     g.colliding[v] |= bit(u)
                     cost -= self.collider / 2 * min(partners, self.max_partners)
-                if g.parents[v] & bit(u) and forced[u] & ~g.adjacent[v]:
-                    forced[v] |= bit(u)
-                    cost += self.tail
+                if g.parents[v] & bit(u):
+                    if forced[u] & ~g.adjacent[v]:
+                        forced[v] |= bit(u)
+                        cost += self.claim
+                elif partners and (g.parents[u] | g.spouses[u]) & ~g.adjacent[v] != bit(v):
+                    cost += self.claim / 2
             forced[v] |= g.colliding[v]
         return cost
 
