@@ -184,6 +184,12 @@ class Neighborhood:
         self._rises[key] = cost - current.cost
         return moved if cost < limit else None
 
+    def is_neutral(self, current: ScoredGraph, move: Move) -> bool:
+        """Tell whether a move is known to leave the cost as it is, as within a class."""
+        a, b, _ = move.edges[0]
+        rise = self._rises.get((move, current.blocks[a].key, current.blocks[b].key), math.inf)
+        return abs(rise) < self.scorer.resolution
+
     def loss(self, block: ScoredBlock, edge: BitEdge) -> float:
         """Estimate the deviance that dropping an edge of a block would add."""
         losses = self.scorer.losses(block)

@@ -28,7 +28,7 @@ from skmag.graph._text import format_statements
 from skmag.search._knowledge import Knowledge
 from skmag.search._orientation import unsettled_edges
 from skmag.search._penalty import Penalty
-from skmag.search._rounds import rounds
+from skmag.search._rounds import SMALL, rounds
 from skmag.search._schedule import Schedule
 from skmag.search._scores import BlockScorer, UndirectedBlockScorer
 from skmag.search._structural_em import HiddenRows, StructuralEM, heavy_tails
@@ -190,8 +190,10 @@ class SearchProblem:
                 break
             if (key := equivalence_key(self.labelled(graph))) not in seen:
                 seen.add(key)
-                simplest = self._simplest(graph) if any(graph.spouses) else graph
-                rivals.append((self.labelled(simplest), float(delta)))
+                # On a larger table, tidying every rival would take a quarter of the search's time.
+                if any(graph.spouses) and len(self.nodes) <= SMALL:
+                    graph = self._simplest(graph)
+                rivals.append((self.labelled(graph), float(delta)))
         return tuple(rivals)
 
     def labelled(self, graph: BitGraph) -> MixedGraph:

@@ -18,22 +18,24 @@ from skmag.graph._bit_graph import BitGraph
 from skmag.graph._bit_sets import MEMBERS
 from skmag.search._schedule import Schedule
 from skmag.search._start import regression_edges
-from skmag.search._walk import N_RIVALS_KEPT, Walk, changed_nodes
+from skmag.search._walk import Walk, changed_nodes
 from skmag.search._window import SLACK, Window
 
 # Up to this many nodes the optimum is within reach, and the search spends up to seconds on it.
-_SMALL = 15
+SMALL = 15
 # The work of one round on a small table of ten nodes or more.
 _SMALL_ROUND = 200_000
 # A chain takes a hop that rises by this many penalties on average. It ends after this many hops a
 # node with no gain, and this many chains must end on the best graph.
 _CHAIN_WARMTH, _CHAIN_PATIENCE, _CONFIRMATIONS = 0.15, 3, 10
+# The chains keep this many of the best graphs that they meet, of which several may be of one class.
+_N_MET = 40
 # One chain in this many begins at the best graph so far, and the others at a new DAG.
 _CHAINS_A_RETURN = 3
 # On a larger table a window has this many nodes, and this many hops move the first few.
 _WINDOW, _WINDOW_HOPS, _MOVED = 40, 6, 8
 # There a round takes this work for each node, and at most this many may pass with no large gain.
-_ROUND_A_NODE, _IDLE_ROUNDS = 2000, 3
+_ROUND_A_NODE, _IDLE_ROUNDS = 3000, 4
 # In penalties of an edge.
 _LARGE_GAIN = 1.0
 
@@ -46,7 +48,7 @@ def rounds(walk: Walk, schedule: Schedule) -> Iterator[None]:
     if scorer.constraints.undirected or scorer.sample.factor is None:
         # The kernel has neither undirected graphs nor the guards that a singular sample needs.
         sequence = _rewiring_rounds(walk, Random(schedule.seed))
-    elif p <= _SMALL:
+    elif p <= SMALL:
         sequence = _chain_rounds(walk, rng)
         if scorer.constraints.names_edges or scorer.constraints.max_degree is not None:
             # Constraints can bar every path of single moves to a better graph.
@@ -88,8 +90,8 @@ def _chain_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
             idle += 1
             if lowest < least - SLACK:
                 least, idle = lowest, 0
-            met = dict(sorted(met.items(), key=lambda item: item[1][0])[:N_RIVALS_KEPT])
-            if len(met) == N_RIVALS_KEPT:
+            met = dict(sorted(met.items(), key=lambda item: item[1][0])[:_N_MET])
+            if len(met) == _N_MET:
                 ceiling = max(entry[0] for entry in met.values())
         for key, (_, parents, spouses) in met.items():
             if key not in offered:
@@ -130,7 +132,7 @@ def _window_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
         idle += 1
         if walk.best.cost < before - _LARGE_GAIN * walk.scorer.penalty.edge:
             idle, n_gains = 0, n_gains + 1
-        yield idle / min(n_gains + 1, _IDLE_ROUNDS)
+        yield idle / min(2 * n_gains + 1, _IDLE_ROUNDS)
 
 
 def _nearest(adjacent: Sequence[int], center: int, rng: np.random.Generator) -> list[int]:
@@ -157,6 +159,6 @@ def _rewiring_rounds(walk: Walk, rng: Random) -> Iterator[float]:
                 walk.offer(move.kind, shaken)
                 walk.descend_from(shaken, changed_nodes(walk.best, shaken))
         # On a small table any gain counts, and it is worth a longer wait.
-        gain, wait = (0, _IDLE_ROUNDS) if p <= _SMALL else (walk.scorer.penalty.edge / 2, 2)
+        gain, wait = (0, _IDLE_ROUNDS) if p <= SMALL else (walk.scorer.penalty.edge / 2, 2)
         idle = 0 if walk.best.cost < before - gain else idle + 1
         yield idle / wait

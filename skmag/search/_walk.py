@@ -14,8 +14,8 @@ from skmag.search._start import regression_edges
 
 # A rival is kept if it costs at most this much more than the best. That is odds of 1 to 150.
 MAX_DELTA = 10.0
-# Several of these may be of one class.
-N_RIVALS_KEPT = 40
+# A few more than are shown, since two may turn out to be of one class.
+_N_RIVALS = 12
 
 
 class Step(NamedTuple):
@@ -43,7 +43,7 @@ class Walk:
     @property
     def ceiling(self) -> float:
         """The cost that a graph must beat to be kept as a rival."""
-        if len(self.rivals) < N_RIVALS_KEPT:
+        if len(self.rivals) < _N_RIVALS:
             return self.best.cost + MAX_DELTA
         return min(max(self.rivals.values()), self.best.cost + MAX_DELTA)
 
@@ -60,7 +60,7 @@ class Walk:
             for graph, cost in [(self.best.graph, self.best.cost), *self.rivals.items()]
         ):
             self.rivals[found.graph] = found.cost
-            if len(self.rivals) > N_RIVALS_KEPT:
+            if len(self.rivals) > _N_RIVALS:
                 del self.rivals[max(self.rivals, key=self.rivals.__getitem__)]
         return gains
 
@@ -99,7 +99,7 @@ class Walk:
         for v in range(neighborhood.n_nodes):
             start = self.best
             for move in neighborhood.moves(start, v):
-                if self.budget.share_spent() < 1:
+                if self.budget.share_spent() < 1 and not neighborhood.is_neutral(start, move):
                     self.offer(move.kind, neighborhood.follow(start, move, self.ceiling))
         self._surveyed = self.best
 
