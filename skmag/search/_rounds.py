@@ -36,7 +36,7 @@ _CHAINS_A_RETURN = 3
 _WINDOW, _WINDOW_HOPS, _MOVED = 40, 6, 8
 # There a round takes this work for each node, and at most this many may pass with no large gain.
 _ROUND_A_NODE, _IDLE_ROUNDS = 3000, 4
-# In penalties of an edge.
+# In penalties of an edge, for a round, or for each 20 nodes of the first descent.
 _LARGE_GAIN = 1.0
 
 
@@ -113,7 +113,8 @@ def _fresh_start(walk: Walk, rng: np.random.Generator) -> BitGraph:
 
 def _window_rounds(walk: Walk, rng: np.random.Generator) -> Iterator[float]:
     """Hop around one node after another, most often where the graph misfits."""
-    p, idle, n_gains = walk.neighborhood.n_nodes, 0, 0
+    p, idle = walk.neighborhood.n_nodes, 0
+    n_gains = int(walk.gain_of_descent > _LARGE_GAIN * walk.scorer.penalty.edge * max(p / 20, 1))
     while True:
         before, misfit, work = walk.best.cost, np.array(walk.misfit()), 0.0
         while work < _ROUND_A_NODE * p and not walk.budget.is_late():

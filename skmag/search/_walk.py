@@ -38,6 +38,7 @@ class Walk:
         self.start = self.best = best
         self.path = [Step("start", best.graph, best.cost)]
         self.rivals: dict[BitGraph, float] = {}
+        self.gain_of_descent = 0.0
         self._surveyed: ScoredGraph | None = None
 
     @property
@@ -88,7 +89,9 @@ class Walk:
         """Make every move that gains, at the nodes that misfit most first."""
         p, misfit = self.neighborhood.n_nodes, self.misfit()
         self.budget.allow(schedule.stage_work(p))
-        self.descend_from(self.best, sorted(range(p), key=lambda v: -misfit[v]))
+        start = self.best
+        self.descend_from(start, sorted(range(p), key=lambda v: -misfit[v]))
+        self.gain_of_descent = start.cost - self.best.cost
 
     def survey(self, schedule: Schedule) -> None:
         """Try each move from the best graph, for its rivals and for any gain that is left."""
