@@ -26,6 +26,8 @@ from skmag.search._problem import SearchProblem, checked_schedule
 from skmag.search._resamples import fingerprint, search_resamples
 from skmag.search._schedule import Schedule
 
+# A search of complete rows peaks at 9 matrices of shape (p, p), and EM holds a few more.
+_PEAK_MATRICES = 12
 _FROM_BEST_ESTIMATOR = (
     "nu_",
     "_fitted",
@@ -235,7 +237,7 @@ class AncestralGraphSearch(FittedGraph):
         """
         schedule = checked_schedule(self)
         rows = take_rows(X, sample_weight, groups, self.feature_names, allow_dask=True)
-        check_dense_fit(rows.values.shape[1])
+        check_dense_fit(rows.values.shape[1], _PEAK_MATRICES)
         if groups is not None:
             warn(
                 "groups has no effect on the graph that is found. The criterion takes the rows for "
@@ -277,6 +279,7 @@ class AncestralGraphSearch(FittedGraph):
         statistics = statistics_of_matrix(
             covariance, n_samples, location, self.feature_names, self.assume_centered
         )
+        check_dense_fit(len(statistics.moments.origin), _PEAK_MATRICES)
         return self._search(statistics, schedule)
 
     def _search(self, statistics: Statistics, schedule: Schedule) -> Self:

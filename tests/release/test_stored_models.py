@@ -86,7 +86,8 @@ def test_a_stored_model_answers_as_a_new_one(name):
     assert_allclose(old.covariance_, new.covariance_, atol=1e-6)
     assert_allclose(old.score_samples(X), new.score_samples(X), rtol=1e-4, atol=1e-4)
     assert old.bic() == pytest.approx(new.bic())
-    assert str(old.summary()) == str(new.summary())
+    # A released search kept no rivals to report.
+    assert str(old.summary()) == str(new.summary()).partition("\nA rival class")[0]
     assert_allclose(parameter_table(old)["std_error"], parameter_table(new)["std_error"], rtol=1e-4)
 
 
