@@ -139,8 +139,10 @@ class SearchProblem:
                 self._keep_a_better_start(walk, schedule.seed)
             last = self.path[-1]
             graph = self._simplest(last.graph) if len(self.path) > 1 else last.graph
-            if graph != last.graph and walk.neighborhood.scored(graph) is not None:
-                self.path.append(Step("equivalent", graph, last.cost))
+            if graph != last.graph and (scored := walk.neighborhood.scored(graph)) is not None:
+                # With fewer bidirected edges, a quick fit may come nearer to the maximum.
+                cost = last.cost if em else min(last.cost, scored.cost)
+                self.path.append(Step("equivalent", graph, cost))
         self.timed_out = walk.budget.timed_out or bool(em and em.first.budget.timed_out)
 
     def _plan(self, graph: BitGraph) -> Plan:

@@ -24,7 +24,7 @@ from skmag.search._window import SLACK, Window
 # Up to this many nodes the optimum is within reach, and the search spends up to seconds on it.
 SMALL = 15
 # The work of one round on a small table of ten nodes or more.
-_SMALL_ROUND = 200_000
+_SMALL_ROUND = 185_000
 # A chain takes a hop that rises by this many penalties on average. It ends after this many hops a
 # node with no gain, and this many chains must end on the best graph.
 _CHAIN_WARMTH, _CHAIN_PATIENCE, _CONFIRMATIONS = 0.15, 3, 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sklearn.datasets import load_diabetes, load_wine
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
 
 from skmag import AncestralGraphCovariance, AncestralGraphSearch, MixedGraph
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
@@ -99,6 +99,14 @@ def test_ten_variables_do_as_well_as_the_true_graph(seed):
 def test_every_seed_finds_one_class_of_a_real_table():
     X = load_diabetes().data[:, :6]
     assert len({AncestralGraphSearch(random_state=seed).fit(X).pag_ for seed in range(4)}) == 1
+
+
+def test_classes_that_only_a_discriminating_path_tells_apart_are_both_met():
+    X = load_breast_cancer().data[:, :10][:, np.random.default_rng(10_000).permutation(10)[:5]]
+    search = AncestralGraphSearch().fit(X)
+    # The least BIC of all 24,259 classes, by benchmarks/search_optimum.py.
+    assert search.bic() == pytest.approx(3454.0355, abs=1e-3)
+    assert search.alternatives()["delta"][1] == pytest.approx(0.006, abs=1e-3)
 
 
 WIDE = make_ancestral_data(make_ancestral_graph(24, random_state=3), 400, random_state=0)

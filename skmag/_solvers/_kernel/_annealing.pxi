@@ -475,11 +475,25 @@ cdef class Annealer:
 
 
 cdef int note(dict met, const Graph* g, index p) except -1:
-    """Keep a graph, unless one that seems to be of its class is there."""
+    """Keep a graph, unless one of its class and of about its cost is there."""
+    cdef word discriminated[MAX_NODES]
+    cdef word left, path, beyond
+    cdef index u, v
+    for v in range(p):
+        left, path, beyond = g.parents[v], 0, 0
+        while left:
+            u = take(&left)
+            if (g.parents[u] | g.spouses[u]) & ~g.adjacent[v]:
+                path |= bit(u)
+        path = reach(g.spouses, path, g.parents[v])
+        while path:
+            beyond |= g.spouses[take(&path)]
+        discriminated[v] = beyond & g.spouses[v]
     key = (
         PyBytes_FromStringAndSize(<char*>g.adjacent, p * sizeof(word)),
         PyBytes_FromStringAndSize(<char*>g.colliding, p * sizeof(word)),
-        floor(20 * g.cost),
+        PyBytes_FromStringAndSize(<char*>discriminated, p * sizeof(word)),
+        floor(4 * g.cost),
     )
     if key not in met:
         met[key] = g.cost, [g.parents[v] for v in range(p)], [g.spouses[v] for v in range(p)]

@@ -89,7 +89,7 @@ class Annealer:
         if it costs less than ``rises[i]``.
 
         `met` gains (cost, parents, spouses) for the graphs that cost less than `ceiling`. Those
-        with the same adjacencies, unshielded colliders and rounded cost share one entry.
+        of one class and of about the same cost share one entry.
         """
         if len(self.districts) > _MAX_REMEMBERED:
             self.districts.clear()
@@ -260,7 +260,17 @@ def _edit(
 
 
 def _class_of(graph: _Graph) -> tuple:
+    """Return the adjacencies, the colliders that are unshielded or discriminated, and the cost.
+
+    Graphs that share the first three are equivalent. The cost is
+    there since the fit of one may miss the maximum that another finds.
+    """
     adjacent = skeleton(graph.parents, graph.spouses)
     heads = [a | b for a, b in zip(graph.parents, graph.spouses)]
     colliding = [tuple(u for u in MEMBERS[at] if at & ~adjacent[u] != 1 << u) for at in heads]
-    return tuple(adjacent), tuple(colliding), math.floor(20 * graph.cost)
+    discriminated = []
+    for v, parents in enumerate(graph.parents):
+        first = sum(1 << u for u in MEMBERS[parents] if heads[u] & ~adjacent[v])
+        path = component(graph.spouses, first, parents)
+        discriminated.append(tuple(u for u in MEMBERS[graph.spouses[v]] if graph.spouses[u] & path))
+    return tuple(adjacent), tuple(colliding), tuple(discriminated), math.floor(4 * graph.cost)
