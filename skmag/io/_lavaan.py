@@ -32,7 +32,10 @@ _OTHER_MODELS = {
     "<~": f"defines a composite. {_REMEDY}: add it to the data as a column.",
     "|": f"defines thresholds. {_REMEDY}, which it takes to be continuous: remove it.",
     "~*~": f"defines a scaling factor. {_REMEDY}: remove it.",
-    "==": f"is an equality constraint. {_REMEDY}: remove it.",
+    "==": (
+        f"is an equality constraint. {_REMEDY}: remove it, and test it after the fit with "
+        "skmag.inference.wald_test."
+    ),
     "<": f"is an inequality constraint. {_REMEDY}: remove it.",
     ">": f"is an inequality constraint. {_REMEDY}: remove it.",
     ":": (
@@ -153,7 +156,7 @@ def parse_lavaan(text: str, sem_covariances: bool | None) -> Drawing:
         warn(
             f"A graph does not keep what := defines: {show_labels(model.defined)}. After the fit, "
             "skmag.inference.path_effects(model, source, target) gives the direct, indirect and "
-            "total effects, with standard errors."
+            "total effects, with standard errors, and derived_parameters gives any other function."
         )
     return model.drawing
 

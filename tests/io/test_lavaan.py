@@ -6,7 +6,7 @@ from sklearn.linear_model import LinearRegression
 
 from skmag import AncestralGraphCovariance
 from skmag.graph import PAG, MixedGraph, is_markov_equivalent
-from skmag.inference import path_effects
+from skmag.inference import derived_parameters, path_effects, wald_test
 from skmag.io import format_graph, parse_graph
 
 G = MixedGraph.from_string
@@ -43,6 +43,18 @@ def test_definitions_point_to_path_effects():
     model.fit_covariance([[1, 0.5, 0.2], [0.5, 1, 0.4], [0.2, 0.4, 1]], 100)
     effects = path_effects(model, "x", "y")
     assert dict(zip(effects["path"], effects["estimate"]))["indirect"] == pytest.approx(0.5 * 0.4)
+    derived = derived_parameters(model, {"ab": lambda e: e["x -> m"] * e["m -> y"]})
+    assert derived["estimate"][0] == pytest.approx(0.5 * 0.4)
+
+
+def test_an_equality_constraint_points_to_the_wald_test():
+    with pytest.raises(ValueError, match=r"remove it, and test it.*wald_test"):
+        parse_graph("m ~ a*x; y ~ b*m; a == b")
+    model = AncestralGraphCovariance(parse_graph("m ~ a*x; y ~ b*m"), feature_names=list("xmy"))
+    model.fit_covariance([[1, 0.5, 0.2], [0.5, 1, 0.4], [0.2, 0.4, 1]], 100)
+    # The two slopes are independent, each with the variance (1 - r^2) / n.
+    result = wald_test(model, lambda e: e["x -> m"] - e["m -> y"])
+    assert result.statistic == pytest.approx(0.1**2 / (0.0075 + 0.0084))
 
 
 def test_the_remedy_for_an_interaction_gives_least_squares():
