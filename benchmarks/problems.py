@@ -82,13 +82,13 @@ def mixed(p: int, seed: int = 0) -> Problem:
 def median_seconds(
     work: Callable[[], object], budget: float = 0.5, prepare: Callable[[], object] = lambda: None
 ) -> float:
-    """Repeat up to 200 times within the budget, as the peers are. `prepare` is not timed."""
+    """Return CPU time, over up to 200 runs within the budget. `prepare` is not timed."""
     times: list[float] = []
     while sum(times) < budget and len(times) < 200:
         prepare()
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return statistics.median(times)
 
 

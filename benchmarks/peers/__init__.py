@@ -42,7 +42,7 @@ def blas() -> str | None:
 
 
 def run(peer: str, graph: MixedGraph, correlation: np.ndarray, n: int) -> tuple[float, np.ndarray]:
-    """Return the median seconds of a warm fit on one thread inside R, and the fitted covariance."""
+    """Return the CPU seconds of a warm fit on one thread inside R, and the fitted covariance."""
     p = len(correlation)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -13,23 +13,31 @@ names <- paste0("x", seq_len(p))
 S <- matrix(readBin(path("correlation.bin"), "double", p * p), p, dimnames = list(names, names))
 edges <- read.table(path("edges.txt"), col.names = c("a", "kind", "b"))
 
-seconds <- function(fit) {
-  start <- Sys.time()
-  result <- suppressWarnings(fit())
-  list(time = as.numeric(Sys.time() - start, units = "secs"), result = result)
+# CPU time, so that other work on the machine does not count. Its clock ticks in milliseconds, so a
+# short fit is repeated until it has taken `least` seconds.
+seconds <- function(fit, least = 0.1) {
+  cpu <- function() sum(proc.time()[1:2])
+  start <- cpu()
+  count <- 0
+  repeat {
+    result <- suppressWarnings(fit())
+    count <- count + 1
+    if (cpu() - start >= least) break
+  }
+  list(time = (cpu() - start) / count, result = result)
 }
 
 # R compiles a function during its first calls, so a small problem warms it.
 few <- seq_len(min(p, 10))
 near <- edges[edges$a %in% few & edges$b %in% few, ]
 if (nrow(near) > 1) for (fit in prepare(S[few, few], size[2], near)) {
-  for (i in 1:3) try(seconds(fit), silent = TRUE)
+  for (i in 1:3) try(seconds(fit, 0), silent = TRUE)
 }
 
 best <- Inf
 for (fit in prepare(S, size[2], edges)) {
   times <- c()
-  while (sum(times) < 0.5 && length(times) < 200) {
+  while (sum(times) < 0.5 && length(times) < 3) {
     run <- seconds(fit)
     times <- c(times, run$time)
   }

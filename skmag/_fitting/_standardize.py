@@ -20,9 +20,9 @@ from skmag._fitting._options import FitOptions
 from skmag._solvers import Block, BlockGroup, Correlation, NoMaximum
 from skmag._solvers._kernel import kernel
 from skmag._solvers._types import DOUBTFUL_EIGENVALUE, Columns
-from skmag._utils._dense import MIN_EIGENVALUE, correlations
+from skmag._utils._dense import MIN_EIGENVALUE, correlations, is_every_column
 from skmag._utils._labels import show_columns
-from skmag._utils._types import Array, Labels, Mask
+from skmag._utils._types import Array, Indices, Labels, Mask
 
 SHRINKAGE_REMEDY = 'set shrinkage (such as "oas")'
 
@@ -84,11 +84,14 @@ class StandardizedData:
 
     def columns(self) -> Columns:
         """Describe the columns for the solvers."""
-        regular = self.shrinkage > DOUBTFUL_EIGENVALUE
-        regular = regular or (not self.is_sparse and self.sample.is_regular)
+        regular, factored = self.shrinkage > DOUBTFUL_EIGENVALUE, None
+        if not (regular or self.is_sparse) and self.sample.is_regular:
+            regular, factored = True, self.sample
         floor = None if self.is_penalized else self.floor
         penalty = self.shrinkage, self.is_penalized
-        return Columns(self.n_samples, self.variances, *penalty, floor, regular, self.is_sparse)
+        return Columns(
+            self.n_samples, self.variances, *penalty, floor, regular, self.is_sparse, factored
+        )
 
     def keep_only_correlations(self) -> None:
         """Free the dense covariance, which the fit of a graph's blocks does not read."""
@@ -99,7 +102,13 @@ class StandardizedData:
         """Yield the unpenalized moments of each group, as `fit_group` takes them."""
         if self.is_sparse:
             return self._centered.by_group(groups, self.scale)
-        return (kernel().gather(self.unshrunk, variables) for _, variables in groups)
+        return (self._part(variables) for _, variables in groups)
+
+    def _part(self, variables: Indices) -> Array:
+        # A penalty overwrites the moments. With none, a block of all the columns needs no copy.
+        if not self.is_penalized and is_every_column(variables, len(self.scale)):
+            return self.unshrunk[None]
+        return kernel().gather(self.unshrunk, variables)
 
     def held_out(self, moments: Any) -> "StandardizedData":
         """Return the complete moments of other rows, about this location and in these units."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmag._solvers._kernel import kernel
-from skmag._utils._dense import factor_log_det, regular_factor, submatrix
+from skmag._utils._dense import factor_log_det, is_every_column, regular_factor, submatrix
 from skmag._utils._types import Array, Indices
 
 # Far above the eigenvalue at which a matrix counts as singular, so that none slips through.
@@ -76,6 +76,8 @@ class Correlation:
         self.correlation, self.n_samples = np.ascontiguousarray(correlation), n_samples
         self.floor, self._known_regular = floor, regular
         self.factor, self.log_det = None, np.nan
+        # The same matrix in another order, which is factored, and the place there of each variable.
+        self.reordered: tuple[Correlation, Indices] | None = None
         if regular:
             return
         small = len(correlation) <= _MAX_KERNEL_FACTOR
@@ -99,7 +101,12 @@ class Correlation:
 
     def root(self, nodes: tuple[int, ...], variables: Indices) -> tuple[Array, float]:
         """Return an R whose R R' is the correlation of `variables`, and its log determinant."""
+        if self.reordered is not None and len(variables) == len(self.correlation):
+            whole, places = self.reordered
+            return whole.root(nodes, places[variables])
         if self.factor is not None and len(variables) == len(self.factor):
+            if is_every_column(variables, len(self.factor)):
+                return self.factor, self.log_det
             return self.factor.take(variables, axis=0), self.log_det
         if self.is_regular:
             factor, log_det = kernel().cholesky_within(self.correlation, variables)
@@ -123,15 +130,19 @@ class Columns(NamedTuple):
     floor: Array | None  # as in Correlation
     regular: bool  # whether the whole sample is known not to be singular
     sparse: bool  # whether a large block is to be fitted with no dense matrix
+    factored: Correlation | None = None  # the whole sample, if its Cholesky factor is at hand
 
     def take(self, variables: Indices) -> Columns:
         floor = None if self.floor is None else self.floor[variables]
-        return self._replace(variances=self.variances[variables], floor=floor)
+        return self._replace(variances=self.variances[variables], floor=floor, factored=None)
 
     def correlation(self, matrix: Array, variables: Indices) -> Correlation:
         """Describe the correlation matrix of some of the columns."""
         floor = None if self.floor is None else self.floor[variables]
-        return Correlation(matrix, self.n_samples, floor, self.regular)
+        sample = Correlation(matrix, self.n_samples, floor, self.regular)
+        if self.factored is not None and len(variables) == len(self.variances):
+            sample.reordered = self.factored, variables
+        return sample
 
     def doubtful(self, matrices: Array, variables: Indices) -> Indices:
         """List the correlation matrices of a stack that are near enough to singular to be checked.

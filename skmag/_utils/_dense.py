@@ -20,11 +20,20 @@ OBJECTIVE_ROUNDING = 4e-15
 # A chunk of rows fills a megabyte of cache, unless that would be too few rows to keep BLAS busy.
 _CHUNK_ENTRIES = 2**17
 _MIN_CHUNK_ROWS = 1200
+# A smaller matrix is copied faster than one can tell that it need not be.
+_MIN_UNCOPIED = 64
 
 
 def submatrix(matrix: Array, nodes: Indices) -> Array:
     """Return a copy of the rows and columns `nodes`."""
     return matrix[nodes[:, None], nodes]
+
+
+def is_every_column(variables: Indices, p: int) -> bool:
+    """Tell whether these are 0 to p - 1 in order, for a matrix large enough to be worth no copy."""
+    if p < _MIN_UNCOPIED or not variables.shape[-1] == variables.size == p:
+        return False
+    return bool((variables == np.arange(p)).all())
 
 
 def symmetric(size: int, rows: Indices, columns: Indices, values: Array) -> Array:
