@@ -18,6 +18,7 @@ from skmag._record import Backlog, FitRecord, Sandwich
 from skmag._solvers import Settings
 from skmag._solvers._assemble import Entries, Equations
 from skmag._solvers._sparse_gaussian import SparseGaussian
+from skmag._utils._labels import label_order
 from skmag.graph._convert import storable
 
 # Versions 0.1.0 and 0.2.0 stored the records themselves, and no number. They count as format 2.
@@ -47,8 +48,9 @@ def to_state(attributes: dict[str, Any]) -> dict[str, Any]:
         for name, value in storable(attributes).items()
     }
     if "local_maxima_" in state:
-        # As pairs, since skops cannot store a dict whose keys are sets.
-        state["local_maxima_"] = list(state["local_maxima_"].items())
+        # As pairs, since skops cannot store sets.
+        maxima = state["local_maxima_"].items()
+        state["local_maxima_"] = [(sorted(nodes, key=label_order), x) for nodes, x in maxima]
     return state | {"_format": FORMAT}
 
 
@@ -65,7 +67,9 @@ def from_state(state: dict[str, Any]) -> dict[str, Any]:
         if name != "_format"
     }
     if "local_maxima_" in attributes:
-        attributes["local_maxima_"] = dict(attributes["local_maxima_"])
+        maxima = attributes["local_maxima_"]
+        pairs = maxima.items() if isinstance(maxima, dict) else maxima
+        attributes["local_maxima_"] = {frozenset(nodes): x for nodes, x in pairs}
     return attributes
 
 

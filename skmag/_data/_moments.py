@@ -114,8 +114,8 @@ def _reciprocal(scale: Array) -> Array:
 
 def moments_of(X: np.ndarray, weights: Array | None = None) -> Moments:
     """Reduce real rows of any dtype, a chunk at a time. NaN and overflow show in the result."""
-    if weights is None and X.dtype == np.float64 and 0 < X.size <= _MAX_SMALL:
-        return Moments(len(X), *kernel().small_moments(X))
+    if weights is None and 0 < X.size <= _MAX_SMALL:
+        return Moments(len(X), *kernel().small_moments(X.astype(np.float64, copy=False)))
     p = X.shape[1]
     total = len(X) if weights is None else float(weights.sum())
     offset, covariance = np.zeros(p), np.zeros((p, p))

@@ -18,7 +18,7 @@ from skmag._data._sparse_moments import Wanted, restricted
 from skmag._data._statistics import Statistics, reduced
 from skmag._fitting._bows import tie_warnings
 from skmag._fitting._cross_validation import cv_shrinkage
-from skmag._fitting._em import Penalty
+from skmag._fitting._em import Likelihood, Penalty
 from skmag._fitting._estimate import GraphEstimate, count_parameters
 from skmag._fitting._heavy_tails import (
     IncompleteStudentLikelihood,
@@ -43,6 +43,8 @@ from skmag.graph._convert import graph_to_fit
 _PLAIN_MATRICES, _MOST_MATRICES, _MATRICES_A_BLOCK = 4, 10, 3
 # A block of a sparse fit holds its moments in several scalings too.
 _MATRICES_A_SPARSE_BLOCK = 8
+# On Gaussian rows that are fewer than the columns, nu takes some tens of steps to reach infinity.
+_PILOT_TOL, _PILOT_STEPS = 1e-3, 100
 # Below this many columns no fit comes near the 100 MB from which memory is checked.
 _MIN_COLUMNS_CHECKED = 800
 
@@ -190,28 +192,43 @@ def _fit_student(
         )
         gaussian.warnings.append(UserWarning(message))
         return gaussian
-    rows = StudentLikelihood(statistics, options, gaussian.maximum)
+    penalty, start = Penalty(gaussian.shrinkage, options.reg_covar), gaussian.maximum
+    if any(penalty):
+        # A penalized fit may have so many parameters that all its own rows seem equally near.
+        completed = statistics._replace(moments=gaussian.moments)
+        independent = standardize(completed, options._replace(shrinkage=1.0))
+        start = maximize(independent, blocks, options.settings._replace(n_init=1))
+        del independent
+    rows = StudentLikelihood(statistics, options, start)
     if rows.tails is not None and rows.tails.nu == math.inf:
         return gaussian
-    is_complete = not isinstance(statistics.moments, PatternMoments)
-    likelihood = rows if is_complete else IncompleteStudentLikelihood(statistics, options)
-    penalty = Penalty(gaussian.shrinkage, options.reg_covar)
-    if isinstance(options.shrinkage, str):
-        # Rows that lie far out call for strong shrinkage only until they are weighed down.
-        rough = options._replace(with_deviance=False, settings=options.settings._replace(tol=1e-2))
-        pilot = fit_by_em(likelihood, blocks, penalty, rough).maximum
-        weighted = rows.weighted(rows.weigh(pilot.distribution()).weights, options.shrinkage)
+    if any(penalty) and (options.nu == "auto" or isinstance(options.shrinkage, str)):
+        # No likelihood is maximized here, so nu and the amount could drift for ever. A rough first
+        # fit settles both.
+        settings = options.settings._replace(tol=_PILOT_TOL, max_iter=_PILOT_STEPS)
+        short = options._replace(with_deviance=False, settings=settings)
+        start = fit_by_em(_likelihood(rows, statistics, options), blocks, penalty, short).maximum
+        nu, _, weights = rows.weigh(start.distribution())
+        if options.nu == "auto" and not rows.gain() > MIN_GAIN_OF_TAILS:
+            return gaussian
+        weighted = rows.weighted(weights, options.shrinkage)
         penalty = Penalty(_shrinkage(weighted, blocks, options), options.reg_covar)
-    estimate = fit_by_em(likelihood, blocks, penalty, options)
+        del weighted
+        options = options._replace(nu=nu)
+        rows = StudentLikelihood(statistics, options, start)
+    del start  # The fit needs the room.
+    estimate = fit_by_em(_likelihood(rows, statistics, options), blocks, penalty, options)
     estimate.warnings += ridge_warnings(estimate, gaussian, statistics.labels)
-    if options.nu != "auto":
-        return estimate
     gain = estimate.log_likelihood - gaussian.log_likelihood
-    if any(penalty):
-        # Neither fit is at its likelihood's maximum, so only the shapes of the tails are compared.
-        rows.weigh(estimate.maximum.distribution())
-        gain = rows.gain()
-    return estimate if gain > MIN_GAIN_OF_TAILS and estimate.nu < math.inf else gaussian
+    if options.nu == "auto" and not (gain > MIN_GAIN_OF_TAILS and estimate.nu < math.inf):
+        return gaussian
+    return estimate
+
+
+def _likelihood(rows: StudentLikelihood, statistics: Statistics, options: FitOptions) -> Likelihood:
+    if isinstance(statistics.moments, PatternMoments):
+        return IncompleteStudentLikelihood(statistics, options)
+    return rows
 
 
 def _shrinkage(statistics: Statistics, blocks: Blocks | None, options: FitOptions) -> float:

@@ -238,8 +238,7 @@ def _data_and_folds(X: Any, weights: Any, n_samples: Any, groups: Any, cv: Any) 
     if groups is not None and is_count(cv, 2):
         cv = GroupKFold(cv)
     # A frame stays one, for the names and precisions of its columns.
-    is_frame = hasattr(X, "iloc") or type(X).__module__.startswith("polars")
-    table = X if is_frame else rows.values
+    table = rows.values if rows.frame is None else X
     found = splits(cv, rows.values, by_row(groups, X, "groups"))
     return [Data(table, rows.weights, None, rows.groups, split) for split in (None, *found)]
 

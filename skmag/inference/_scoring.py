@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from skmag._analysis._indices import scaled_test
@@ -62,7 +61,7 @@ class Data(NamedTuple):
         if self.split is None:
             return given
         rows = self.split[side]
-        X, weights, groups = (None if x is None else _safe_indexing(x, rows) for x in given)
+        X, weights, groups = (None if x is None else _take(x, rows) for x in given)
         return X, weights, groups
 
     def statistics(self, model: AncestralGraphCovariance) -> Statistics:
@@ -72,6 +71,13 @@ class Data(NamedTuple):
             return statistics_of(X, weights, model.feature_names, model.shrinkage, model.missing)
         names = model.feature_names
         return statistics_of_matrix(X, self.n_samples, None, names, model.assume_centered)
+
+
+def _take(table: Any, rows: Indices) -> Any:
+    """Return some rows of an array, or of a frame of pandas, Arrow or polars."""
+    if hasattr(table, "iloc"):
+        return table.iloc[rows]
+    return table.take(rows) if hasattr(table, "column_names") else table[rows]
 
 
 def score_by_blocks(

@@ -221,4 +221,6 @@ assert_allclose(model.score(array), model.score(X))
 """
     root = Path(__file__).parents[2]
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
+    if "No module named 'dask_expr'" in run.stderr:
+        pytest.skip("This Dask cannot import its own arrays under query planning.")
     assert run.returncode == 0, run.stderr

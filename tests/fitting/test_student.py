@@ -219,3 +219,11 @@ def test_a_fit_that_is_cut_short_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter=2"):
         model = AncestralGraphCovariance(GRAPH, nu=4, max_iter=2).fit(t_rows(100))
     assert np.isnan(model.p_value_)
+
+
+def test_auto_finds_the_tails_of_a_shrunk_fit_to_fewer_rows_than_columns():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((40, 120)) + rng.standard_normal((40, 1))
+    model = AncestralGraphCovariance(nu="auto", shrinkage=0.1)
+    assert model.fit(X).nu_ == np.inf
+    assert 6 < model.fit(X / np.sqrt(rng.chisquare(10, (40, 1)))).nu_ < 30
