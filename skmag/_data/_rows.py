@@ -6,7 +6,7 @@ import numpy as np
 
 from skmag._data._alignment import by_row
 from skmag._data._dask import as_rows_or_dask
-from skmag._data._inputs import as_weights, column_labels, is_dask, rows_and_precision
+from skmag._data._inputs import CheckedTable, as_weights, column_labels, is_dask, rows_and_precision
 from skmag._data._suspicions import warn_of_covariance_as_rows
 from skmag._utils._types import Array, Indices, Labels
 
@@ -44,7 +44,7 @@ def take_rows(
         return Rows(X, sample_weight, None, labels, frame, None, is_batch)
     values, frame, eps = rows_and_precision(X)
     labels = column_labels(feature_names, frame, values.shape[1])
-    if not is_batch:
+    if not (is_batch or isinstance(X, CheckedTable)):
         warn_of_covariance_as_rows(values)
     weights = as_weights(sample_weight, len(values), is_batch, X)
     codes = as_groups(groups, len(values), X)

@@ -146,7 +146,9 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
         self.indicator_ = None
         if self.add_indicator:
             indicator = MissingIndicator(error_on_new=False).set_output(transform="default")
-            self.indicator_ = indicator.fit(rows.values)
+            self.indicator_ = indicator.fit(
+                [np.where(np.isnan(rows.values).any(axis=0), np.nan, 0)]
+            )
         return self
 
     def transform(self, X: ArrayLike) -> Array:

@@ -123,7 +123,7 @@ class AncestralGraphRegressor(MultiOutputMixin, RegressorMixin, JointPredictor):
 
         self._store_columns(features)
         self._modelled, self._centers = np.flatnonzero(kept), margins.centers[p:]
-        self._is_flat = is_flat
+        self._target_labels, self._is_flat = frame_labels(y), is_flat
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
@@ -209,6 +209,12 @@ class AncestralGraphRegressor(MultiOutputMixin, RegressorMixin, JointPredictor):
         if targets.values.shape[1] != n_targets:
             raise ValueError(
                 f"y has {targets.values.shape[1]} target(s), but the fit had {n_targets}."
+            )
+        fitted, given = self._target_labels, frame_labels(y)
+        if fitted and given and fitted != given and set(fitted) == set(given):
+            raise ValueError(
+                f"The targets are {show_labels(given)}, but the fit had {show_labels(fitted)}. "
+                "Pass the columns of y in the same order."
             )
         _refuse_unseen(targets, weights)
         if weights is None:
@@ -312,8 +318,8 @@ def _joint_names(estimator: Any, features: CheckedTable, targets: CheckedTable) 
                 "could mean either. Drop it from X, or give y another name."
             )
         # Without a graph the names of the targets serve only to tell the columns apart.
-        suffix = "_" * (max(len(str(label)) for label in of_features) + 1)
-        of_targets = tuple(f"{label}{suffix}" for label in of_targets)
+        while not set(of_targets).isdisjoint(of_features):
+            of_targets = tuple(f"{label}_" for label in of_targets)
     return of_features + of_targets
 
 

@@ -129,6 +129,12 @@ def test_the_estimator_sees_the_precision_of_each_column():
             AncestralGraphImputer(AncestralGraphCovariance(graph)).fit(X)
 
 
+def test_a_table_of_truth_values_is_taken_as_numbers():
+    imputer = AncestralGraphImputer(AncestralGraphCovariance(), add_indicator=True)
+    imputer.fit(np.array([[1, 1], [1, 0], [0, 0], [0, 0]], dtype=bool))
+    assert_allclose(imputer.transform([[1, np.nan]]), [[1, 0.5]])
+
+
 def test_nulls_of_polars_are_filled(holed):
     frame = pl.DataFrame(holed, schema=list("abcd")).fill_nan(None)
     imputer = AncestralGraphImputer(AncestralGraphCovariance("a -> b <-> c <- d"))

@@ -189,3 +189,12 @@ def test_bad_targets_leave_the_fit_as_it_was(data, y, message):
 def test_a_bad_level_is_refused(data, level):
     with pytest.raises(ValueError, match="confidence_level must be"):
         regressor().fit(*data).predict_interval(data[0], level)
+
+
+def test_the_score_refuses_other_targets():
+    X, Y = load_linnerud(return_X_y=True, as_frame=True)
+    model = regressor().fit(X, Y)
+    with pytest.raises(ValueError, match="same order"):
+        model.score(X, Y[Y.columns[::-1]])
+    with pytest.raises(ValueError, match="1 target"):
+        model.score(X, Y["Pulse"])
