@@ -75,6 +75,9 @@ class IncompleteRows(ScaledRows):
     def share_to_hold_out(self) -> float:
         return min(_ENOUGH_HELD_OUT / (np.minimum(self.counts, 1) @ self.observed).min(), 1)
 
+    def known_values(self) -> Array:
+        return np.where(self.observed, self.values, np.nan)
+
     def with_counts(self, counts: Array) -> Self:
         return replace(super().with_counts(counts), observed=self.observed[counts > 0])
 
@@ -102,7 +105,8 @@ class IncompleteRows(ScaledRows):
         deviations = self._filled(
             self.values - center, matrix, *inverse_and_log_det(matrix), spread
         )[0]
-        return replace(self, values=center + deviations, spread=spread.total(matrix), steps=steps)
+        values = np.where(self.observed, self.values, center + deviations)
+        return replace(self, values=values, spread=spread.total(matrix), steps=steps)
 
     def shrunk(self, amounts: Array) -> Callable[[int], Shrunk]:
         return self.steps.__getitem__
@@ -156,7 +160,7 @@ class _PulledLikelihood(PatternLikelihood):
     """The likelihood of the observed cells, with a penalty that pulls toward a matrix."""
 
     def __init__(self, rows: IncompleteRows) -> None:
-        p, values = len(rows.ridge), np.where(rows.observed, rows.values, np.nan)
+        p, values = len(rows.ridge), rows.known_values()
         moments = pattern_moments_of(values, rows.counts * rows.trust)
         super().__init__(moments, None, rows.assume_centered, rows.ridge, variances=np.ones(p))
         # A column that is constant in these rows keeps the spread that it has in all of them.

@@ -41,6 +41,10 @@ class ScaledRows:
         """The share of the folds that are worth their cost."""
         return 1.0
 
+    def known_values(self) -> Array:
+        """Return the values, with NaN for any that is only a guess."""
+        return self.values
+
     def completed(self, amounts: Array) -> Self:
         """Return rows that can be shrunk by these amounts, and resampled. Complete ones can."""
         return self

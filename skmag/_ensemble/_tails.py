@@ -97,7 +97,8 @@ def room_for_rare_values(rows: ScaledRows) -> Array:
     Two such columns may agree in their few other rows by chance. No fold can show that to be false,
     and a Gaussian that believes it gives next to no density to the first row where they differ.
     """
-    usual = np.nanmedian(rows.values, axis=0)
-    others = rows.counts @ (np.abs(rows.values - usual) > 0)
-    is_rare = (others > 0) & (others < rows.counts @ (rows.values == usual))
+    values = rows.known_values()
+    usual = np.nanmedian(values, axis=0)
+    others = rows.counts @ (np.abs(values - usual) > 0)
+    is_rare = (others > 0) & (others < rows.counts @ (values == usual))
     return is_rare * _ROOM_IF_RARE / np.maximum(others, 1) ** 2

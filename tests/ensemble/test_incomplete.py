@@ -77,6 +77,14 @@ def test_a_column_with_fewer_values_than_there_are_columns_is_recovered(nu):
     assert 0.025 < model.precision_[0, 0] ** -0.5 < 0.15
 
 
+def test_two_flags_that_agree_by_chance_leave_room_for_a_row_where_they_differ():
+    X = np.random.default_rng(0).standard_normal((60, 5))
+    X[:, :2] = 0
+    holed = with_holes(X)
+    holed[:2, :2] = 1
+    assert fit(holed).mahalanobis([[1, 0, 0, 0, 0]])[0] < 200
+
+
 def test_the_tails_of_a_t_are_found():
     X = stats.multivariate_t(shape=SHAPE, df=5, seed=0).rvs(1500)
     model = fit(with_holes(X), nu="auto")
