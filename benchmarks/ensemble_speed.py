@@ -21,13 +21,14 @@ from benchmarks.ensemble import read_table
 FIT = """
 import json, resource, sys, time, timeit, numpy as np, skmag
 X, n, options = np.load(sys.argv[1]), int(sys.argv[2]), json.loads(sys.argv[3])
-start = time.perf_counter()
+start, cpu = time.perf_counter(), time.process_time()
 model = skmag.AncestralGraphEnsemble(verbose=False, **options).fit(X[:n])
-seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 score = model.score(X[n:]) / X.shape[1] if len(X) > n else float("nan")
 correlation, repeats = np.corrcoef(X[:n].T), 3 if X.shape[1] <= 1000 else 1
-eigh = min(timeit.repeat(lambda: np.linalg.eigh(correlation), number=1, repeat=repeats))
-print(seconds, seconds / eigh, peak / 1e6, score)
+eigh = min(timeit.repeat(lambda: np.linalg.eigh(correlation), "", time.process_time, repeats, 1))
+print(seconds, cpu, cpu / eigh, peak / 1e6, score)
 """
 HERE = Path(__file__).parents[1]
 
@@ -60,8 +61,8 @@ def main() -> None:
         fits |= {"n_jobs=2": (HERE, {"n_jobs": 2}), 'nu="auto"': (HERE, {"nu": "auto"})}
     if options.against:
         fits["the other version"] = options.against, {}
-    print("| Table | Rows | Columns | Fit | Seconds | Over one eigh | Peak, GB | Score a cell |")
-    print("|---|--:|--:|---|--:|--:|--:|--:|")
+    print("| Table | Rows | Columns | Fit | Seconds | CPU | CPU over eigh | GB | Score a cell |")
+    print("|---|--:|--:|---|--:|--:|--:|--:|--:|")
     for case in options.cases:
         name, n, p = case.rsplit(":", 2)
         with tempfile.TemporaryDirectory() as folder:
@@ -71,8 +72,8 @@ def main() -> None:
                 [run(checkout, path, int(n), settings) for checkout, settings in fits.values()]
                 for _ in range(options.repeats)
             ]
-        for fit, (seconds, ratio, peak, score) in zip(fits, np.median(rounds, axis=0)):
-            figures = f"{seconds:.2f} | {ratio:.0f} | {peak:.2f} | {score:.4f}"
+        for fit, (seconds, cpu, ratio, peak, score) in zip(fits, np.median(rounds, axis=0)):
+            figures = f"{seconds:.2f} | {cpu:.2f} | {ratio:.0f} | {peak:.2f} | {score:.4f}"
             print(f"| {Path(name).stem} | {n} | {p} | {fit} | {figures} |", flush=True)
 
 
