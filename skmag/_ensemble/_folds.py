@@ -43,6 +43,7 @@ class Folds:
         used = np.flatnonzero(weights > 0)
         first, copies = _distinct(X[used], None if groups is None else groups[used])
         values = (X[used[first]] - location) / scale
+        # Relative to the largest weight, the counts can be squared without overflow.
         counts: Any = np.bincount(copies, weights[used] / weights.max())
         shared = np.zeros(len(counts), dtype=bool)
         if groups is None:
@@ -65,6 +66,7 @@ class Folds:
             self._deal(cv or N_FOLDS, None if groups is None else groups[used[first[order]]])
         else:
             self._splits = splits(cv, X, groups)
+            # The splits number the table's rows. These give each one's count and its distinct row.
             self._weights = weights / weights.max() * worth
             self._position = np.zeros(len(X), dtype=np.intp)
             self._position[used] = np.argsort(order)[copies]
@@ -117,6 +119,10 @@ class Folds:
                 np.bincount(self._position[side], self._weights[side], len(counts))
                 for side in self._splits[fold]
             )
+            # A splitter knows nothing of copies. Those of a held-out row are not trained on.
+            without_copies = training * (self._shared | (held_out == 0))
+            if without_copies.any():
+                training = without_copies
         return self.rows.with_counts(training), self.rows.with_counts(held_out)
 
 

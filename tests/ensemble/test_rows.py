@@ -111,6 +111,11 @@ def test_any_splitter_gives_a_sound_fit(cv):
     assert ensemble(cv=cv).fit(FEW).score(new) > ensemble().fit(FEW).score(new) - 0.3
 
 
+def test_copies_do_not_vouch_for_each_other_under_a_splitter():
+    model = ensemble(cv=KFold(5, shuffle=True, random_state=0)).fit(NOISE[:60].repeat(2, axis=0))
+    assert model.score(NOISE[60:]) > -58.5
+
+
 def test_splits_refer_to_the_rows_as_they_were_given():
     expected = ensemble(cv=3).fit(FEW).covariance_
     order = np.random.default_rng(0).permutation(32)
