@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmag._ensemble import _weights
-from skmag._ensemble._folds import Folds, column_order
+from skmag._ensemble._folds import WIDE, Folds, column_order
 from skmag._ensemble._members import COMPLETE, FACTORS, GivenGraphs, LearnedGraphs, select_parents
 from skmag._ensemble._rows import ScaledRows
 from skmag._ensemble._shrinkage import N_STEPS, Shrunk, shrinkage_grid
@@ -105,6 +105,9 @@ class Averager:
         graphs: Graphs | None = self.given
         if graphs is None:
             n_pairs = max(_RESAMPLES_IN_FOLDS // (2 * len(self.folds)), 1)
+            if len(self.columns) >= WIDE:
+                # A DAG's score is then the sum of so many regressions that it hardly varies.
+                n_pairs = 1
             shared = training, self.columns, (self.options.settings.seed, fold + 1)
             graphs = LearnedGraphs([select_parents(k, *shared) for k in range(2 * n_pairs)])
         return graphs, training.shrunk(self.amounts), held_out

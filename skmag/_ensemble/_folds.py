@@ -14,6 +14,9 @@ from skmag._utils._checks import is_count, warn
 from skmag._utils._types import Array, Indices, Mask
 
 N_FOLDS = 10
+# With this many columns a held-out row says much. Every other fold is then enough, unless there
+# are fewer rows than the second number.
+WIDE, _MIN_ROWS_TO_HALVE = 200, 30
 # A row of discrete columns that occurs this often is a common value, and is in every fold. Columns
 # are discrete enough if chance alone would give the row this often among the distinct ones.
 _MIN_COUNT_TO_SHARE = 5
@@ -81,6 +84,9 @@ class Folds:
         self._shared |= n_units == 1
         self._n_folds = min(max(n_units, 2), n_folds)
         self._fold_of = deal(len(self._shared), self._n_folds, groups)
+        self._stride = 1
+        if groups is None and len(self.rows.ridge) >= WIDE and n_units >= _MIN_ROWS_TO_HALVE:
+            self._stride = 2
 
     def _check_splits(self, groups: Indices | None) -> None:
         assert self._splits is not None
@@ -103,7 +109,7 @@ class Folds:
 
     def __len__(self) -> int:
         if self._splits is None:
-            return math.ceil(self._n_folds * self.rows.share_to_hold_out)
+            return math.ceil(self._n_folds * min(self.rows.share_to_hold_out, 1 / self._stride))
         return len(self._splits)
 
     def __getitem__(self, fold: int) -> tuple[ScaledRows, ScaledRows]:
@@ -112,7 +118,8 @@ class Folds:
         training: Any
         held_out: Any
         if self._splits is None:
-            held_out = counts * np.where(self._shared, 1 / self._n_folds, self._fold_of == fold)
+            dealt = self._fold_of == (fold + 1) * self._stride - 1
+            held_out = counts * np.where(self._shared, 1 / self._n_folds, dealt)
             training = counts - held_out
         else:
             training, held_out = (

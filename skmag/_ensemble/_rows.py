@@ -94,7 +94,7 @@ class ScaledRows:
         location, scale, root = self.standardized_root()
         correlation = root.T @ root
         np.fill_diagonal(correlation, 1)
-        is_wide = len(root) < len(scale) / 2
+        is_wide = len(root) < len(scale)
         shrinker = Shrinker(correlation, self.n, root if is_wide else None)
         return partial(shrinker.step, location, scale, amounts)
 

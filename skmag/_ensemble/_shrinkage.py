@@ -73,13 +73,15 @@ class Shrinker:
     """
 
     def __init__(self, correlation: Array, n: float, root: Array | None = None) -> None:
-        self.correlation, self.n, self.root = correlation, n, root
+        self.correlation, self.n = correlation, n
+        # Only then do products through `root` cost less than those with the matrix.
+        self._is_thin = root is not None and 2 * len(root) < len(correlation)
         if root is None:
             values, vectors = np.linalg.eigh(correlation)
             components = vectors * np.sqrt(np.maximum(values, 0))
         else:
             values, vectors = np.linalg.eigh(root @ root.T)
-            components = root.T @ vectors
+            self.root, components = root, root.T @ vectors
             # What `root` leaves of the diagonal: reg_covar, or all of a constant column's.
             self.rest = np.maximum(1 - (root**2).sum(axis=0), 0)
         self.values = values[::-1]
@@ -103,7 +105,7 @@ class Shrinker:
 
     def _times(self, B: Array) -> Array:
         """Multiply the correlation matrix by B."""
-        if self.root is None:
+        if not self._is_thin:
             return self.correlation @ B
         return self.root.T @ (self.root @ B) + self.rest[:, None] * B
 
@@ -123,7 +125,7 @@ class Shrinker:
     def step(self, location: Array, scale: Array, amounts: Array, step: int) -> Shrunk:
         """Return the matrices of one step of the grid `amounts`."""
         amount, low_rank = amounts[step], None
-        if self.root is not None:
+        if self._is_thin:
             parts = [np.sqrt(1 - amount) * self.root.T, np.sqrt(amount) * self.target.loadings]
             unique = (1 - amount) * self.rest + amount * self.target.unique
             low_rank = LowRank(np.hstack(parts), unique + _RIDGE * len(unique))

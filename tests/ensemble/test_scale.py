@@ -13,7 +13,7 @@ from sklearn.decomposition import FactorAnalysis
 from sklearn.utils import estimator_html_repr
 
 from skmag import AncestralGraphEnsemble
-from skmag._ensemble import _estimator
+from skmag._ensemble import _estimator, _folds
 from skmag._ensemble._shrinkage import N_STEPS, Shrinker, shrinkage_grid
 from skmag._utils import _memory, _progress
 
@@ -49,6 +49,14 @@ def test_a_factor_model_with_no_factor_is_the_empty_graph():
     model = AncestralGraphEnsemble(n_resamples=8).fit(rows)
     sizes = np.array([len(graph.edges) for graph in model.graphs_])
     assert model.weights_[sizes == 0].sum() > model.weights_[sizes == 435].sum()
+
+
+def test_half_the_folds_serve_a_wide_table(monkeypatch):
+    rows = factor_rows(540, 200)
+    halved = AncestralGraphEnsemble(n_resamples=2).fit(rows[:40]).score(rows[40:])
+    monkeypatch.setattr(_folds, "WIDE", 201)
+    whole = AncestralGraphEnsemble(n_resamples=2).fit(rows[:40]).score(rows[40:])
+    assert whole - 0.002 * 200 < halved != whole
 
 
 def test_few_rows_give_the_same_matrices_as_their_correlation():
