@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from operator import itemgetter
 from typing import Any
 
 from skmag._fitting._matching import match_nodes
-from skmag._solvers import Blocks, split
+from skmag._solvers import Blocks, as_one_block, split
 from skmag._utils._labels import label_order
 from skmag._utils._types import Labels
 from skmag.graph import MixedGraph
@@ -28,7 +29,9 @@ class Plan:
     def __init__(
         self, graph: MixedGraph, labels: Labels, p: int, extra_features: str, ancestral: bool
     ) -> None:
-        self.warning = _check_graph(graph, ancestral)
+        # An undirected graph is ancestral and maximal, so it needs no check.
+        self._is_undirected = set(map(itemgetter(1), graph.edges)) == {"--"}
+        self.warning = None if self._is_undirected else _check_graph(graph, ancestral)
         self.nodes = match_nodes(graph, labels, p, extra_features)
         self.graph = self.with_all_nodes(graph)
         column_of = {node: column for column, node in enumerate(self.nodes)}
@@ -38,13 +41,16 @@ class Plan:
         if set(map(type, names)) not in ({int}, {str}):
             names = list(map(label_order, names))
         by_name = sorted(range(p), key=names.__getitem__)
-        self._numbering = self.graph._adjacency, columns, by_name
+        self._numbering = columns, by_name
 
     @cached_property
     def blocks(self) -> Blocks:
-        adjacency, columns, _ = self._numbering
+        columns, by_name = self._numbering
+        if self._is_undirected and (groups := as_one_block(self.graph, columns, by_name)):
+            return Blocks(groups, columns)
+        adjacency = self.graph._adjacency
         order = [columns[i] for i in topological_order(adjacency)]
-        return Blocks(split(*self._numbering), order)
+        return Blocks(split(adjacency, columns, by_name), order)
 
     def with_all_nodes(self, graph: MixedGraph) -> MixedGraph:
         """Add a node for each column that the graph does not name."""

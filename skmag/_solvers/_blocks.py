@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skmag._solvers._kernel import kernel
 from skmag._solvers._patterns import (
     FactorPattern,
     SignedSets,
@@ -18,6 +19,7 @@ from skmag._solvers._patterns import (
 )
 from skmag._utils._types import Array, Indices, Pair
 from skmag.graph._adjacency import Adjacency, components
+from skmag.graph._mixed_graph import MixedGraph
 from skmag.graph._reachability import descendants_among
 
 # Up to here a block's dense matrices take 2 MB each, and its restarts are affordable.
@@ -170,6 +172,24 @@ def split(adjacency: Adjacency, columns: Sequence[int], order: Sequence[int]) ->
         BlockGroup(shape, column_of[nodes].reshape(-1, len(shape.layout.variables)))
         for shape, nodes in by_shape.items()
     ]
+
+
+def as_one_block(
+    graph: MixedGraph, columns: Sequence[int], order: Sequence[int]
+) -> list[BlockGroup] | None:
+    """Do as `split` does for an undirected graph, but faster. None if it is not connected."""
+    in_order, size = np.array(order, np.intp), len(order)
+    found = kernel().connected_layout(graph.edges, graph._index, in_order.argsort())
+    if found is None:
+        return None
+    later, earlier, lacks_a_chord = found
+    edges = tuple(zip(later[size:].tolist(), earlier[size:].tolist()))
+    shape = Block(tuple(range(size)), (), edges, True)
+    # These fill cached properties.
+    vars(shape)["layout"] = ParameterLayout(np.arange(size), later, earlier, 0)
+    if lacks_a_chord:
+        vars(shape)["perfect_sequence"] = None
+    return [BlockGroup(shape, np.array(columns, np.intp)[None, in_order])]
 
 
 @lru_cache(maxsize=64)

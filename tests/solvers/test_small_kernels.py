@@ -2,11 +2,14 @@
 
 from itertools import permutations
 
+import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skmag._solvers._kernel import kernel
+from skmag import MixedGraph
+from skmag._solvers import as_one_block, split
+from skmag._solvers._kernel import _twin, kernel
 
 pytestmark = pytest.mark.usefixtures("each_kernel")
 
@@ -32,3 +35,25 @@ def test_pooled_squares_weigh_rows_and_pass_over_nan():
         kernel().pooled_squares(X, counts.astype(float), mean, covariance, 2),
         [np.nanmean(squares), np.nanmean(products), np.mean(off_diagonal[::2] ** 2)],
     )
+
+
+def test_the_shortcut_for_an_undirected_graph_gives_the_block_of_the_general_split():
+    rng, n_proofs = np.random.default_rng(2), 0
+    for seed in range(150):
+        source = nx.gnp_random_graph(rng.integers(3, 50), rng.uniform(0.1, 1), seed=seed)
+        if seed % 3 == 0:
+            source = nx.complete_to_chordal_graph(nx.subgraph(source, range(15)))[0]
+        graph = MixedGraph(rng.permutation(len(source)), undirected=source)
+        if not graph.edges:
+            continue
+        numbering = [rng.permutation(len(source)).tolist() for _ in range(2)]
+        groups = as_one_block(graph, *numbering)
+        assert (groups is not None) == nx.is_connected(source)
+        if groups:
+            (shape, variables), (expected, columns) = *groups, *split(graph._adjacency, *numbering)
+            n_proofs += "perfect_sequence" in vars(shape)
+            assert shape == expected
+            assert np.array_equal(variables, columns)
+            assert all(map(np.array_equal, shape.layout, expected.layout))
+            assert (shape.perfect_sequence is None) == (expected.perfect_sequence is None)
+    assert n_proofs > 50 or kernel() is _twin

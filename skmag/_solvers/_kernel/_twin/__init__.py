@@ -7,5 +7,6 @@ from skmag._solvers._kernel._twin._members import *
 from skmag._solvers._kernel._twin._missing import *
 from skmag._solvers._kernel._twin._orders import *
 from skmag._solvers._kernel._twin._selection import *
+from skmag._solvers._kernel._twin._shapes import *
 from skmag._solvers._kernel._twin._sparse import *
 from skmag._solvers._kernel._twin._undirected import *
