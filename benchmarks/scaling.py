@@ -1,7 +1,8 @@
 """How time and memory grow with the number of columns: python -m benchmarks.scaling
 
 Each row is a first fit with default settings in a process of its own, with the checks and the plan
-of the graph included. Name `sparse` or `dense` to run only that table.
+of the graph included. Times are CPU times, so set OMP_NUM_THREADS=1 to repeat those of the docs.
+Name `sparse` or `dense` to run only that table.
 """
 
 import argparse
@@ -87,10 +88,10 @@ DENSE = [
 
 def measure_sparse(make: Callable[[int, int], Problem], p: int, seed: int, options: dict) -> list:
     graph, X = make(p, seed)
-    start = time.perf_counter()
+    start = time.process_time()
     model = AncestralGraphCovariance(graph, store_covariance=False, **options).fit(X)
     model.score(X)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     # macOS counts in bytes, and Linux in kilobytes.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak *= 1 if sys.platform == "darwin" else 1024
@@ -101,9 +102,9 @@ def measure_sparse(make: Callable[[int, int], Problem], p: int, seed: int, optio
 def measure_dense(make: Callable[[int, int], Problem], p: int, seed: int) -> list:
     graph, X = make(p, seed)
     time.sleep(0.5)  # lets the threads that drew the data go to sleep
-    start = time.perf_counter()
+    start = time.process_time()
     sweeps = _sweeps(AncestralGraphCovariance(graph).fit(X))
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     tracemalloc.start()
     AncestralGraphCovariance(graph).fit(X)
     matrices = tracemalloc.get_traced_memory()[1] / (8 * p * p)
