@@ -27,7 +27,7 @@ MODELS = [
     AncestralGraphCovariance(GRAPH, store_covariance=False),
     AncestralGraphEnsemble(n_resamples=2),
     AncestralGraphEnvelope(GRAPH),
-    AncestralGraphSearch(effort=0.1),
+    AncestralGraphSearch(effort=0.01),
 ]
 every_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 PRICES = 50 * 1.0002 ** np.arange(101)

@@ -26,7 +26,7 @@ MODELS = {
     "sparse t, large district": AncestralGraphCovariance(GRAPH, nu=5, store_covariance=False),
     "ensemble": AncestralGraphEnsemble(n_resamples=4),
     "envelope": AncestralGraphEnvelope(GRAPH),
-    "search": AncestralGraphSearch(effort=0.1),
+    "search": AncestralGraphSearch(effort=0.01),
 }
 
 

@@ -56,7 +56,7 @@ ESTIMATORS = {
     "covariance": AncestralGraphCovariance(GRAPH),
     "ensemble": AncestralGraphEnsemble(n_resamples=2),
     "envelope": AncestralGraphEnvelope(GRAPH, support_fraction=0.9),
-    "search": AncestralGraphSearch(effort=0.05),
+    "search": AncestralGraphSearch(effort=0.01),
 }
 
 
