@@ -29,7 +29,7 @@ from skmag._utils._types import Array, Labels
 class FittedMatrices(EmpiricalCovariance):
     """The state that every estimator here has once it is fitted.
 
-    The methods of EmpiricalCovariance are replaced, since they lose rank on columns of unlike scale.
+    The methods of EmpiricalCovariance are replaced: they lose rank on columns of unlike scale.
     """
 
     # With routing on, a search hands `groups` to its splitter alone, unless a model asks for them.
