@@ -35,7 +35,7 @@ _CHAINS_A_RETURN = 3
 # On a larger table a window has this many nodes, and this many hops move the first few.
 _WINDOW, _WINDOW_HOPS, _MOVED = 40, 6, 8
 # There a round takes this work for each node, and at most this many may pass with no large gain.
-_ROUND_A_NODE, _IDLE_ROUNDS = 3000, 4
+_ROUND_A_NODE, _IDLE_ROUNDS = 2000, 4
 # In penalties of an edge, for a round, or for each 20 nodes of the first descent.
 _LARGE_GAIN = 1.0
 
