@@ -20,9 +20,8 @@ def wrong_marks(seed: int) -> list[list[float]]:
     graph, rng = make_ancestral_graph(N_NODES, random_state=seed), np.random.default_rng(seed)
     X, covariance = make_ancestral_data(graph, N_ROWS, return_covariance=True, random_state=seed)
     model = AncestralGraphCovariance(graph).fit_covariance(covariance, N_ROWS)
-    mixing = np.linalg.solve(
-        np.eye(N_NODES) - model.coef_, np.linalg.cholesky(model.residual_covariance_)
-    )
+    to_errors = np.eye(N_NODES) - model.coef_
+    mixing = np.linalg.solve(to_errors, np.linalg.cholesky(to_errors @ covariance @ to_errors.T))
     joint = X * np.sqrt(NU / rng.chisquare(NU, (N_ROWS, 1)))
     independent = rng.standard_t(NU, X.shape) @ mixing.T
     searches = [AncestralGraphSearch(nu=nu, verbose=False) for nu in (None, "auto")]
@@ -32,7 +31,7 @@ def wrong_marks(seed: int) -> list[list[float]]:
     ]
 
 
-def main(n_runs: int = 20) -> None:
+def main(n_runs: int = 12) -> None:
     means = np.mean([wrong_marks(FIRST_SEED + run) for run in range(n_runs)], axis=0)
     print('| Rows | `nu=None` | `nu="auto"` |\n|---|--:|--:|')
     for kind, (gaussian, student) in zip(KINDS, means):
