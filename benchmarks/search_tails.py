@@ -1,7 +1,7 @@
 """The search on rows with heavy tails: python -m benchmarks.search_tails [RUNS]
 
-Each run draws 2,000 rows from a random MAG of 20 nodes. The errors are Gaussian, or jointly a t with
-4 degrees of freedom, or each such a t by itself. The cells hold the mean wrong marks.
+Each run draws 2,000 rows from a random MAG of 20 nodes. The errors are Gaussian, or jointly a t
+with 4 degrees of freedom, or each such a t by itself. The cells hold the mean wrong marks.
 """
 
 import sys
