@@ -19,6 +19,8 @@ from skmag import (
     AncestralGraphCovariance,
     AncestralGraphEnsemble,
     AncestralGraphEnvelope,
+    AncestralGraphImputer,
+    AncestralGraphRegressor,
     AncestralGraphSearch,
 )
 from skmag.inference import parameter_table, regression_table
@@ -58,6 +60,18 @@ SCORED = {
     "cv": lambda: model(shrinkage="cv", reg_covar=0.01).fit(X),
     "bow": lambda: model("a -> b -> c; b <-> c; d", require_ancestral=False).fit(X),
     "auto-search": lambda: AncestralGraphSearch(missing="em").fit(HOLED),
+    "student": lambda: model(nu=5).fit(X.astype(np.float32)),
+    "sparse-student": lambda: model(nu=5, store_covariance=False, shrinkage="cv").fit(X),
+    "incomplete-cv": lambda: model(missing="em", shrinkage="cv").fit(HOLED),
+    "clustered": lambda: model(standard_errors="robust").fit(X, groups=np.arange(50) // 2),
+    "student-ensemble": lambda: AncestralGraphEnsemble(n_resamples=4, nu=5).fit(X),
+    "incomplete-envelope": lambda: AncestralGraphEnvelope(missing="em").fit(HOLED),
+    "student-search": lambda: AncestralGraphSearch(nu=5).fit(X),
+}
+# These are stored beside what they made of HOLED.
+WRAPPERS = {
+    "imputer": lambda: AncestralGraphImputer(add_indicator=True).fit(HOLED),
+    "regressor": lambda: AncestralGraphRegressor().fit(HOLED, X.sum(axis=1) + X[:, 0] ** 2),
 }
 
 
@@ -68,6 +82,17 @@ def stored(name):
 
 def with_scores(fitted):
     return fitted, fitted.score_samples(X).tolist()
+
+
+def with_output(fitted):
+    method = fitted.transform if hasattr(fitted, "transform") else fitted.predict_interval
+    return fitted, np.asarray(method(HOLED)).tolist()
+
+
+@pytest.mark.parametrize("name", WRAPPERS)
+def test_a_stored_imputer_or_regressor_gives_what_it_gave(name):
+    old, output = stored(name)
+    assert_allclose(with_output(old)[1], output, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", SCORED)
@@ -135,7 +160,8 @@ def test_every_pickle_opens_in_a_program_that_has_imported_nothing():
 if __name__ == "__main__":
     from skmag import __version__
 
-    for name, recipe in (RECIPES | SCORED | {"unfitted": model}).items():
+    for name, recipe in (RECIPES | SCORED | WRAPPERS | {"unfitted": model}).items():
         if not any(FOLDER.glob(f"*[0-9]-{name}.pickle")):
             value = with_scores(recipe()) if name in SCORED else recipe()
+            value = with_output(value) if name in WRAPPERS else value
             (FOLDER / f"{__version__}-{name}.pickle").write_bytes(pickle.dumps(value, 4))
