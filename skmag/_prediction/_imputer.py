@@ -11,6 +11,8 @@ from sklearn.utils import Tags
 
 from skmag._data._inputs import CheckedTable
 from skmag._data._rows import take_rows
+from skmag._data._shrinkage import is_cv
+from skmag._ensemble import AncestralGraphEnsemble
 from skmag._prediction._joint import (
     JointPredictor,
     columns_to_model,
@@ -133,10 +135,14 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
         rows = take_rows(X, sample_weight, groups, estimator.feature_names)
         table, weights = CheckedTable(rows.values, rows.frame, rows.eps), rows.weights
         margins = margins_of(table._replace(labels=rows.labels), weights)
+        codes = rows.groups
         if self.sample_posterior:
-            weights = _bootstrap_weights(len(rows.values), weights, rows.groups, seed)
+            weights = _bootstrap_weights(len(rows.values), weights, codes, seed)
+            if not _takes_groups(estimator):
+                # The weights have used them, so the estimator must not advise leaving them out.
+                codes = None
         kept = columns_to_model(estimator, margins)
-        self.estimator_ = fit_columns(estimator, table, rows.labels, kept, weights, rows.groups)
+        self.estimator_ = fit_columns(estimator, table, rows.labels, kept, weights, codes)
 
         self._store_columns(table)
         self._modelled = np.flatnonzero(kept)
@@ -226,6 +232,13 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _takes_groups(estimator: Any) -> bool:
+    """Tell whether groups change the estimator's fit, or its standard errors."""
+    if isinstance(estimator, AncestralGraphEnsemble):
+        return True
+    return is_cv(estimator.shrinkage) or getattr(estimator, "standard_errors", None) == "robust"
 
 
 def _bootstrap_weights(n: int, counts: Array | None, groups: Indices | None, seed: int) -> Array:

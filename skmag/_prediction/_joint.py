@@ -2,6 +2,7 @@
 
 A covariance has no place for a column that is constant or never observed. Such a column tells
 nothing of the others, so it is left out of the fit, and its node is left out of any graph.
+The exception is a model with no mean, for which a constant other than zero is the intercept.
 """
 
 from typing import Any, ClassVar, NamedTuple
@@ -12,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmag._base import FittedGaussian, check_columns
+from skmag._data._alignment import is_positions
 from skmag._data._inputs import CheckedTable, refuse_non_finite, refuse_overflow, rows_and_precision
 from skmag._data._rounding import noise_of, rounding_of
 from skmag._ensemble import AncestralGraphEnsemble
@@ -19,11 +21,14 @@ from skmag._ensemble._members import as_graph_list
 from skmag._fitting._matching import match_nodes
 from skmag._utils._checks import invalid_parameter
 from skmag._utils._dense import chunks
+from skmag._utils._labels import show_columns
 from skmag._utils._types import Array, Indices, Labels, Mask, Node
 from skmag.graph._convert import graph_to_fit
 
 # The parameters of a search that name columns. They cannot do without one that they name.
 _KNOWLEDGE = "initial_graph", "required_edges", "forbidden_edges", "tiers"
+# Smaller differences have squares that underflow, so their column would pass for a constant.
+_LEAST_TO_SQUARE = np.sqrt(np.finfo(np.float64).tiny)
 
 
 class Margins(NamedTuple):
@@ -100,14 +105,20 @@ def margins_of(table: CheckedTable, weights: Array | None) -> Margins:
     # Measured from one of its own values, a constant column is exactly zero.
     first = values[observed.argmax(axis=0), np.arange(values.shape[1])]
     origin = np.where(observed.any(axis=0), first, 0).astype(np.float64)
-    sums = np.zeros((3, values.shape[1]))
+    sums, reach = np.zeros((3, values.shape[1])), np.zeros(values.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):
         for chunk in chunks(values.shape):
             deviations = np.where(observed[chunk], values[chunk] - origin, 0)
             sums += weights[chunk] @ np.array([observed[chunk], deviations, deviations**2])
+            reach = np.maximum(reach, np.abs(deviations).max(axis=0))
         offsets, squares = sums[1:] / np.where(sums[0] > 0, sums[0], 1)
         spreads = np.sqrt(np.maximum(squares - offsets**2, 0))
     refuse_overflow(spreads, labels)
+    if (vanishing := (reach > 0) & (reach < _LEAST_TO_SQUARE)).any():
+        raise ValueError(
+            f"The values in {show_columns(np.flatnonzero(vanishing), labels)} differ by too little "
+            "to square. Express them in smaller units, or take their logarithms."
+        )
     centers = origin + offsets
     spreads[spreads <= noise_of(rounding_of(values, eps), centers, spreads)] = 0
     return Margins(sums[0], centers, spreads)
@@ -119,6 +130,8 @@ def columns_to_model(estimator: Any, margins: Margins) -> Mask:
         return np.ones(len(margins.spreads), dtype=bool)
     if getattr(estimator, "reg_covar", 0):
         return margins.n_observed > 0
+    if estimator.assume_centered:
+        return (margins.spreads > 0) | (margins.centers != 0)
     return margins.spreads > 0
 
 
@@ -166,12 +179,14 @@ def select(values: np.ndarray, positions: Indices) -> np.ndarray:
 
 def _restrict_graphs(estimator: Any, names: tuple[Node, ...], kept: Mask) -> None:
     """Take the nodes of the columns that are left out from each of the estimator's graphs."""
+    # An error must not advise picking the columns of an array by name.
+    labels = None if is_positions(names) else names
 
     def restricted(graph: Any) -> Any:
         if graph is None:
             return None
         mixed = graph_to_fit(graph, names, estimator.require_ancestral)[0]
-        nodes = match_nodes(mixed, names, len(names), estimator.extra_features)
+        nodes = match_nodes(mixed, labels, len(names), estimator.extra_features)
         named = set(mixed.nodes)
         # Positions would shift, so each node takes the name of its column.
         renaming = {node: name for node, name, keep in zip(nodes, names, kept) if keep}

@@ -91,7 +91,7 @@ class AncestralGraphRegressor(MultiOutputMixin, RegressorMixin, JointPredictor):
         X : array-like or data frame of shape (n_samples, n_features)
             It may hold NaN.
         y : array-like, series or data frame of shape (n_samples,) or (n_samples, n_targets)
-            It may hold NaN.
+            It may hold NaN. Its rows go with those of X by position, whatever its index.
         sample_weight : array-like of shape (n_samples,), default=None
             Counts: a weight of 2 is the row twice.
         groups : array-like of shape (n_samples,), default=None
@@ -113,6 +113,7 @@ class AncestralGraphRegressor(MultiOutputMixin, RegressorMixin, JointPredictor):
         targets, is_flat = _as_targets(y, len(rows.values))
         p = rows.values.shape[1]
         names = _joint_names(estimator, features, targets)
+        _refuse_columns_with_no_node(estimator, names, p)
         table = _side_by_side(features, targets, names)
         margins = margins_of(table._replace(labels=names), rows.weights)
         _refuse_unseen(targets, rows.weights)
@@ -321,6 +322,27 @@ def _joint_names(estimator: Any, features: CheckedTable, targets: CheckedTable) 
         while not set(of_targets).isdisjoint(of_features):
             of_targets = tuple(f"{label}_" for label in of_targets)
     return of_features + of_targets
+
+
+def _refuse_columns_with_no_node(estimator: Any, names: Labels, p: int) -> None:
+    """Refuse a graph that leaves out columns. The estimator's advice would look for y in X."""
+    if names is None or getattr(estimator, "extra_features", None) != "error":
+        return
+    for graph in graphs_of(estimator):
+        nodes = set(as_graph(graph).nodes)
+        if not nodes < set(names):
+            continue
+        if targets := [name for name in names[p:] if name not in nodes]:
+            raise ValueError(
+                f"The graph has no node for the target {show_labels(targets)}, so nothing would "
+                "predict it. Add it to the graph, with its edges."
+            )
+        features = [name for name in names[:p] if name not in nodes]
+        raise ValueError(
+            f"The graph has no node for {show_labels(features)} of X. Drop such columns from X, "
+            'add them to the graph, or give the estimator extra_features="independent", so that '
+            "the predictions ignore them."
+        )
 
 
 def _side_by_side(features: CheckedTable, targets: CheckedTable, names: Labels) -> CheckedTable:

@@ -207,3 +207,11 @@ def test_new_rows_must_have_the_columns_of_the_fit(holed):
         imputer.transform(frame[[0, 1, 2, 3]])
     with pytest.raises(ValueError, match="infinity"):
         imputer.transform(frame.fillna(np.inf))
+
+
+@pytest.mark.filterwarnings("error")
+def test_groups_that_only_the_draws_use_get_no_warning():
+    X, groups = with_holes(make_ancestral_data(GRAPH, 60, random_state=0)), np.arange(60) // 6
+    imputer = AncestralGraphImputer(AncestralGraphCovariance(GRAPH), sample_posterior=True)
+    by_group = imputer.fit(X, groups=groups).estimator_.location_
+    assert not np.allclose(by_group, imputer.fit(X).estimator_.location_)

@@ -198,3 +198,37 @@ def test_the_score_refuses_other_targets():
         model.score(X, Y[Y.columns[::-1]])
     with pytest.raises(ValueError, match="1 target"):
         model.score(X, Y["Pulse"])
+
+
+def test_a_constant_is_the_intercept_of_a_model_with_no_mean(data):
+    X, y = data
+    padded = np.column_stack([X, np.ones(len(X)), np.zeros(len(X))])
+    predicted = regressor(assume_centered=True).fit(padded, y + 50).predict(padded)
+    assert_allclose(predicted, LinearRegression().fit(X, y + 50).predict(X))
+
+
+def test_a_column_too_small_to_square_is_not_taken_for_a_constant(data):
+    X, y = data
+    tiny = X * [1e-170, 1, 1]
+    with pytest.raises(ValueError, match=r"column 0 differ by too little.*smaller units"):
+        regressor().fit(tiny, y)
+    rescaled = tiny * [1e100, 1, 1]
+    assert_allclose(
+        regressor().fit(rescaled, y).predict(rescaled), regressor().fit(X, y).predict(X)
+    )
+
+
+def test_the_remedies_for_columns_with_no_node_work(data):
+    X, y = pd.DataFrame(data[0], columns=list("abc")), pd.Series(data[1], name="t")
+    with pytest.raises(ValueError, match="no node for the target 't'"):
+        regressor("a -> b -> c").fit(X, y)
+    with pytest.raises(ValueError, match="no node for 'c' of X"):
+        regressor("{a b} -> t").fit(X, y)
+    fewer = X.drop(columns="c")
+    expected = LinearRegression().fit(fewer, y).predict(fewer)
+    assert_allclose(regressor("{a b} -> t").fit(fewer, y).predict(fewer), expected)
+    assert_allclose(regressor("{a b} -> t; c").fit(X, y).predict(X), expected)
+    ignoring = regressor("{a b} -> t", extra_features="independent")
+    assert_allclose(ignoring.fit(X, y).predict(X), expected)
+    with pytest.raises(ValueError, match="number the nodes as the columns that remain"):
+        regressor("0 -> 3").fit(data[0] * [1, 1, 0], y)
