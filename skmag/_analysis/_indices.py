@@ -150,6 +150,8 @@ def _srmr(model: GraphModel) -> float:
         return math.nan
     # Two t's are compared by their scatter, since near nu = 2 the covariance swings with nu.
     sample = record.sample_covariance * (1 - 2 / record.saturated_nu)
+    if not sample.diagonal().all():
+        return math.nan  # reg_covar has admitted a constant column, which has no correlations
     residuals = sample - model.covariance_ * (1 - 2 / record.nu)
     squares = in_units_of(residuals, np.sqrt(sample.diagonal())) ** 2
     return math.sqrt(squares[np.triu(seen_together(record))].mean())

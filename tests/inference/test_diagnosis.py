@@ -9,7 +9,7 @@ from skmag import AncestralGraphCovariance
 from skmag.datasets import make_ancestral_data, make_ancestral_graph
 from skmag.graph import implied_independencies, is_ancestral
 from skmag.graph._ancestral import structural_fault
-from skmag.inference import local_tests, modification_indices, parameter_table
+from skmag.inference import fit_indices, local_tests, modification_indices, parameter_table
 from tests.inference import helpers
 from tests.inference.helpers import ALL_KINDS, LAVAAN, edges_of, lavaan_row
 
@@ -117,3 +117,11 @@ def test_local_tests_say_what_they_leave_out():
     table = local_tests(AncestralGraphCovariance("0 -> 1 -> 2; 3").fit(X[:3]))
     assert list(np.isnan(table["p_holm"])) == [False] * 3 + [True]
     assert table[-1]["given"] == (1,) and "1 row(s) have no test" in table.notes[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_column_has_no_srmr():
+    rows = np.random.default_rng(0).standard_normal((30, 3)) * [1, 1, 0] + 0.1
+    model = AncestralGraphCovariance("0 -> 1; 2", reg_covar=1e-3).fit(rows)
+    assert np.isnan(fit_indices(model)["srmr"])
+    assert "SRMR" not in str(model.summary())
