@@ -99,7 +99,9 @@ def local_tests(model: Any, basis: str = "minimal") -> Table:
     separators = [claim[2] for claim in claims]
     named = {nodes: tuple(model.graph_.nodes[k] for k in nodes) for nodes in set(separators)}
     sizes = np.array(list(map(len, separators)), np.intp)
-    correlation = correlations(record.sample_covariance)
+    # reg_covar admits a constant column. It counts as collinear with the rest, and gets no test.
+    with np.errstate(invalid="ignore"):
+        correlation = np.nan_to_num(correlations(record.sample_covariance), nan=1.0, copy=False)
     partial = np.empty(len(claims))
     for rows in groups(sizes):
         given = fit.listed[np.array([separators[k] for k in rows.tolist()], np.intp)]

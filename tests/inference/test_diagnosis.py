@@ -120,8 +120,9 @@ def test_local_tests_say_what_they_leave_out():
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_constant_column_has_no_srmr():
+def test_a_constant_column_has_no_srmr_and_no_local_test():
     rows = np.random.default_rng(0).standard_normal((30, 3)) * [1, 1, 0] + 0.1
-    model = AncestralGraphCovariance("0 -> 1; 2", reg_covar=1e-3).fit(rows)
+    model = AncestralGraphCovariance("0 -> 2 -> 1", reg_covar=1e-3).fit(rows)
     assert np.isnan(fit_indices(model)["srmr"])
     assert "SRMR" not in str(model.summary())
+    assert np.isnan(local_tests(model)["p_value"]).tolist() == [True]
