@@ -63,7 +63,7 @@ SCORED = {
     "student": lambda: model(nu=5).fit(X.astype(np.float32)),
     "sparse-student": lambda: model(nu=5, store_covariance=False, shrinkage="cv").fit(X),
     "incomplete-cv": lambda: model(missing="em", shrinkage="cv").fit(HOLED),
-    "clustered": lambda: model(standard_errors="robust").fit(X, groups=np.arange(50) // 2),
+    "clustered": lambda: model(standard_errors="robust").fit(X, groups=np.arange(50) % 40),
     "student-ensemble": lambda: AncestralGraphEnsemble(n_resamples=4, nu=5).fit(X),
     "incomplete-envelope": lambda: AncestralGraphEnvelope(missing="em").fit(HOLED),
     "student-search": lambda: AncestralGraphSearch(nu=5).fit(X),
