@@ -140,14 +140,19 @@ def refuse_overflow(spreads: Array, labels: Labels) -> None:
         )
 
 
-def refuse_non_finite(X: np.ndarray, labels: Labels, allow_nan: bool = False) -> None:
-    """Raise a ValueError that names the columns with infinity or NaN, if there are any."""
+def refuse_non_finite(
+    X: np.ndarray, labels: Labels, allow_nan: bool = False, options: str = 'missing="em"'
+) -> None:
+    """Raise a ValueError that names the columns with infinity or NaN, if there are any.
+
+    `options` are those that would let NaN in.
+    """
     for test, problem, remedy in (
         (np.isinf, "infinity", "Drop those rows, or mend the step that made them"),
         (
             np.isnan,
             "NaN",
-            'Drop those rows, fill them in, or set missing="em" to use their observed entries',
+            f"Drop those rows, fill them in, or set {options} to use their observed entries",
         ),
     )[: 2 - allow_nan]:
         found = np.any([test(X[chunk]).any(axis=0) for chunk in chunks(X.shape)], axis=0)

@@ -159,7 +159,7 @@ def _reduce_chunk(
             some *= np.sqrt(shares)
             variances[slab] = np.einsum("ij,ij->i", some, some)
     if not np.isfinite(variances).all():
-        refuse_non_finite(X, labels)
+        refuse_non_finite(X, labels, options='missing="em" and store_covariance=True')
         refuse_overflow(variances, labels)
     parts = tuple(inner_products(root, table) for table in wanted.sets)
     roots = tuple(_narrowed(root[columns]) for columns in wanted.rooted)

@@ -6,8 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.impute import MissingIndicator
-from sklearn.utils import Tags
 
 from skmag._data._inputs import CheckedTable
 from skmag._data._rows import take_rows
@@ -55,8 +53,6 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
     estimator_ : covariance estimator or None
         The fitted model. It lacks the columns that were empty, and those that were constant unless
         it has a `reg_covar`. It is None if that leaves no column.
-    indicator_ : sklearn.impute.MissingIndicator or None
-        None unless `add_indicator` is set.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Only after a fit to a frame whose column names are all strings.
@@ -149,12 +145,7 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
         self._centers, self._spreads = margins.centers, margins.spreads
         self._dropped = (margins.n_observed == 0) & (not self.keep_empty_features)
         self._draws = bool(self.sample_posterior)
-        self.indicator_ = None
-        if self.add_indicator:
-            indicator = MissingIndicator(error_on_new=False).set_output(transform="default")
-            self.indicator_ = indicator.fit(
-                [np.where(np.isnan(rows.values).any(axis=0), np.nan, 0)]
-            )
+        self._indicated = np.isnan(rows.values).any(axis=0) & bool(self.add_indicator)
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -189,8 +180,8 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
                 "Set keep_empty_features=True to fill them with 0."
             )
             filled = filled[:, ~self._dropped]
-        if self.indicator_ is not None:
-            filled = np.hstack([filled, np.isnan(rows[:, self.indicator_.features_])], dtype=dtype)
+        if self._indicated.any():
+            filled = np.hstack([filled, np.isnan(rows[:, self._indicated])], dtype=dtype)
         return filled
 
     def _completed(self, rows: np.ndarray) -> Array:
@@ -224,14 +215,8 @@ class AncestralGraphImputer(OneToOneFeatureMixin, TransformerMixin, JointPredict
         ['age', 'dose', 'missingindicator_dose']
         """
         names = super().get_feature_names_out(input_features)
-        if self.indicator_ is None:
-            return names[~self._dropped]
-        return np.concatenate([names[~self._dropped], self.indicator_.get_feature_names_out(names)])
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+        indicators = [f"missingindicator_{name}" for name in names[self._indicated]]
+        return np.array([*names[~self._dropped], *indicators], dtype=object)
 
 
 def _takes_groups(estimator: Any) -> bool:

@@ -156,6 +156,10 @@ def test_collinear_and_missing_values_are_named():
     for method in lean(G).fit, lean(G).fit(X).score:
         with pytest.raises(ValueError, match="NaN in column 'b'"):
             method(X.assign(b=np.nan))
+    gappy = X.assign(b=X.b.where(X.index > 2))
+    with pytest.raises(ValueError, match='set missing="em" and store_covariance=True'):
+        lean(G).fit(gappy)
+    assert lean(G).set_params(missing="em", store_covariance=True).fit(gappy).converged_
 
 
 def test_scores_and_draws_follow_the_fitted_gaussian():
