@@ -94,7 +94,8 @@ def chunks(shape: tuple[int, ...]) -> Iterator[slice]:
 
 def row_slabs(shape: tuple[int, ...]) -> Iterator[slice]:
     """Split the rows into shorter runs than `chunks` does, for work that makes several copies."""
-    length = max(_CHUNK_ENTRIES // (2 * shape[1]), _MIN_CHUNK_ROWS // 8)
+    # A run is as long as BLAS wants, unless it would then outgrow a third of a square matrix.
+    length = max(_CHUNK_ENTRIES // (2 * shape[1]), min(3 * shape[1] // 10, _MIN_CHUNK_ROWS))
     return (slice(first, first + length) for first in range(0, shape[0], length))
 
 
