@@ -35,6 +35,8 @@ from skmag.graph._convert import graph_to_fit
 
 # What the envelope holds beside one fit: the moments of all the rows, and the fit to the subset.
 _EXTRA_MATRICES = 3
+# Among fewer values of a column than this, some subset may well look nearly constant by chance.
+_FEW_VALUES = 30
 
 
 class _ScoresWithX:
@@ -234,7 +236,14 @@ class AncestralGraphEnvelope(OutlierMixin, FittedGaussian, _ScoresWithX):
         width = self._width(p)
         size = self._subset_size(n, width)
         if has_nan:
-            observed = (counts[~np.isnan(column)].sum() for column in rows.values.T)
+            observed = [counts[~np.isnan(column)].sum() for column in rows.values.T]
+            if (is_rare := np.less(observed, min(_FEW_VALUES, n / 2))).any():
+                warn(
+                    f"Fewer than {_FEW_VALUES} values are observed in "
+                    f"{show_columns(np.flatnonzero(is_rare), rows.labels)}. Trimming so few can "
+                    "understate the variance badly, and then sound rows look like outliers. Drop "
+                    "such columns."
+                )
             least = [self._subset_size(count, width) for count in observed]
             trimming = replace(trimming, min_observed=least)
         trimming = _with_tied_columns(trimming, statistics.moments, size)

@@ -14,7 +14,6 @@ from skmag._solvers._patterns import (
     FactorPattern,
     SignedSets,
     factor_pattern,
-    pack,
     perfect_sequence,
 )
 from skmag._utils._types import Array, Indices, Pair
@@ -99,10 +98,6 @@ class Block:
         """Whether a pair has both an arrow and a bidirected edge."""
         edges = set(self.symmetric_edges)
         return any(arrow in edges or arrow[::-1] in edges for arrow in self.arrows)
-
-    @cached_property
-    def packed_adjacent(self) -> tuple[Indices, Indices]:
-        return pack(self.adjacent)
 
     @cached_property
     def perfect_sequence(self) -> SignedSets | None:

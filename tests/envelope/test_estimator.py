@@ -212,3 +212,12 @@ def test_a_rarely_observed_column_keeps_its_variance_in_any_units(start):
     assert model.precision_[2, 2] == pytest.approx(plain.precision_[2, 2], rel=0.5)
     rescaled = AncestralGraphEnvelope(TRUTH, missing="em").fit(rows * 1e6)
     assert_array_equal(rescaled.raw_support_, model.raw_support_)
+
+
+def test_a_column_with_too_few_values_to_trim_is_named_and_dropping_it_works():
+    X = np.random.default_rng(0).standard_normal((200, 3))
+    X[20:, 2], X[-5:, 0] = np.nan, np.nan
+    model = AncestralGraphEnvelope(missing="em")
+    with pytest.warns(UserWarning, match="Fewer than 30 values are observed in column 2"):
+        model.fit(X)
+    assert_allclose(model.fit(X[:, :2]).covariance_, np.eye(2), atol=0.3)
